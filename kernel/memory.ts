@@ -1,24 +1,12 @@
 import { describe, inRange, int, unsigned } from "./arguments.ts";
-import {
-  copy,
-  fill,
-  locate,
-  readCopy,
-  readInto,
-  readScratch,
-  unstoredPages,
-  writeFrom,
-  writeScratch,
-} from "./pages/bulk.ts";
+import { copy, fill, readCopy, readInto, unstoredPages, writeFrom, writeScratch } from "./pages/bulk.ts";
 import { READ, WRITE } from "./pages/demand.ts";
 import { faultRange } from "./pages/fault.ts";
-import type { Pool } from "./pages/pool.ts";
-import type { Tlb } from "./pages/tlb.ts";
-import type { Window } from "./pages/window.ts";
+import { Translator } from "./pages/translator.ts";
 import type { Task } from "./task.ts";
 import { GiB, PAGE_SIZE } from "./units.ts";
 
-/** The offset in the pool through which a value that crosses a page passes. */
+/** Where the translator puts a value that crosses a page. V8 folds a module's own constants, but not imported ones. */
 const SCRATCH = 0;
 const LONGEST_READ = 2 * GiB;
 
@@ -28,16 +16,13 @@ const LONGEST_READ = 2 * GiB;
  */
 export class Memory {
   readonly #task: Task;
-  readonly #tlb: Tlb;
-  readonly #window: Window;
-  readonly #pool: Pool;
+  declare private readonly translator: Translator;
 
   /** Only the kernel makes these: use `Process.memory`. */
   constructor(internal: never) {
-    const task = this.#task = internal as Task;
-    this.#tlb = task.pages.tlb;
-    this.#window = task.pages.tlb.window;
-    this.#pool = task.machine.frames.pool;
+    this.#task = internal;
+    // Hidden as a # field would be; but V8 takes this one for a constant, since it never held undefined.
+    Object.defineProperty(this, "translator", { value: new Translator(internal) });
   }
 
   /** A copy of `length` bytes, at most 2 GiB. */
@@ -56,8 +41,8 @@ export class Memory {
   write(address: number | bigint, bytes: Uint8Array): void {
     requireBytes(bytes, "write");
     const start = this.#address(address);
-    if (!this.#pool.hasRoom(bytes.length / PAGE_SIZE + 2)) {
-      this.#pool.requireRoom(unstoredPages(this.#task, start, bytes.length));
+    if (!this.translator.pool.hasRoom(bytes.length / PAGE_SIZE + 2)) {
+      this.translator.pool.requireRoom(unstoredPages(this.#task, start, bytes.length));
     }
     writeFrom(this.#task, start, bytes);
   }
@@ -88,139 +73,139 @@ export class Memory {
 
   /** Reads a signed byte. */
   getInt8(address: number | bigint): number {
-    const offset = this.#forLoad(address, 1);
-    return this.#pool.view.getInt8(offset);
+    const offset = this.translator.find(address, 1, false);
+    return this.translator.pool.view.getInt8(offset);
   }
 
   /** Writes a signed byte. */
   setInt8(address: number | bigint, value: number): void {
     requireInteger(value);
-    const offset = this.#forStore(address, 1);
-    this.#pool.view.setInt8(offset, value);
+    const offset = this.translator.find(address, 1, true);
+    this.translator.pool.view.setInt8(offset, value);
   }
 
   /** Reads an unsigned byte. */
   getUint8(address: number | bigint): number {
-    const offset = this.#forLoad(address, 1);
-    return this.#pool.view.getUint8(offset);
+    const offset = this.translator.find(address, 1, false);
+    return this.translator.pool.view.getUint8(offset);
   }
 
   /** Writes an unsigned byte. */
   setUint8(address: number | bigint, value: number): void {
     requireInteger(value);
-    const offset = this.#forStore(address, 1);
-    this.#pool.view.setUint8(offset, value);
+    const offset = this.translator.find(address, 1, true);
+    this.translator.pool.view.setUint8(offset, value);
   }
 
   /** Reads a signed 16-bit integer. */
   getInt16(address: number | bigint, littleEndian = true): number {
-    const offset = this.#forLoad(address, 2);
-    return this.#pool.view.getInt16(offset, littleEndian);
+    const offset = this.translator.find(address, 2, false);
+    return this.translator.pool.view.getInt16(offset, littleEndian);
   }
 
   /** Writes a signed 16-bit integer. */
   setInt16(address: number | bigint, value: number, littleEndian = true): void {
     requireInteger(value);
-    const offset = this.#forStore(address, 2);
-    this.#pool.view.setInt16(offset, value, littleEndian);
+    const offset = this.translator.find(address, 2, true);
+    this.translator.pool.view.setInt16(offset, value, littleEndian);
     if (offset === SCRATCH) writeScratch(this.#task, Number(address), 2);
   }
 
   /** Reads an unsigned 16-bit integer. */
   getUint16(address: number | bigint, littleEndian = true): number {
-    const offset = this.#forLoad(address, 2);
-    return this.#pool.view.getUint16(offset, littleEndian);
+    const offset = this.translator.find(address, 2, false);
+    return this.translator.pool.view.getUint16(offset, littleEndian);
   }
 
   /** Writes an unsigned 16-bit integer. */
   setUint16(address: number | bigint, value: number, littleEndian = true): void {
     requireInteger(value);
-    const offset = this.#forStore(address, 2);
-    this.#pool.view.setUint16(offset, value, littleEndian);
+    const offset = this.translator.find(address, 2, true);
+    this.translator.pool.view.setUint16(offset, value, littleEndian);
     if (offset === SCRATCH) writeScratch(this.#task, Number(address), 2);
   }
 
   /** Reads a signed 32-bit integer. */
   getInt32(address: number | bigint, littleEndian = true): number {
-    const offset = this.#forLoad(address, 4);
-    return this.#pool.view.getInt32(offset, littleEndian);
+    const offset = this.translator.find(address, 4, false);
+    return this.translator.pool.view.getInt32(offset, littleEndian);
   }
 
   /** Writes a signed 32-bit integer. */
   setInt32(address: number | bigint, value: number, littleEndian = true): void {
     requireInteger(value);
-    const offset = this.#forStore(address, 4);
-    this.#pool.view.setInt32(offset, value, littleEndian);
+    const offset = this.translator.find(address, 4, true);
+    this.translator.pool.view.setInt32(offset, value, littleEndian);
     if (offset === SCRATCH) writeScratch(this.#task, Number(address), 4);
   }
 
   /** Reads an unsigned 32-bit integer. */
   getUint32(address: number | bigint, littleEndian = true): number {
-    const offset = this.#forLoad(address, 4);
-    return this.#pool.view.getUint32(offset, littleEndian);
+    const offset = this.translator.find(address, 4, false);
+    return this.translator.pool.view.getUint32(offset, littleEndian);
   }
 
   /** Writes an unsigned 32-bit integer. */
   setUint32(address: number | bigint, value: number, littleEndian = true): void {
     requireInteger(value);
-    const offset = this.#forStore(address, 4);
-    this.#pool.view.setUint32(offset, value, littleEndian);
+    const offset = this.translator.find(address, 4, true);
+    this.translator.pool.view.setUint32(offset, value, littleEndian);
     if (offset === SCRATCH) writeScratch(this.#task, Number(address), 4);
   }
 
   /** Reads a 32-bit float. */
   getFloat32(address: number | bigint, littleEndian = true): number {
-    const offset = this.#forLoad(address, 4);
-    return this.#pool.view.getFloat32(offset, littleEndian);
+    const offset = this.translator.find(address, 4, false);
+    return this.translator.pool.view.getFloat32(offset, littleEndian);
   }
 
   /** Writes a 32-bit float. */
   setFloat32(address: number | bigint, value: number, littleEndian = true): void {
     requireNumber(value);
-    const offset = this.#forStore(address, 4);
-    this.#pool.view.setFloat32(offset, value, littleEndian);
+    const offset = this.translator.find(address, 4, true);
+    this.translator.pool.view.setFloat32(offset, value, littleEndian);
     if (offset === SCRATCH) writeScratch(this.#task, Number(address), 4);
   }
 
   /** Reads a 64-bit float. */
   getFloat64(address: number | bigint, littleEndian = true): number {
-    const offset = this.#forLoad(address, 8);
-    return this.#pool.view.getFloat64(offset, littleEndian);
+    const offset = this.translator.find(address, 8, false);
+    return this.translator.pool.view.getFloat64(offset, littleEndian);
   }
 
   /** Writes a 64-bit float. */
   setFloat64(address: number | bigint, value: number, littleEndian = true): void {
     requireNumber(value);
-    const offset = this.#forStore(address, 8);
-    this.#pool.view.setFloat64(offset, value, littleEndian);
+    const offset = this.translator.find(address, 8, true);
+    this.translator.pool.view.setFloat64(offset, value, littleEndian);
     if (offset === SCRATCH) writeScratch(this.#task, Number(address), 8);
   }
 
   /** Reads a signed 64-bit integer. */
   getBigInt64(address: number | bigint, littleEndian = true): bigint {
-    const offset = this.#forLoad(address, 8);
-    return this.#pool.view.getBigInt64(offset, littleEndian);
+    const offset = this.translator.find(address, 8, false);
+    return this.translator.pool.view.getBigInt64(offset, littleEndian);
   }
 
   /** Writes a signed 64-bit integer. */
   setBigInt64(address: number | bigint, value: bigint, littleEndian = true): void {
     requireBigint(value);
-    const offset = this.#forStore(address, 8);
-    this.#pool.view.setBigInt64(offset, value, littleEndian);
+    const offset = this.translator.find(address, 8, true);
+    this.translator.pool.view.setBigInt64(offset, value, littleEndian);
     if (offset === SCRATCH) writeScratch(this.#task, Number(address), 8);
   }
 
   /** Reads an unsigned 64-bit integer. */
   getBigUint64(address: number | bigint, littleEndian = true): bigint {
-    const offset = this.#forLoad(address, 8);
-    return this.#pool.view.getBigUint64(offset, littleEndian);
+    const offset = this.translator.find(address, 8, false);
+    return this.translator.pool.view.getBigUint64(offset, littleEndian);
   }
 
   /** Writes an unsigned 64-bit integer. */
   setBigUint64(address: number | bigint, value: bigint, littleEndian = true): void {
     requireBigint(value);
-    const offset = this.#forStore(address, 8);
-    this.#pool.view.setBigUint64(offset, value, littleEndian);
+    const offset = this.translator.find(address, 8, true);
+    this.translator.pool.view.setBigUint64(offset, value, littleEndian);
     if (offset === SCRATCH) writeScratch(this.#task, Number(address), 8);
   }
 
@@ -228,39 +213,6 @@ export class Memory {
     const checked = unsigned(address, "the address");
     this.#task.requireAlive();
     return checked;
-  }
-
-  /** Where in the pool the value can be read. */
-  #forLoad(address: number | bigint, size: number): number {
-    if (typeof address !== "number") return this.#locateForLoad(address, size);
-    const offset = this.#window.find(address);
-    if (offset >= 0) return offset;
-    const word = this.#tlb.readableWord(address, 0x1000 - size); // An aligned value lies within a page.
-    return word < 0 ? this.#locateForLoad(address, size) : word * 4 + (address & 3);
-  }
-
-  /** Where in the pool the value is to be written. From SCRATCH, the caller passes it on. */
-  #forStore(address: number | bigint, size: number): number {
-    if (typeof address !== "number") return this.#locateForStore(address, size);
-    const offset = this.#window.find(address);
-    if (offset >= 0) return offset;
-    const word = this.#tlb.writableWord(address, 0x1000 - size);
-    return word < 0 ? this.#locateForStore(address, size) : word * 4 + (address & 3);
-  }
-
-  #locateForLoad(address: number | bigint, size: number): number {
-    const start = this.#address(address);
-    if ((start & 0xfff) <= PAGE_SIZE - size) return locate(this.#task, start, false);
-    readScratch(this.#task, start, size);
-    return SCRATCH;
-  }
-
-  #locateForStore(address: number | bigint, size: number): number {
-    const start = this.#address(address);
-    if (!this.#pool.hasRoom(2)) this.#pool.requireRoom(unstoredPages(this.#task, start, size));
-    if ((start & 0xfff) <= PAGE_SIZE - size) return locate(this.#task, start, true);
-    faultRange(this.#task, start, size, WRITE); // A store that faults on its second page writes nothing to the first.
-    return SCRATCH;
   }
 }
 

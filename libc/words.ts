@@ -60,7 +60,7 @@ export class Words {
   }
 
   load(base: number, offset: number): number {
-    const index = this.tlb.readableWord(base + offset, 0xff8);
+    const index = this.tlb.wordAt(base + offset, 0xff8, false);
     if (index < 0) return this.#loadSlowly(base + offset);
     const { words } = this.pool;
     const high = words[index + 1];
@@ -68,7 +68,7 @@ export class Words {
   }
 
   store(base: number, offset: number, word: number): void {
-    const index = this.tlb.writableWord(base + offset, 0xff8);
+    const index = this.tlb.wordAt(base + offset, 0xff8, true);
     if (index < 0 || !(word >= 0 && word < 2 ** 52)) return this.#storeSlowly(base + offset, word);
     const { words } = this.pool;
     words[index] = word;
@@ -85,7 +85,7 @@ export class Words {
   /** The offset in the pool of bytes that are about to be written and lie within one page. */
   locateForWrite(base: number, offset: number): number {
     const address = base + offset;
-    const index = this.tlb.writableWord(address, 0xfff);
+    const index = this.tlb.wordAt(address, 0xfff, true);
     return index >= 0 ? index * 4 + (address & 3) : locate(this.task, wrap(address), true);
   }
 

@@ -24,8 +24,8 @@ function stretch(task: Task, address: number, offset: number, length: number, wr
 }
 
 export function readCopy(task: Task, address: number, length: number): Uint8Array {
-  const offset = length === 0 ? 0 : locate(task, address, false);
-  if (stretch(task, address, offset, length, false) === length) {
+  if (length > 0 && (address & 0xfff) + length <= PAGE_SIZE) {
+    const offset = locate(task, address, false);
     return task.machine.frames.pool.bytes.slice(offset, offset + length);
   }
   const bytes = new Uint8Array(length);

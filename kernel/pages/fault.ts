@@ -9,7 +9,7 @@ import { contentsMoved, type Intent, populate, READ, WRITE } from "./demand.ts";
 import type { Extent, View } from "./page_map.ts";
 import type { Tlb } from "./tlb.ts";
 
-export function permits(mapping: Mapping, write: boolean): boolean {
+function permits(mapping: Mapping, write: boolean): boolean {
   // The processor has no write-only or execute-only pages.
   return write ? (mapping.protection & PROT_WRITE) !== 0 : mapping.protection !== PROT_NONE;
 }
@@ -107,7 +107,7 @@ function openIfWritable(tlb: Tlb, mapping: Mapping, extent: Extent, page: number
   if (run.slot < 0 || run.state === "lazy" || !isOwn || !permits(mapping, true)) return false;
   const first = Math.max(run.start - shift, extent.start, mapping.start / PAGE_SIZE);
   const end = Math.min(run.end - shift, extent.end, mapping.end / PAGE_SIZE);
-  tlb.window.open(first, end - first, run.slot + (first + shift - run.start));
+  tlb.windows.open(first, end - first, run.slot + (first + shift - run.start));
   return true;
 }
 

@@ -1,6 +1,6 @@
 import { PAGE_SIZE } from "../units.ts";
 import type { NearTable } from "./near_table.ts";
-import { Window } from "./window.ts";
+import { Windows } from "./windows.ts";
 
 const FIRST_SIZE = 8;
 const LARGEST_SIZE = 1 << 18;
@@ -25,26 +25,20 @@ export class Tlb {
   declare private conflicts: number;
   /** Quicker ways to writable pages, for the allocator and for `Memory`. They are flushed with this cache. */
   declare readonly near: NearTable;
-  declare readonly window: Window;
+  declare readonly windows: Windows;
 
   constructor(near: NearTable) {
     this.near = near;
-    this.window = new Window();
+    this.windows = new Windows();
     this.#reset(FIRST_SIZE);
   }
 
-  /** The index in the pool's words that `address` can be read from, or a negative number. */
-  readableWord(address: number, offsets: number): number {
+  /** The index in the pool's words at which `address` can be read, or written; or a negative number. */
+  wordAt(address: number, offsets: number, write: boolean): number {
+    const { entries } = this;
     const entry = address >> 10 & this.mask;
-    const isHit = (this.entries[entry] >>> 0) * TAG_UNIT === address - (address & (0x7000 | offsets));
-    return isHit ? this.entries[entry | READ] | (address & 0xfff) >> 2 : -1;
-  }
-
-  /** The index in the pool's words that `address` can be written to, or a negative number. */
-  writableWord(address: number, offsets: number): number {
-    const entry = address >> 10 & this.mask;
-    const isHit = (this.entries[entry] >>> 0) * TAG_UNIT === address - (address & (0x7000 | offsets));
-    return isHit ? this.entries[entry | WRITE] | (address & 0xfff) >> 2 : -1;
+    const isHit = (entries[entry] >>> 0) * TAG_UNIT === address - (address & (0x7000 | offsets));
+    return isHit ? entries[entry | (write ? WRITE : READ)] | (address & 0xfff) >> 2 : -1;
   }
 
   /** The same for an address given as its tag and its low 32 bits, which needs no floating point. */
@@ -55,12 +49,12 @@ export class Tlb {
 
   /** The pool's slot that `address` can be read from or written to, or -1. */
   slotOf(address: number, write: boolean): number {
-    return (write ? this.writableWord(address, 0xfff) : this.readableWord(address, 0xfff)) >> 10;
+    return this.wordAt(address, 0xfff, write) >> 10;
   }
 
   /** Copies a writable page's entry to the near table. */
   promote(address: number): void {
-    const index = this.writableWord(address, 0xfff);
+    const index = this.wordAt(address, 0xfff, true);
     if (index >= 0) this.near.enter(address, index & ~0x3ff);
   }
 
@@ -75,7 +69,7 @@ export class Tlb {
   flush(start: number, end: number): void {
     const { entries, mask } = this;
     this.near.flush(start, end);
-    this.window.flush(start, end);
+    this.windows.flush(start, end);
     if (end - start > mask / STRIDE) return void entries.fill(-1);
     for (let page = start; page < end; page++) {
       const entry = page << 2 & mask;

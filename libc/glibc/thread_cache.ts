@@ -94,7 +94,7 @@ export class ThreadCache {
   }
 
   put(bin: number, block: number): void {
-    const link = this.tlb.writableWord(block, 0xff0);
+    const link = this.tlb.wordAt(block, 0xff0, true);
     const cache = bin < this.quickBins ? this.tlb.word(this.tag, this.low, true) : -1;
     if ((link | cache) >= 0) return this.push(cache, bin, block, link);
     const { words } = this;
@@ -142,7 +142,7 @@ export class ThreadCache {
 
   /** Caches a block and returns CACHED; or returns its size word if it is for the arena, and 0 if anything is unusual. */
   quickPut(block: number): number {
-    const link = this.tlb.near.find(block, 0xff0) || this.tlb.writableWord(block, 0xff0);
+    const link = this.tlb.near.find(block, 0xff0) || this.tlb.wordAt(block, 0xff0, true);
     if (link < 0 || (link & 0x3ff) === 0) return 0; // The header may be on another page.
     const { words } = this.pool;
     const size = words[link - 2];
@@ -174,7 +174,7 @@ export class ThreadCache {
 
   /** glibc reads the header of such a block's heap before it caches the block, which must not fault. */
   #isSecondary(block: number, size: number): boolean {
-    return (size & (8 | MAPPED)) === 0 && this.tlb.readableWord(alignDown(block, HEAP_SIZE), 0) >= 0;
+    return (size & (8 | MAPPED)) === 0 && this.tlb.wordAt(alignDown(block, HEAP_SIZE), 0, false) >= 0;
   }
 
   #addToCount(bin: number, change: number): void {

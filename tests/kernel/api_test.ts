@@ -135,6 +135,17 @@ describe("a process's memory", () => {
     assertEquals(process.usage(), before);
   });
 
+  it("takes no address near a busy buffer for one within it", () => {
+    for (const distance of [-1, 16 * PAGE_SIZE - 3, 2 ** 32, -(2 ** 32), 2 ** 52]) {
+      const { process, memory } = boot();
+      const start = process.mmap(2 ** 40, 16 * PAGE_SIZE, WRITABLE, PRIVATE);
+      memory.write(start, pattern(16 * PAGE_SIZE, 1));
+      assertThrows(() => memory.getUint32(start + 0.5), RangeError);
+      assertThrows(() => memory.getUint32(start + 2 ** 64), RangeError);
+      assertEquals(mustDie(() => memory.getUint32(start + distance)).signal, "SIGSEGV");
+    }
+  });
+
   it("kills only the process that faults, which then throws for every call", () => {
     const { libc, process, memory } = boot();
     const block = libc.malloc(8);

@@ -138,6 +138,60 @@ describe("the kernel, under any calls", () => {
   });
 });
 
+describe("the typed accessors", () => {
+  const PAGES = 40;
+
+  /** Works through three buffers, amid calls that change them. Returns all that can be seen of the outcome. */
+  function outcome(script, hasWindows) {
+    const { kernel, process: first } = boot({ swap: MiB });
+    const seen = [];
+    let process = first;
+    const prepare = () => hasWindows || (taskOf(process).pages.tlb.windows.open = () => {});
+    prepare();
+    const buffers = [BASE, 2 ** 32 + BASE, 2 ** 47 - 2 ** 30];
+    for (const at of buffers) {
+      process.mmap(at, PAGES * PAGE_SIZE, WRITABLE, PRIVATE | MAP_FIXED);
+      process.memory.write(at, pattern(PAGES * PAGE_SIZE, 1));
+    }
+    for (const { kind, buffer, page, count, choice } of script) {
+      const [at, length] = [buffers[buffer] + page * PAGE_SIZE, Math.min(count, PAGES - page) * PAGE_SIZE];
+      if (kind === "mprotect") process.mprotect(at, length, choice % 4 === 0 ? 1 : WRITABLE);
+      else if (kind === "madvise") process.madvise(at, length, ADVICE[choice % ADVICE.length]);
+      else if (kind === "remap") process.mmap(at, length, WRITABLE, PRIVATE | MAP_FIXED);
+      else if (kind === "fork") process = [process, process.fork()][choice % 2];
+      else {
+        const death = deathIn(() => {
+          if (kind === "fill") return process.memory.fill(at, choice, length);
+          let sum = 0;
+          for (let i = 0; i < 1500; i++) {
+            const address = at + length - 8 - i * choice % (length - 7);
+            sum = sum * 31 + process.memory.getUint32(address + 4) | 0;
+            if (kind === "store") process.memory.setFloat64(address, sum);
+          }
+          seen.push(sum);
+        });
+        if (death !== null) return [seen, death.message];
+      }
+      prepare();
+      seen.push(kernel.usage(), process.usage());
+    }
+    return seen;
+  }
+
+  it("give the same through the windows as without them", () => {
+    const kind = fc.constantFrom("load", "store", "store", "store", "fill", "mprotect", "madvise", "remap", "fork");
+    const count = fc.integer({ min: 1, max: PAGES });
+    const step = fc.record({ kind, buffer: fc.nat(2), page: fc.nat(PAGES - 1), count, choice: fc.nat(99) });
+    fc.assert(
+      fc.property(
+        fc.array(step, { minLength: 40, maxLength: 40 }),
+        (script) => assertEquals(outcome(script, true), outcome(script, false)),
+      ),
+      { seed: 10, numRuns: RUNS, endOnFailure: true },
+    );
+  });
+});
+
 describe("a span tree", () => {
   it("of many mappings guesses only what a descent would find", () => {
     const edit = fc.tuple(fc.nat(1500), fc.integer({ min: 1, max: 3 }), fc.nat(3));

@@ -1,0 +1,67 @@
+// Finds where in the pool a single value is, for `Memory`'s typed accessors.
+import { unsigned } from "../arguments.ts";
+import type { Task } from "../task.ts";
+import { PAGE_SIZE } from "../units.ts";
+import { locate, readScratch, unstoredPages } from "./bulk.ts";
+import { WRITE } from "./demand.ts";
+import { faultRange, resolve } from "./fault.ts";
+import type { Pool } from "./pool.ts";
+import type { Tlb } from "./tlb.ts";
+import type { Windows } from "./windows.ts";
+
+const { abs } = Math;
+const isInteger = Number.isInteger as (value: unknown) => value is number;
+
+/** After so many accesses outside the windows, one is resolved as if it had faulted, which opens a window there. */
+const PATIENCE = 1000;
+
+export class Translator {
+  declare readonly pool: Pool;
+  declare private readonly task: Task;
+  declare private readonly tlb: Tlb;
+  declare private readonly windows: Windows;
+  declare private patience: number;
+
+  constructor(task: Task) {
+    this.pool = task.machine.frames.pool;
+    this.task = task;
+    this.tlb = task.pages.tlb;
+    this.windows = task.pages.tlb.windows;
+    this.patience = PATIENCE;
+  }
+
+  /** Where a value can be read, or written. One that crosses a page passes through the scratch slot, at 0. */
+  find(address: number | bigint, size: number, write: boolean): number {
+    if (isInteger(address)) {
+      const { windows } = this;
+      if (abs(address - windows.middle) <= windows.reach) return (address | 0) + windows.shift | 0;
+      if (abs(address - windows.secondMiddle) <= windows.secondReach) return (address | 0) + windows.secondShift | 0;
+      const word = this.tlb.wordAt(address, 0x1000 - size, write); // An aligned value lies within a page.
+      if (word >= 0 && --this.patience > 0) return (word << 2 | address & 3) >>> 0;
+    }
+    return outOfLine(this, address, size, write) >>> 0;
+  }
+
+  findSlowly(address: number | bigint, size: number, write: boolean): number {
+    const { task, pool } = this;
+    const start = unsigned(address, "the address");
+    task.requireAlive();
+    if (write && !pool.hasRoom(2)) pool.requireRoom(unstoredPages(task, start, size));
+    if ((start & 0xfff) > PAGE_SIZE - size) {
+      // A store that faults on its second page writes nothing to the first.
+      if (write) faultRange(task, start, size, WRITE);
+      else readScratch(task, start, size);
+      return 0;
+    }
+    if (this.patience > 0) return locate(task, start, write);
+    this.patience = PATIENCE;
+    return resolve(task, start, write) * PAGE_SIZE + (start & 0xfff);
+  }
+}
+
+/** Engines do not inline through a proxy. An accessor with the faults inlined is too large to be inlined in turn. */
+const outOfLine = new Proxy(
+  (translator: Translator, address: number | bigint, size: number, write: boolean): number =>
+    translator.findSlowly(address, size, write),
+  {},
+);

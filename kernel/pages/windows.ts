@@ -1,0 +1,64 @@
+import { PAGE_SIZE } from "../units.ts";
+
+/** Keeps offsets within the engine's 32-bit integers. */
+const LIMIT = 2 ** 31 - 1;
+const WIDEST_VALUE = 8;
+const CLOSED = -0.5;
+/** Fewer pages than this, such as the ends of a block, do not displace what the first window shows. */
+const FEW_PAGES = 8;
+
+/**
+ * Two ranges of writable pages that lie in a row in the pool too, so that an addition translates an address in them.
+ *
+ * A value of any width may start within `reach` of `middle`, so one comparison tests both ends of a range. `shift`
+ * turns the low 32 bits of its address into an offset in the pool.
+ */
+export class Windows {
+  declare middle: number;
+  declare reach: number;
+  declare shift: number;
+  declare secondMiddle: number;
+  declare secondReach: number;
+  declare secondShift: number;
+
+  constructor() {
+    this.middle =
+      this.reach =
+      this.secondMiddle =
+      this.secondReach =
+        CLOSED;
+    this.shift = this.secondShift = 0;
+  }
+
+  /** Shows pages in the first window. What that showed moves to the second, unless it is among them. */
+  open(firstPage: number, pages: number, slot: number): void {
+    if ((slot + pages) * PAGE_SIZE > LIMIT) return;
+    this.flush(firstPage, firstPage + pages);
+    const reach = (pages * PAGE_SIZE - WIDEST_VALUE) / 2;
+    const middle = firstPage * PAGE_SIZE + reach;
+    const shift = (slot - firstPage) * PAGE_SIZE | 0;
+    if (this.reach !== CLOSED) {
+      if (pages < FEW_PAGES) return this.#openSecond(middle, reach, shift);
+      this.#openSecond(this.middle, this.reach, this.shift);
+    }
+    this.middle = middle;
+    this.reach = reach;
+    this.shift = shift;
+  }
+
+  /** Closes those that show any of the pages from `start` to `end`. */
+  flush(start: number, end: number): void {
+    if (overlaps(this.middle, this.reach, start, end)) this.reach = CLOSED;
+    if (overlaps(this.secondMiddle, this.secondReach, start, end)) this.secondReach = CLOSED;
+  }
+
+  #openSecond(middle: number, reach: number, shift: number): void {
+    this.secondMiddle = middle;
+    this.secondReach = reach;
+    this.secondShift = shift;
+  }
+}
+
+function overlaps(middle: number, reach: number, start: number, end: number): boolean {
+  return start * PAGE_SIZE <= middle + reach && end * PAGE_SIZE > middle - reach;
+}
