@@ -1,4 +1,4 @@
-// Disjoint intervals in an AVL tree that is also a linked list, and that can know its widest gap.
+// Disjoint intervals in an AVL tree that is also a linked list.
 
 /** An interval from `start` up to, but not including, `end`. The other fields belong to its tree. */
 export class Span {
@@ -6,28 +6,20 @@ export class Span {
   declare end: number;
   declare previous: this | null;
   declare next: this | null;
+  /** Itself while it is in no tree. */
   declare parent: this | null;
   declare left: this | null;
   declare right: this | null;
-  /** 0 once it has been removed. */
-  declare height: number;
-  /**
-   * The widest gap below any span of this subtree, or null if it is to be worked out when a search next needs it.
-   * The ancestors of a null have null too, so a tree that is never searched pays nothing.
-   */
-  declare widestGap: number | null;
+  /** The left subtree's height less the right one's. Unlike a height, it is kept up without a look at the children. */
+  declare lean: number;
 
   constructor(start: number, end: number) {
     this.start = start;
     this.end = end;
-    this.previous =
-      this.next =
-      this.parent =
-      this.left =
-      this.right =
-        null;
-    this.height = 1;
-    this.widestGap = null;
+    this.previous = this.next = null;
+    this.parent = this;
+    this.left = this.right = null;
+    this.lean = 0;
   }
 }
 
@@ -45,10 +37,6 @@ export class SpanTree<T extends Span> {
 
   constructor(tally: Tally = { count: 0 }) {
     this.#tally = tally;
-  }
-
-  get widestGap(): number {
-    return widestGapIn(this.root);
   }
 
   /** The span that holds `point`, or else the first after it. */
@@ -83,61 +71,49 @@ export class SpanTree<T extends Span> {
     this.#link(span, next);
     this.size++;
     this.#tally.count++;
+    span.parent = span.left = span.right = null;
+    span.lean = 0;
     if (next !== null && next.left === null) (span.parent = next).left = span;
     else if (previous !== null) (span.parent = previous).right = span;
     else this.root = span;
-    forgetGaps(span.parent);
-    forgetGaps(next);
-    this.#retrace(span.parent);
+    this.changed(span);
+    this.changed(span.parent);
+    this.changed(next);
+    this.#afterGrowing(span);
     return span;
   }
 
+  /** The span keeps its `next`, so that a walk can go on from it. */
   remove(span: T): void {
     const { next, left, right } = span;
     this.#link(span.previous, next);
     this.size--;
     this.#tally.count--;
-    forgetGaps(span);
-    forgetGaps(next);
-    let lowestChange = span.parent;
-    if (left === null || right === null) this.#replace(span, left ?? right);
-    else {
-      // The next span has no left child, so it can take this one's place.
-      const heir = next!;
-      lowestChange = heir === right ? heir : heir.parent;
-      if (heir !== right) {
-        this.#replace(heir, heir.right);
-        (heir.right = right).parent = heir;
-      }
-      (heir.left = left).parent = heir;
-      heir.height = span.height;
-      this.#replace(span, heir);
+    // With two children, it gives its place to the next span, which has no left child.
+    const leaving = left === null || right === null ? span : next!;
+    let shrunk = leaving.parent;
+    const isOnLeft = shrunk !== null && shrunk.left === leaving;
+    this.#replace(leaving, leaving.left ?? leaving.right);
+    if (leaving !== span) {
+      if (shrunk === span) shrunk = leaving;
+      this.#succeed(span, leaving);
     }
-    span.height = 0;
-    this.#retrace(lowestChange);
+    span.parent = span;
+    this.changed(shrunk);
+    this.changed(next);
+    this.#afterShrinking(shrunk, isOnLeft);
   }
 
   /** Moves a span's bounds without passing a neighbour. A tree that is never searched for gaps needs no telling. */
   resize(span: T, start: number, end: number): void {
     span.start = start;
     span.end = end;
-    forgetGaps(span);
-    forgetGaps(span.next);
+    this.changed(span);
+    this.changed(span.next);
   }
 
-  /** The highest start for `length` free units between `low` and `high`, or -1. */
-  highestFit(length: number, low: number, high: number): number {
-    if (Math.max(this.last?.end ?? 0, low) + length <= high) return high - length;
-    return highestFit(this.root, length, low, high);
-  }
-
-  /** The lowest start for `length` free units between `low` and `high`, or -1. */
-  lowestFit(length: number, low: number, high: number): number {
-    const start = lowestFit(this.root, length, low, high);
-    if (start >= 0) return start;
-    const afterLast = Math.max(this.last?.end ?? 0, low);
-    return afterLast + length <= high ? afterLast : -1;
-  }
+  /** Tells a subclass that a span has other children, or another gap below it. */
+  protected changed(_span: T | null): void {}
 
   #link(previous: T | null, next: T | null): void {
     if (previous === null) this.first = next;
@@ -154,69 +130,58 @@ export class SpanTree<T extends Span> {
     else parent.right = replacement;
   }
 
-  /** Restores heights and balance from `node` upward, until nothing changes. */
-  #retrace(node: T | null): void {
-    while (node !== null) {
-      const { height } = node;
-      const lean = leanOf(node);
-      if (lean > 1) node = this.#raise(leanOf(node.left!) < 0 ? this.#raise(node.left!.right!) : node.left!);
-      else if (lean < -1) node = this.#raise(leanOf(node.right!) > 0 ? this.#raise(node.right!.left!) : node.right!);
-      else node.height = heightOver(node);
-      if (node.height === height) return;
-      node = node.parent;
+  #succeed(old: T, heir: T): void {
+    const { left, right } = old;
+    this.#replace(old, heir);
+    heir.left = left;
+    heir.right = right;
+    heir.lean = old.lean;
+    if (left !== null) left.parent = heir;
+    if (right !== null) right.parent = heir;
+    this.changed(heir.parent);
+  }
+
+  /** Restores the balance above a subtree that is one taller than it was. */
+  #afterGrowing(grown: T): void {
+    for (let node = grown.parent; node !== null; grown = node, node = node.parent) {
+      node.lean += node.left === grown ? 1 : -1;
+      if (this.#balance(node).lean === 0) return;
     }
+  }
+
+  /** Restores the balance from a span upward, one of whose subtrees is one shorter than it was. */
+  #afterShrinking(node: T | null, isOnLeft: boolean): void {
+    while (node !== null) {
+      node.lean += isOnLeft ? -1 : 1;
+      const top = this.#balance(node);
+      if (top.lean !== 0) return;
+      node = top.parent;
+      isOnLeft = node !== null && node.left === top;
+    }
+  }
+
+  /** Returns the span that is then in `node`'s place. */
+  #balance(node: T): T {
+    if (node.lean > 1) return this.#raise(node.left!.lean < 0 ? this.#raise(node.left!.right!) : node.left!);
+    if (node.lean < -1) return this.#raise(node.right!.lean > 0 ? this.#raise(node.right!.left!) : node.right!);
+    return node;
   }
 
   /** Rotates `node` above its parent. */
   #raise(node: T): T {
     const parent = node.parent!;
+    const side = parent.left === node ? 1 : -1;
+    const inner = side > 0 ? node.right : node.left;
     this.#replace(parent, node);
-    const inner = parent.left === node ? node.right : node.left;
-    if (parent.left === node) (node.right = parent).left = inner;
+    if (side > 0) (node.right = parent).left = inner;
     else (node.left = parent).right = inner;
     if (inner !== null) inner.parent = parent;
     parent.parent = node;
-    parent.height = heightOver(parent);
-    node.height = heightOver(node);
-    parent.widestGap = node.widestGap = null;
+    parent.lean -= side + (Math.sign(node.lean) === side ? node.lean : 0);
+    node.lean -= side - (Math.sign(parent.lean) === -side ? parent.lean : 0);
+    this.changed(parent);
+    this.changed(node);
+    this.changed(node.parent);
     return node;
   }
-}
-
-function forgetGaps(node: Span | null): void {
-  for (; node !== null && node.widestGap !== null; node = node.parent) node.widestGap = null;
-}
-
-function widestGapIn(node: Span | null): number {
-  if (node === null) return 0;
-  return node.widestGap ??= Math.max(gapBelow(node), widestGapIn(node.left), widestGapIn(node.right));
-}
-
-function heightOver({ left, right }: Span): number {
-  return 1 + Math.max(left === null ? 0 : left.height, right === null ? 0 : right.height);
-}
-
-function leanOf(node: Span): number {
-  return (node.left === null ? 0 : node.left.height) - (node.right === null ? 0 : node.right.height);
-}
-
-function gapBelow(span: Span): number {
-  return span.start - (span.previous === null ? 0 : span.previous.end);
-}
-
-function highestFit(node: Span | null, length: number, low: number, high: number): number {
-  if (node === null || widestGapIn(node) < length) return -1;
-  const above = node.end + length <= high ? highestFit(node.right, length, low, high) : -1;
-  if (above >= 0 || node.start - length < low) return above;
-  const start = Math.min(node.start, high) - length;
-  return start >= Math.max(node.start - gapBelow(node), low) ? start : highestFit(node.left, length, low, high);
-}
-
-function lowestFit(node: Span | null, length: number, low: number, high: number): number {
-  if (node === null || widestGapIn(node) < length) return -1;
-  const below = node.start - length >= low ? lowestFit(node.left, length, low, high) : -1;
-  if (below >= 0) return below;
-  const start = Math.max(node.start - gapBelow(node), low);
-  if (start + length <= Math.min(node.start, high)) return start;
-  return node.end + length <= high ? lowestFit(node.right, length, low, high) : -1;
 }

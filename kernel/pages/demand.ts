@@ -93,7 +93,7 @@ function mapShared(
   write: boolean,
 ): number {
   const { frames } = task.machine;
-  const { store } = memory;
+  const store = memory.openStore(frames.records);
   const first = mapping.pageOffset + start - mapping.start / PAGE_SIZE;
   const found = store.runs.from(first);
   const existing = found !== null && found.start <= first ? found : null;

@@ -90,7 +90,7 @@ export function pageCounts(task: Task, mapping: Mapping, counts: PageCounts = { 
 function swappedSharedPages({ pageOffset, pages }: Mapping, { store }: SharedMemory): number {
   const end = pageOffset + pages;
   let count = 0;
-  for (let run = store.runs.from(pageOffset); run !== null && run.start < end; run = run.next) {
+  for (let run = store?.runs.from(pageOffset) ?? null; run !== null && run.start < end; run = run.next) {
     if (run.state === "swapped") count += Math.min(run.end, end) - Math.max(run.start, pageOffset);
   }
   return count;

@@ -3,8 +3,10 @@ import { punch } from "../pages/swap.ts";
 import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../units.ts";
 import { BREAK_START, STACK_POINTER } from "./layout.ts";
-import { ACCOUNTED, LOCKED, type Mapping, SharedMemory } from "./mapping.ts";
+import { ACCOUNTED, type ImageFile, LOCKED, Mapping, SharedMemory } from "./mapping.ts";
 import { MappingTree } from "./mapping_tree.ts";
+
+const MOST_SPARES = 32;
 
 /** A process's mappings and their totals, in pages. Nothing here refuses: system calls check the limits first. */
 export class AddressSpace {
@@ -19,10 +21,18 @@ export class AddressSpace {
   committed = 0;
   programBreak: number = BREAK_START;
   readonly #task: Task;
+  /** Unmapped records, for reuse. Among many mappings a new record lives long, and the host's collector must move it. */
+  readonly #spares: Mapping[] = [];
 
   constructor(task: Task) {
     this.#task = task;
     this.mappings = new MappingTree(task.machine.records);
+  }
+
+  /** A mapping that is yet to be added. It may be the record of one that `remove` has removed. */
+  draft(start: number, end: number, protection: number, flags: number, backing: ImageFile | null): Mapping {
+    return this.#spares.pop()?.reset(start, end, protection, flags, backing) ??
+      new Mapping(start, end, protection, flags, backing);
   }
 
   /** Adds a mapping to a free range, as it is. */
@@ -91,7 +101,9 @@ export class AddressSpace {
       this.mappings.remove(mapping);
       pages.file -= mapping.filePages;
       this.#count(mapping, -mapping.pages);
+      if (this.#spares.length < MOST_SPARES) this.#spares.push(mapping);
     }
+    if (this.mappings.size === 0) this.#spares.length = 0;
     tables.release(start / PAGE_SIZE, end / PAGE_SIZE, floor / PAGE_SIZE, (mapping?.start ?? Infinity) / PAGE_SIZE);
   }
 
@@ -142,10 +154,10 @@ export class AddressSpace {
   /** Counts references to shared memory: it is committed at the first, and freed after the last. */
   #holdShared(memory: SharedMemory, pages: number): void {
     const { machine } = this.#task;
-    const committed = memory.store.commitsOnTouch ? 0 : memory.pages;
+    const committed = memory.commitsOnTouch ? 0 : memory.pages;
     if (memory.mappedPages === 0) machine.committedMappings += committed;
     if ((memory.mappedPages += pages) > 0) return;
     machine.committedMappings -= committed;
-    punch(machine.frames, memory.store, 0, memory.pages);
+    if (memory.store !== null) punch(machine.frames, memory.store, 0, memory.pages);
   }
 }

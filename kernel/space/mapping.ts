@@ -1,7 +1,8 @@
 import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../constants.ts";
-import type { Store } from "../pages/run.ts";
-import { Span } from "../span_tree.ts";
+import { Store } from "../pages/run.ts";
+import type { Tally } from "../span_tree.ts";
 import { PAGE_SIZE } from "../units.ts";
+import { GapSpan } from "./gap_tree.ts";
 
 // A mapping's flags. Neighbours that differ in any of them never merge.
 export const ACCOUNTED = 1 << 0;
@@ -33,15 +34,21 @@ export class SharedMemory implements ImageFile {
   readonly name = "/dev/zero (deleted)";
   readonly device = "00:01";
   readonly inode: number;
-  readonly store: Store;
   readonly pages: number;
+  readonly commitsOnTouch: boolean;
   /** Pages of mappings that point into it. */
   mappedPages = 0;
+  /** Null until a page is first touched. */
+  store: Store | null = null;
 
-  constructor(inode: number, pages: number, store: Store) {
+  constructor(inode: number, pages: number, commitsOnTouch: boolean) {
     this.inode = inode;
     this.pages = pages;
-    this.store = store;
+    this.commitsOnTouch = commitsOnTouch;
+  }
+
+  openStore(records: Tally): Store {
+    return this.store ??= new Store(records, true, this.commitsOnTouch);
   }
 }
 
@@ -51,10 +58,10 @@ export interface Lineage {
 }
 
 /** One line of `/proc/PID/maps`. Its bounds are addresses. */
-export class Mapping extends Span {
+export class Mapping extends GapSpan {
   declare protection: number;
   declare flags: number;
-  declare readonly backing: ImageFile | null;
+  declare backing: ImageFile | null;
   /** The first page's place in the backing. Anonymous memory has one too: where it was when first written. */
   declare pageOffset: number;
   declare lineage: Lineage | null;
@@ -63,12 +70,20 @@ export class Mapping extends Span {
 
   constructor(start: number, end: number, protection: number, flags: number, backing: ImageFile | null = null) {
     super(start, end);
+    this.reset(start, end, protection, flags, backing);
+  }
+
+  /** Makes a mapping that is in no tree as new. */
+  reset(start: number, end: number, protection: number, flags: number, backing: ImageFile | null): this {
+    this.start = start;
+    this.end = end;
     this.protection = protection;
     this.flags = flags;
     this.backing = backing;
     this.pageOffset = backing === null ? start / PAGE_SIZE : 0;
     this.lineage = null;
     this.filePages = 0;
+    return this;
   }
 
   get pages(): number {

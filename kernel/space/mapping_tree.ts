@@ -1,4 +1,4 @@
-import { SpanTree } from "../span_tree.ts";
+import { GapTree } from "./gap_tree.ts";
 import type { Mapping } from "./mapping.ts";
 
 /** A tree this small stays in the processor's cache. */
@@ -8,7 +8,7 @@ const SMALL = 256;
  * Most calls name a mapping by its first address, and descending a large tree misses the processor's cache at every
  * level. So a large one also keeps a table of guesses, by a hash of that address. A guess is checked before it is used.
  */
-export class MappingTree extends SpanTree<Mapping> {
+export class MappingTree extends GapTree<Mapping> {
   #guesses: (Mapping | null)[] = [];
   #shift = 0;
 
@@ -16,7 +16,7 @@ export class MappingTree extends SpanTree<Mapping> {
     if (this.size < SMALL) return super.from(address);
     const slot = this.#slotOf(address);
     const guess = this.#guesses[slot];
-    const isRight = guess !== null && guess.height > 0 && address < guess.end &&
+    const isRight = guess !== null && guess.parent !== guess && address < guess.end &&
       (address >= guess.start || address >= (guess.previous?.end ?? 0));
     return isRight ? guess : this.#guesses[slot] = super.from(address);
   }

@@ -112,7 +112,8 @@ function removeShared(task: Task, mapping: Mapping, start: number, end: number):
     return task.refuseInvalid(EINVAL, "this advice is only for shared memory");
   }
   const shift = mapping.pageOffset - mapping.start / PAGE_SIZE;
-  punch(task.machine.frames, mapping.backing.store, start + shift, end + shift);
+  const { store } = mapping.backing;
+  if (store !== null) punch(task.machine.frames, store, start + shift, end + shift);
   return 0;
 }
 

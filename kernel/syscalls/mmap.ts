@@ -19,9 +19,16 @@ import {
 import { EAGAIN, EBADF, EEXIST, EINVAL, ENOMEM, EPERM } from "../errno.ts";
 import type { Refusal } from "../events.ts";
 import { populate, READ, WRITE } from "../pages/demand.ts";
-import { Store } from "../pages/run.ts";
 import { refuseCommit, refuseGrowth, refuseLocking, refuseMappings } from "../space/limits.ts";
-import { ACCOUNTED, GROWS_DOWN, LOCKED, Mapping, NO_HUGE_PAGES, NO_RESERVE, SharedMemory } from "../space/mapping.ts";
+import {
+  ACCOUNTED,
+  GROWS_DOWN,
+  LOCKED,
+  type Mapping,
+  NO_HUGE_PAGES,
+  NO_RESERVE,
+  SharedMemory,
+} from "../space/mapping.ts";
 import { place } from "../space/placement.ts";
 import type { Task } from "../task.ts";
 import { isPageAligned, PAGE_SIZE, pageDown, pageUp } from "../units.ts";
@@ -91,15 +98,13 @@ function checkFlags(task: Task, start: number, length: number, flags: number): n
 function newMapping(task: Task, start: number, length: number, protection: number, flags: number): Mapping {
   const { machine } = task;
   const reserves = !(flags & MAP_NORESERVE) || machine.settings.overcommitMemory === 2;
-  const shared = flags & MAP_SHARED
-    ? new SharedMemory(machine.nextInode++, length / PAGE_SIZE, new Store(machine.records, true, !reserves))
-    : null;
+  const shared = flags & MAP_SHARED ? new SharedMemory(machine.nextInode++, length / PAGE_SIZE, !reserves) : null;
   const properties = (reserves ? 0 : NO_RESERVE) |
     (reserves && shared === null && protection & PROT_WRITE ? ACCOUNTED : 0) |
     (flags & MAP_GROWSDOWN ? GROWS_DOWN : 0) |
     (flags & MAP_LOCKED ? LOCKED : 0) |
     (flags & MAP_STACK ? NO_HUGE_PAGES : 0);
-  return new Mapping(start, start + length, protection, properties, shared);
+  return task.space.draft(start, start + length, protection, properties, shared);
 }
 
 /** Limits apply to the net growth: what a mapping replaces is not asked for again. */

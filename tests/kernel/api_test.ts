@@ -74,6 +74,20 @@ describe("a kernel", () => {
     assert(process.fork().alive);
   });
 
+  it("gives a new mapping nothing of one that was just unmapped", () => {
+    const { kernel, process } = boot();
+    const code = process.mappings().find(({ name, permissions }) => name.includes("libc") && permissions === "r-xp");
+    const residentFile = () => field(kernel, `/proc/${process.pid}/status`, "RssFile");
+    const atFirst = residentFile();
+    process.munmap(code.start, code.end - code.start);
+    const withoutCode = residentFile();
+    const start = process.mmap(0, MiB, PROT_READ, PRIVATE);
+    assertEquals(process.mappings().find((mapping) => mapping.start === start).name, "");
+    process.munmap(start, MiB);
+    assert(withoutCode < atFirst);
+    assertEquals(residentFile(), withoutCode);
+  });
+
   it("holds a terabyte, and its copy, in a few runs", () => {
     const { kernel, libc, memory } = boot({ ram: 2 * TiB });
     const block = libc.memset(libc.malloc(TiB), 1, TiB);

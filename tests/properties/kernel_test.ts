@@ -4,7 +4,8 @@ import fc from "fast-check";
 import * as brkmap from "../../mod.ts";
 import { Kernel, MAP_ANONYMOUS, MAP_FIXED, MAP_SHARED, MiB, PAGE_SIZE } from "../../mod.ts";
 import { taskOf } from "../../kernel/process.ts";
-import { Span, SpanTree } from "../../kernel/span_tree.ts";
+import { GapSpan, GapTree } from "../../kernel/space/gap_tree.ts";
+import { SpanTree } from "../../kernel/span_tree.ts";
 import { assertAsBooted, audit, auditTree } from "../support/audit.ts";
 import { boot, deathIn, pattern, PRIVATE, WRITABLE } from "../support/machine.ts";
 
@@ -217,23 +218,26 @@ describe("a span tree", () => {
 
   it("finds the gaps that a search of every place finds", () => {
     const edit = fc.tuple(fc.nat(199), fc.integer({ min: 1, max: 9 }), fc.nat(210));
+    // In the larger unit, gaps are too wide for the tree's own figures from four units on.
+    const units = fc.constantFrom(PAGE_SIZE, 2 ** 40);
     fc.assert(
-      fc.property(fc.array(edit, { minLength: 50, maxLength: 200 }), (edits) => {
-        const tree = new SpanTree();
-        for (const [start, length, bound] of edits) {
+      fc.property(fc.array(edit, { minLength: 50, maxLength: 200 }), units, (edits, unit) => {
+        const tree = new GapTree();
+        for (const [start, length, bound] of edits.map((edit) => edit.map((count) => count * unit))) {
           const next = tree.from(start);
           if (next !== null && next.start <= start) tree.remove(next);
-          else tree.insert(new Span(start, Math.min(start + length, next?.start ?? Infinity)), next);
+          else tree.insert(new GapSpan(start, Math.min(start + length, next?.start ?? Infinity)), next);
           auditTree(tree);
-          if (bound % 3 !== 0) continue; // Several changes pile up between searches.
+          if (bound / unit % 3 !== 0) continue; // Several changes pile up between searches.
           const [low, high] = [Math.min(start, bound), Math.max(start, bound)];
           const spans = [...tree];
-          const fits = Array.from({ length: high - low }, (_, i) => low + i)
+          const fits = Array.from({ length: (high - low) / unit }, (_, i) => low + i * unit)
             .filter((at) => at + length <= high && spans.every((span) => span.end <= at || span.start >= at + length));
           assertEquals([tree.lowestFit(length, low, high), tree.highestFit(length, low, high)], [
             fits[0] ?? -1,
             fits.at(-1) ?? -1,
           ]);
+          assertEquals(tree.widestGap, Math.max(0, ...spans.map((span, i) => span.start - (spans[i - 1]?.end ?? 0))));
         }
       }),
       { seed: 7, numRuns: RUNS / 2 },

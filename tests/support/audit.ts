@@ -1,16 +1,26 @@
 // Recomputes every total from the structures beneath it.
 import { assert, assertEquals } from "@std/assert";
 import { machineOf } from "../../kernel/kernel.ts";
+import { GapSpan, UNKNOWN, VAST } from "../../kernel/space/gap_tree.ts";
 import { ACCOUNTED, LOCKED, SharedMemory } from "../../kernel/space/mapping.ts";
 import { PAGE_SIZE } from "../../kernel/units.ts";
 
 const sum = (items, figure) => [...items].reduce((total, item) => total + figure(item), 0);
 const lengthOf = (span) => span.end - span.start;
 
+/** Returns whether all of them are known. */
+function auditWidths({ widthBelow, widestLeft, widestRight }, gap, left, right) {
+  const widths = [[widthBelow, { gap, isKnown: true }], [widestLeft, left], [widestRight, right]];
+  for (const [width, { gap, isKnown }] of widths) {
+    assert(width === UNKNOWN || (isKnown && width === Math.min(gap / PAGE_SIZE, VAST)), "the width of a gap");
+  }
+  return widths.every(([width]) => width !== UNKNOWN);
+}
+
 export function auditTree(tree) {
   const inOrder = [];
   const visit = (node, parent) => {
-    if (node === null) return { height: 0, gap: 0 };
+    if (node === null) return { height: 0, gap: 0, isKnown: true };
     assert(node.parent === parent, "parent link");
     const left = visit(node.left, node);
     const own = node.start - (inOrder.at(-1)?.end ?? 0);
@@ -19,10 +29,9 @@ export function auditTree(tree) {
     inOrder.push(node);
     const right = visit(node.right, node);
     assert(Math.abs(left.height - right.height) <= 1, "balance");
-    assertEquals(node.height, 1 + Math.max(left.height, right.height));
-    const gap = Math.max(own, left.gap, right.gap);
-    assert(node.widestGap === null ? (parent?.widestGap ?? null) === null : node.widestGap === gap, "widest gap");
-    return { height: node.height, gap };
+    assertEquals(node.lean, left.height - right.height);
+    const isKnown = node instanceof GapSpan && auditWidths(node, own, left, right);
+    return { height: 1 + Math.max(left.height, right.height), gap: Math.max(own, left.gap, right.gap), isKnown };
   };
   visit(tree.root, null);
   assertEquals(tree.size, inOrder.length);
@@ -69,7 +78,10 @@ export function audit(kernel) {
   }
   const mappings = tasks.flatMap((task) => [...task.space.mappings]);
   const shared = [...new Set(mappings.map(({ backing }) => backing))].filter((each) => each instanceof SharedMemory);
-  const stores = new Set([...[...mapped.keys()].map((run) => run.store), ...shared.map(({ store }) => store)]);
+  const stores = new Set([
+    ...[...mapped.keys()].map((run) => run.store),
+    ...shared.flatMap(({ store }) => store ?? []),
+  ]);
   const runs = [...stores].flatMap((store) => [...store.runs]);
   for (const store of stores) auditTree(store.runs);
   for (const run of runs) assertEquals(mapped.get(run) ?? 0, run.mappers * lengthOf(run));
@@ -85,7 +97,7 @@ export function audit(kernel) {
   assertEquals(frames.pool.usedPages, pagesWhere((run) => run.slot >= 0));
   assertEquals(
     machine.committedMappings,
-    sum(tasks, (task) => task.space.committed) + sum(shared, ({ store, pages }) => store.commitsOnTouch ? 0 : pages),
+    sum(tasks, (task) => task.space.committed) + sum(shared, ({ commitsOnTouch, pages }) => commitsOnTouch ? 0 : pages),
   );
 
   for (const group of machine.root.subtree()) {
