@@ -10,6 +10,9 @@ const TABLES_PER_MACHINE = 8;
 /** Every look-up misses in it. */
 const EMPTY = new Int32Array(PAGES);
 
+/** Pages this close to the ends of the two ranges are left out, so that a sum with a smaller size cannot wrap to one. */
+export const NEAR_REACH = 1 << 24;
+
 /** The high half of a near address. */
 export function highHalfOf(near: number): number {
   return near >> 31 & 0x2aaa | 0x5555;
@@ -37,7 +40,8 @@ export class NearTable {
 
   /** Notes a miss on a writable page, whose first word has `index`. */
   enter(address: number, index: number): void {
-    if (Math.floor(address / 2 ** 32) !== highHalfOf(address)) return;
+    const isNearAnEnd = (address + NEAR_REACH & 0x7fffffff) < 2 * NEAR_REACH;
+    if (isNearAnEnd || Math.floor(address / 2 ** 32) !== highHalfOf(address)) return;
     if (this.pages === EMPTY) {
       if (++this.misses < MISSES_TO_EARN) return;
       const [oldest] = this.holders;

@@ -6,6 +6,7 @@ import { addSorted, addUnsorted, bestFit, makeOldest, popUnsorted, unlink } from
 import * as layout from "./chunk.ts";
 import { allocateFromSystem } from "./grow.ts";
 import type { Heap } from "./heap.ts";
+import { ALL_SORTED, quickSort, quickTakeLarger } from "./quick_arena.ts";
 import { emptyFastBins } from "./release.ts";
 import type { ThreadCache } from "./thread_cache.ts";
 
@@ -39,7 +40,9 @@ export function allocate(arena: Arena, cache: ThreadCache, request: number): num
     else if (arena.hasFastChunks) emptyFastBins(arena);
   }
   while (chunk === 0) {
-    chunk = takeUnsorted(arena, cache, size) || takeLarger(arena, size) || takeTop(arena, size);
+    const sorted = quickSort(arena, size, SORTING_LIMIT);
+    if (sorted !== ALL_SORTED) chunk = takeUnsorted(arena, cache, size, sorted);
+    chunk ||= quickTakeLarger(arena, size) || takeLarger(arena, size) || takeTop(arena, size);
     if (chunk === CACHED) return cache.take(cache.binFor(size));
     if (chunk !== 0) break;
     if (!arena.hasFastChunks) return handOver(heap, allocateFromSystem(arena, cache, size), request);
@@ -107,15 +110,17 @@ function markInUse({ memory, flag }: Arena, chunk: number, size: number): void {
   if (flag !== 0) memory.changeFlags(chunk, SIZE, flag, 0);
 }
 
-/** Sorts the unsorted bin, oldest first, until a chunk serves. Exact fits fill the thread's cache before one does. */
-function takeUnsorted(arena: Arena, cache: ThreadCache, size: number): number {
+/**
+ * Sorts the unsorted bin, oldest first, until a chunk serves. Exact fits fill the thread's cache before one does.
+ * `sorted` is how many chunks this request has sorted already.
+ */
+function takeUnsorted(arena: Arena, cache: ThreadCache, size: number, sorted: number): number {
   const { memory, unsorted } = arena;
   let result = 0;
-  for (let sorted = 0, next = memory.link(unsorted, BACK); next !== unsorted;) {
-    const chunk = next;
+  for (let chunk; (chunk = memory.link(unsorted, BACK)) !== unsorted;) {
     const found = popUnsorted(arena, chunk);
-    next = memory.link(unsorted, BACK);
-    if (next === unsorted && size < MIN_LARGE && chunk === arena.lastRemainder && found > size + MIN_CHUNK) {
+    const isRemainder = size < MIN_LARGE && chunk === arena.lastRemainder && found > size + MIN_CHUNK;
+    if (isRemainder && memory.link(unsorted, BACK) === unsorted) {
       arena.lastRemainder = chunk + size;
       return split(arena, chunk, found, size, null);
     }

@@ -10,7 +10,7 @@ import * as nearAddresses from "../../kernel/pages/near_table.ts";
 import type { Pool } from "../../kernel/pages/pool.ts";
 import { maskLink, type Words } from "../words.ts";
 
-const { highHalfOf, NearTable } = nearAddresses;
+const { highHalfOf, NEAR_REACH, NearTable } = nearAddresses;
 
 const ADDRESS_SPACE = 2 ** 47;
 const MAIN_ORIGIN = 0x555500000000;
@@ -24,13 +24,18 @@ export function compact(value: number): number {
   return (value | 0) === value ? value | 0 : value;
 }
 
+/** The halves of what `maskLink` masks a link with at a near address. */
+const lowMaskAt = (near: number): number => near >>> 12 | highHalfOf(near) << 20;
+const highMaskAt = (near: number): number => highHalfOf(near) >>> 12;
+
 export class ArenaMemory {
   declare private readonly words: Words;
   declare readonly near: nearAddresses.NearTable;
   declare readonly pool: Pool;
   declare private readonly origin: number;
-  /** The lowest place that is also a near address. */
+  /** The lowest and the highest place that is also a near address. */
   declare private readonly floor: number;
+  declare private readonly ceiling: number;
 
   constructor(words: Words, arenaAddress: number, isMain: boolean) {
     const isNear = isMain || arenaAddress >= ADDRESS_SPACE - 2 ** 31;
@@ -39,6 +44,7 @@ export class ArenaMemory {
     this.pool = words.pool;
     this.origin = isMain ? MAIN_ORIGIN : ADDRESS_SPACE;
     this.floor = (isMain ? LIBC_DATA - ADDRESS_SPACE : -(2 ** 31)) | 0;
+    this.ceiling = isMain ? 0x7fffffff : -1;
   }
 
   placeOf(address: number): number {
@@ -49,9 +55,9 @@ export class ArenaMemory {
     return place === 0 ? 0 : this.swap(place) + this.origin;
   }
 
-  /** Whether a place is also a near address, and a size small enough to add to it. */
+  /** Whether a place is also an aligned near address, and a size small enough to add to it. */
   isNear(place: number, size: number): boolean {
-    return (place | 0) === place && place >= this.floor && size < 0x1000000;
+    return (place & -16) === place && this.spans(place) && size < NEAR_REACH;
   }
 
   /** The word at `offset` from a place, as a number. */
@@ -75,7 +81,7 @@ export class ArenaMemory {
     if (index >= 0) {
       const { words } = this.pool;
       const low = words[index];
-      if (words[index | 1] === highHalfOf(low) && low >= this.floor) return low;
+      if (words[index | 1] === highHalfOf(low) && this.spans(low)) return low;
       if ((words[index | 1] | low) === 0) return 0;
     }
     return this.placeOf(this.load(place, offset));
@@ -84,7 +90,7 @@ export class ArenaMemory {
   /** `target` is not NULL. */
   setLink(place: number, offset: number, target: number): void {
     const index = this.find(place + offset);
-    if (index < 0 || (target | 0) !== target || target < this.floor) {
+    if (index < 0 || (target | 0) !== target || !this.spans(target)) {
       return this.store(place, offset, this.addressOf(target));
     }
     const { words } = this.pool;
@@ -94,11 +100,24 @@ export class ArenaMemory {
 
   /** A link of a fast bin. */
   maskedLink(place: number, offset: number): number {
+    const index = this.find(place + offset);
+    if (index >= 0) {
+      const { words } = this.pool;
+      const low = words[index] ^ lowMaskAt(place + offset);
+      const high = words[index | 1] ^ highMaskAt(place + offset);
+      if ((high | low) === 0 || (high === highHalfOf(low) && this.spans(low))) return low;
+    }
     return this.placeOf(maskLink(this.addressOf(place) + offset, this.load(place, offset)));
   }
 
   setMaskedLink(place: number, offset: number, target: number): void {
-    this.store(place, offset, maskLink(this.addressOf(place) + offset, this.addressOf(target)));
+    const index = this.find(place + offset);
+    if (index < 0 || (target !== 0 && !this.isNear(target, 0))) {
+      return this.store(place, offset, maskLink(this.addressOf(place) + offset, this.addressOf(target)));
+    }
+    const { words } = this.pool;
+    words[index] = target ^ lowMaskAt(place + offset);
+    words[index | 1] = (target === 0 ? 0 : highHalfOf(target)) ^ highMaskAt(place + offset);
   }
 
   /** Sets and clears flags in a size word. */
@@ -112,10 +131,14 @@ export class ArenaMemory {
     words[index] = words[index] & ~clear | set;
   }
 
+  private spans(place: number): boolean {
+    return place >= this.floor && place <= this.ceiling;
+  }
+
   /** The index in the pool's words of the word at a place, or -1. */
   private find(place: number): number {
     const page = this.near.pages[place >>> 12];
-    return page !== 0 && (place & -8) === place ? page | place >> 2 & 0x3ff : -1;
+    return page !== 0 && (place & -8) === place && this.spans(place) ? page | place >> 2 & 0x3ff : -1;
   }
 
   private load(place: number, offset: number): number {

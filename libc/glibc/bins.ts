@@ -2,7 +2,7 @@
 // is also in a second ring, of sizes.
 import type { Arena } from "./arena.ts";
 import * as layout from "./chunk.ts";
-import { quickAddSorted, quickAddUnsorted, quickBestFit, quickPopUnsorted, quickUnlink } from "./quick_bins.ts";
+import { quickAddSorted, quickAddUnsorted, quickPopUnsorted, quickUnlink } from "./quick_bins.ts";
 
 // V8 folds a module's own constants into the code, but looks imported ones up at each use.
 const { HEADER_SIZE, BACK, BELOW_IN_USE, binFor, FORWARD, LARGER, MIN_LARGE, SECONDARY, SIZE, sizeOf, SMALLER } =
@@ -165,8 +165,6 @@ function freeHead(arena: Arena, chunk: number, assertion: string): number {
 export function bestFit(arena: Arena, size: number): number {
   const { memory } = arena;
   const bin = arena.bin(binFor(size));
-  const fit = memory.isNear(bin, size) ? quickBestFit(memory.pool.words, memory.near.pages, bin, size) : 1;
-  if (fit !== 1 && memory.isNear(fit, 0)) return fit;
   const largest = memory.link(bin, FORWARD);
   if (largest === bin || memory.size(largest, SIZE) < size) return 0;
   let chunk = memory.link(largest, LARGER);

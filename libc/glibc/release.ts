@@ -2,11 +2,12 @@
 import { KiB } from "../../kernel/units.ts";
 import { asSigned, WRAP } from "../words.ts";
 import type { Arena } from "./arena.ts";
-import { addUnsorted, unlink } from "./bins.ts";
 import * as layout from "./chunk.ts";
+import { coalesce } from "./coalesce.ts";
 import type { Heap } from "./heap.ts";
 import { trimMainHeap } from "./main_heap.ts";
 import { unmapChunk } from "./mapped.ts";
+import { quickCoalesce } from "./quick_arena.ts";
 import { trimSecondaryHeap } from "./secondary_heap.ts";
 import type { ThreadCache } from "./thread_cache.ts";
 
@@ -50,9 +51,18 @@ export function releaseToArena(arena: Arena, chunk: number, head: number): void 
   const size = sizeOf(head);
   if (size <= arena.heap.parameters.fastLimit) return releaseFast(arena, chunk, size);
   if (head & MAPPED) return unmapChunk(arena.heap, arena.memory.addressOf(chunk));
-  const nextHead = checkedNextHead(arena, chunk, size);
-  perturb(arena, chunk, size);
-  if (coalesce(arena, chunk, head, nextHead, false) < TIDYING_SIZE) return;
+  const mayBeQuick = arena.heap.parameters.perturb === 0 && arena.memory.isNear(chunk, size);
+  const joined = mayBeQuick ? quickCoalesce(arena, chunk, head) : 0;
+  if ((joined || checkAndCoalesce(arena, chunk, head)) >= TIDYING_SIZE) tidy(arena);
+}
+
+function checkAndCoalesce(arena: Arena, chunk: number, head: number): number {
+  const nextHead = checkedNextHead(arena, chunk, sizeOf(head));
+  perturb(arena, chunk, sizeOf(head));
+  return coalesce(arena, chunk, head, nextHead, false);
+}
+
+function tidy(arena: Arena): void {
   if (arena.hasFastChunks) emptyFastBins(arena);
   const { trimThreshold, topPad } = arena.heap.parameters;
   if (arena.number !== 0) trimSecondaryHeap(arena);
@@ -95,38 +105,6 @@ function checkedNextHead(arena: Arena, chunk: number, size: number): number {
 function endsBeyondTop({ memory, top }: Arena, chunk: number, size: number): boolean {
   if (chunk > 0 && chunk + size < top) return false;
   return memory.addressOf(chunk) + size >= memory.addressOf(top) + asSigned(sizeOf(memory.size(top, SIZE)));
-}
-
-/** Joins a chunk with its free neighbours, into the unsorted bin or the top. Returns the size of the whole. */
-function coalesce(arena: Arena, chunk: number, head: number, nextHead: number, isFromFastBin: boolean): number {
-  const { memory } = arena;
-  const next = chunk + sizeOf(head);
-  const nextSize = sizeOf(nextHead);
-  const start = head & BELOW_IN_USE ? chunk : unlinkBelow(arena, chunk, isFromFastBin);
-  let size = next - start;
-  if (next === arena.top) {
-    memory.setSize(start, SIZE, size + nextSize + BELOW_IN_USE);
-    arena.top = start;
-    return size + nextSize;
-  }
-  if (memory.size(next, nextSize + SIZE) & BELOW_IN_USE) memory.changeFlags(next, SIZE, 0, BELOW_IN_USE);
-  else {
-    unlink(arena, next, nextHead);
-    size += nextSize;
-  }
-  addUnsorted(arena, start, size, isFromFastBin ? null : "free(): corrupted unsorted chunks");
-  return size;
-}
-
-function unlinkBelow(arena: Arena, chunk: number, isFromFastBin: boolean): number {
-  const size = arena.memory.size(chunk, 0);
-  const below = chunk - size;
-  const head = arena.memory.size(below, SIZE);
-  if (sizeOf(head) !== size) {
-    arena.corrupt(`corrupted size vs. prev_size ${isFromFastBin ? "in fastbins" : "while consolidating"}`, chunk);
-  }
-  unlink(arena, below, head);
-  return below;
 }
 
 /** Frees the chunks of the fast bins properly. */

@@ -137,7 +137,7 @@ export class ThreadCache {
     words[head | 1] = words[link | 1] ^ high >>> 12;
     halfWords[cache * 2 + bin]--;
     words[link | 2] = words[link | 3] = 0;
-    return high * 2 ** 32 + (low >>> 0);
+    return (high + (low >>> 0) / 2 ** 32) * 2 ** 32;
   }
 
   /** Caches a block and returns CACHED; or returns its size word if it is for the arena, and 0 if anything is unusual. */

@@ -2,7 +2,6 @@ import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { ENOMEM, Kernel, Libc, MiB, RLIMIT_AS, RLIMIT_DATA } from "../../mod.ts";
-import { taskOf } from "../../kernel/process.ts";
 import { assertAsBooted, audit } from "../support/audit.ts";
 import { boot, deathIn, pattern } from "../support/machine.ts";
 
@@ -150,39 +149,3 @@ for (const { allocator, env } of SETUPS) {
     });
   });
 }
-
-describe("the allocator's quick paths", () => {
-  /** Calls, and now and then a scribble, on a heap that has been busy. Returns all that can be seen of the outcome. */
-  function outcome(script, isQuick) {
-    const { libc, process, memory } = boot();
-    const { tlb } = taskOf(process).pages;
-    if (!isQuick) tlb.promote = () => {};
-    const blocks = Array.from({ length: 100 }, (_, i) => libc.malloc(i * 97 % 5000));
-    for (let i = 0; i < 600; i++) blocks[i * 37 % 100] = libc.realloc(blocks[i * 37 % 100], 1 + i * 131 % 5000);
-    assertEquals(tlb.near.find(blocks[0] - 16, 0xff0) !== 0, isQuick);
-    const [start, seen] = [0x555555559000, []];
-    const death = deathIn(() => {
-      for (const { which, size, scribble } of script) {
-        libc.free(blocks[which]);
-        if (scribble !== null) {
-          memory.setUint32(blocks[which] + scribble.offset * 4, scribble.word ?? blocks[size % 100] - 16);
-        }
-        seen.push(blocks[which] = libc.malloc(size));
-      }
-    });
-    return death?.message ?? [seen, memory.read(start, libc.sbrk(0) - start)];
-  }
-
-  it("leave every byte as the general ones do, and meet corruption alike", () => {
-    const scribble = fc.record({ offset: fc.integer({ min: -4, max: 7 }), word: fc.option(fc.nat(5000)) });
-    const rarely = fc.oneof({ arbitrary: fc.constant(null), weight: 150 }, { arbitrary: scribble, weight: 1 });
-    const size = fc.oneof(fc.nat(9000), fc.constantFrom(200, 1100, 1120, 3000));
-    fc.assert(
-      fc.property(
-        fc.array(fc.record({ which: fc.nat(99), size, scribble: rarely }), { minLength: 300, maxLength: 300 }),
-        (script) => assertEquals(outcome(script, true), outcome(script, false)),
-      ),
-      { seed: 8, numRuns: RUNS, endOnFailure: true },
-    );
-  });
-});

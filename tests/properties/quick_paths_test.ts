@@ -1,0 +1,103 @@
+import { assertEquals } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import fc from "fast-check";
+import { createHash } from "node:crypto";
+import { NearTable } from "../../kernel/pages/near_table.ts";
+import { taskOf } from "../../kernel/process.ts";
+import { boot, deathIn } from "../support/machine.ts";
+
+const RUNS = Number(Deno.env.get("PROPERTY_RUNS") ?? 60);
+const SLOTS = 100;
+
+/** Plays `act` on a heap that has been busy, with or without the quick paths. Returns all that can be seen of it. */
+function outcome(isQuick, isInThread, act) {
+  const { libc: main, process, memory } = boot();
+  const { tlb } = taskOf(process).pages;
+  if (!isQuick) tlb.promote = () => {};
+  const foreign = main.malloc(2000);
+  const libc = isInThread ? main.pthread_create() : main;
+  const blocks = Array.from({ length: SLOTS }, (_, i) => libc.malloc(i * 97 % 5000));
+  for (let i = 0; i < 600; i++) blocks[i * 37 % SLOTS] = libc.realloc(blocks[i * 37 % SLOTS], 1 + i * 131 % 5000);
+  assertEquals(tlb.near.find(blocks[0] - 16, 0xff0) !== 0, isQuick);
+  const [home, seen] = [blocks[0], []];
+  const death = deathIn(() => act({ libc, main, memory, blocks, foreign, seen }));
+  if (death) return [seen, death.message];
+  const { start, end } = process.mappings().find(({ start, end }) => start <= home && home < end);
+  return [seen, createHash("sha1").update(memory.read(start, end - start)).digest("hex")];
+}
+
+function assertAlike(isInThread, act) {
+  assertEquals(outcome(true, isInThread, act), outcome(false, isInThread, act));
+}
+
+function play(script) {
+  return ({ libc, memory, blocks, foreign, seen }) => {
+    for (const { which, size, scribble } of script) {
+      libc.free(blocks[which]);
+      if (scribble !== null) {
+        const { offset, value } = scribble;
+        const at = blocks[which] + offset * 4;
+        if (value === "flip") memory.setUint32(at, (memory.getUint32(at) ^ 1 << size % 6) >>> 0);
+        else if (value === "chunk") memory.setUint32(at, (blocks[size % SLOTS] - 16) >>> 0);
+        else if (value === "foreign") memory.setBigUint64(at - at % 8, BigInt(foreign - 16));
+        else memory.setUint32(at, value);
+      }
+      seen.push(blocks[which] = libc.malloc(size));
+    }
+  };
+}
+
+describe("the allocator's quick paths", () => {
+  it("leave every byte as the general ones do, and meet corruption alike", () => {
+    const value = fc.oneof(fc.nat(5000), fc.constantFrom("flip", "chunk", "foreign"));
+    const scribble = fc.record({ offset: fc.integer({ min: -4, max: 7 }), value });
+    const rarely = fc.oneof({ arbitrary: fc.constant(null), weight: 150 }, { arbitrary: scribble, weight: 1 });
+    const size = fc.oneof(fc.nat(9000), fc.constantFrom(40, 200, 1100, 1120, 3000));
+    const step = fc.record({ which: fc.nat(SLOTS - 1), size, scribble: rarely });
+    fc.assert(
+      fc.property(
+        fc.boolean(),
+        fc.array(step, { minLength: 300, maxLength: 300 }),
+        (isInThread, script) => assertAlike(isInThread, play(script)),
+      ),
+      { seed: 8, numRuns: 2 * RUNS, endOnFailure: true },
+    );
+  });
+
+  it("meet alike a flipped bit in any word that a free or a sort relies on", () => {
+    const flips = [[0, 0], [0, 3], [0, 4], [0, 22], [4, 0]];
+    for (const victim of [1, 2, 3, 4, 5]) {
+      for (const word of [-16, -8, 0, 8, 16, 24]) {
+        for (const [half, bit] of flips) {
+          assertAlike(false, ({ libc, memory, seen }) => {
+            // Larger than any free chunk, so that they lie in a row. 1 and 3 end up sorted, and 5 unsorted.
+            const row = Array.from({ length: 7 }, (_, i) => libc.malloc(30_000 + i * 64));
+            for (const block of [row[1], row[3]]) libc.free(block);
+            libc.malloc(40_000);
+            libc.free(row[5]);
+            const at = row[victim] + word + half;
+            memory.setUint32(at, (memory.getUint32(at) ^ 1 << bit) >>> 0);
+            libc.free(row[2]);
+            for (const size of [30_100, 50_000, 29_000]) seen.push(libc.malloc(size));
+          });
+        }
+      }
+    }
+  });
+
+  it("never find a page that a sum could wrap around to", () => {
+    const table = new NearTable(new Set());
+    const ends = [0x555500000000 + 4096, 0x555580000000 - 4096, 0x7fff80000000, 2 ** 47 - 4096];
+    for (let i = 0; i < 2000; i++) table.enter(0x555555559000, 1024);
+    for (const address of ends) table.enter(address, 2048);
+    assertEquals([0x555555559000, ...ends].map((address) => table.find(address, 0)), [1024, 0, 0, 0, 0]);
+  });
+
+  it("count toward the 10,000 chunks that one request sorts", () => {
+    assertAlike(false, ({ libc, seen }) => {
+      const blocks = Array.from({ length: 21_000 }, () => libc.malloc(200));
+      for (const block of blocks.filter((_, i) => i % 2 === 0)) libc.free(block);
+      seen.push(libc.malloc(50_000), libc.heap().blocks.filter(({ state }) => state === "unsorted").length);
+    });
+  });
+});
