@@ -2,7 +2,7 @@
 import { parse } from "@std/flags";
 import { cpus } from "node:os";
 import { join } from "node:path";
-import { costOf, inTurns, measure, pathOf, secondsFor, tryToRun } from "./bench/processes.ts";
+import { costOf, inTurns, measure, measureSteadily, pathOf, secondsFor, tryToRun } from "./bench/processes.ts";
 import { crowd, longScript, terabytes } from "./bench/scenarios.ts";
 
 const LOADS = [["small", 64, 240, 1.0], ["mixed", 10_000, 1000, 1.25], ["large", 10_000, 16_000, 3.0]] as const;
@@ -61,13 +61,18 @@ function allocators(folder: string, rounds: number): void {
 
 function access(_folder: string, rounds: number): void {
   table("Access to 1 MiB of resident memory, in ns", "Operation", "brkmap", "Yardstick", "Its time", "Ratio", "Limit");
-  const pairs = [["words", "DataView", 4], ["words in two blocks", "DataView", 4], ["write", "set", 2], [
-    "readInto",
-    "set",
-    2,
-  ], ["read", "set into a new array", 2]] as const;
+  const pairs = [
+    ["words", "DataView", 4],
+    ["words after faults", "DataView", 4],
+    ["words in two blocks", "two DataViews", 4],
+    ["words at random", "DataView at random", 4],
+    ["write", "set", 2],
+    ["readInto", "set", 2],
+    ["read", "set into a new array", 2],
+  ] as const;
   for (const [name, yardstick, limit] of pairs) {
-    const [ours, theirs] = inTurns(rounds, [name, yardstick].map((each) => () => measure("operations.ts", each, MiB)));
+    const timers = [name, yardstick].map((each) => () => measureSteadily("operations.ts", each, MiB));
+    const [ours, theirs] = inTurns(rounds, timers);
     row(name.replace("words", "getUint32 and setUint32"), ours, yardstick, theirs, ...against(ours / theirs, limit));
   }
 }
@@ -112,8 +117,13 @@ function start(folder: string, rounds: number): void {
   Deno.writeTextFileSync(empty, "");
   Deno.writeTextFileSync(file, "spawn app\napp: malloc(1)\n");
   table("Start-up, in ms", "Command", "Its time", "An empty script", "Ratio", "Limit");
+  // With these Node takes longer to start, which would flatter the ratio.
+  for (const name of ["NODE_EXTRA_CA_CERTS", "NODE_OPTIONS"]) Deno.env.delete(name);
+  tryToRun("node", [pathOf("../prepare.mjs")]);
+  const deno = [Deno.execPath(), "run", "--allow-all"];
   const ways: [string, string[], string][] = [
-    ["Deno, from source", [Deno.execPath(), "run", "--allow-all"], CLI],
+    ["Deno, from source", deno, CLI],
+    ["Deno, bundled", deno, pathOf("../../dist/esm/cli/main.js")],
     ["Node, the npm bin", ["node"], pathOf("../../dist/cjs/cli/main.js")],
   ];
   for (const [way, [program, ...options], script] of ways) {

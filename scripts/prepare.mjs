@@ -62,14 +62,22 @@ await bundle("mod.ts", [
   { file: join(dist, "esm/mod.js"), format: "es" },
   { file: join(dist, "cjs/mod.js"), format: "cjs" },
 ]);
-// Node starts CommonJS sooner than ES modules. Each command is a chunk of its own, loaded when it is used.
-await bundle("cli/main.ts", [{
-  dir: join(dist, "cjs/cli"),
-  format: "cjs",
-  dynamicImportInCjs: false,
+// Node starts CommonJS sooner than ES modules, and Deno the reverse. Each command is a chunk of its own, loaded when it
+// is used, and has no spaces or comments for the engine to scan.
+const command = {
   chunkFileNames: "[name].js",
-  banner: (chunk) => chunk.isEntry ? "#!/usr/bin/env node" : "",
-}]);
+  plugins: [{ renderChunk: (code) => transformSync(code, { minifyWhitespace: true, target: "node20" }).code }],
+};
+await bundle("cli/main.ts", [
+  { ...command, dir: join(dist, "esm/cli"), format: "es" },
+  {
+    ...command,
+    dir: join(dist, "cjs/cli"),
+    format: "cjs",
+    dynamicImportInCjs: false,
+    banner: (chunk) => chunk.isEntry ? "#!/usr/bin/env node" : "",
+  },
+]);
 chmodSync(join(dist, "cjs/cli/main.js"), 0o755);
 write("cjs/package.json", '{ "type": "commonjs" }\n');
 for (const [path, text] of publicDeclarations()) {

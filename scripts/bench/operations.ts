@@ -41,15 +41,18 @@ function manyMappings(): () => number {
   return () => addressOf(Math.floor(((random = Math.imul(random, 1664525) + 1013904223 | 0) >>> 0) / 2 ** 32 * SIZE));
 }
 
+function countUpIn(block: number): (steps: number) => void {
+  return (steps) => {
+    for (let i = 0, at = 0; i < steps; i++, at = (at + 4) & (SIZE - 1)) {
+      memory.setUint32(block + at, memory.getUint32(block + at) + 1 & 0xffffff);
+    }
+  };
+}
+
 const OPERATIONS: Record<string, () => (steps: number) => void> = {
-  words() {
-    const block = storedBlock();
-    return (steps) => {
-      for (let i = 0, at = 0; i < steps; i++, at = (at + 4) & (SIZE - 1)) {
-        memory.setUint32(block + at, memory.getUint32(block + at) + 1 & 0xffffff);
-      }
-    };
-  },
+  words: () => countUpIn(storedBlock()),
+  // The warm-up faults the block in, so the engine compiles the accessors with their slow paths.
+  "words after faults": () => countUpIn(libc.malloc(SIZE)),
   "words in two blocks"() {
     const [block, other] = [storedBlock(), storedBlock()];
     return (steps) => {
@@ -62,6 +65,31 @@ const OPERATIONS: Record<string, () => (steps: number) => void> = {
     const view = new DataView(new ArrayBuffer(SIZE));
     return (steps) => {
       for (let i = 0, at = 0; i < steps; i++, at = (at + 4) & (SIZE - 1)) {
+        view.setUint32(at, view.getUint32(at, true) + 1 & 0xffffff, true);
+      }
+    };
+  },
+  "two DataViews"() {
+    const [view, other] = [new DataView(new ArrayBuffer(SIZE)), new DataView(new ArrayBuffer(SIZE))];
+    new Uint8Array(view.buffer).fill(1); // Or else all its pages would be the host's one page of zeros.
+    return (steps) => {
+      for (let i = 0, at = 0; i < steps; i++, at = (at + 4) & (SIZE - 1)) {
+        other.setUint32(at, view.getUint32(at, true) + 1 & 0xffffff, true);
+      }
+    };
+  },
+  "words at random"() {
+    const block = storedBlock();
+    return (steps) => {
+      for (let i = 0, at = 0; i < steps; i++, at = Math.imul(at, 1664525) + 4 & (SIZE - 1)) {
+        memory.setUint32(block + at, memory.getUint32(block + at) + 1 & 0xffffff);
+      }
+    };
+  },
+  "DataView at random"() {
+    const view = new DataView(new ArrayBuffer(SIZE));
+    return (steps) => {
+      for (let i = 0, at = 0; i < steps; i++, at = Math.imul(at, 1664525) + 4 & (SIZE - 1)) {
         view.setUint32(at, view.getUint32(at, true) + 1 & 0xffffff, true);
       }
     };

@@ -19,7 +19,7 @@ describe("the built package in Chromium", () => {
       assertEquals(transcript, "spawn app => ok\napp: malloc(100) => 0x5555555592a0\n");
     }));
 
-  it("has a bin whose report shows what the source's does", () =>
+  it("has commands whose reports show what the source's does", () =>
     withPage(async (page) => {
       const shownBy = async (command, file) => {
         await run(clone, [...command, "run", "examples/innocent-victim.mem", "--html", file]);
@@ -29,5 +29,6 @@ describe("the built package in Chromium", () => {
       const built = await shownBy(["node", "dist/cjs/cli/main.js"], "built.html");
       assertStringIncludes(built, "oom-kill");
       assertEquals(built, await shownBy([Deno.execPath(), "run", "-A", "cli/main.ts"], "source.html"));
+      assertEquals(built, await shownBy([Deno.execPath(), "run", "-A", "dist/esm/cli/main.js"], "bundled.html"));
     }));
 });
