@@ -8,6 +8,8 @@ export class Span {
   declare next: this | null;
   /** Itself while it is in no tree. */
   declare parent: this | null;
+  /** Which child it is. To compare it with its parent's children would fetch its sibling from memory. */
+  declare isOnLeft: boolean;
   declare left: this | null;
   declare right: this | null;
   /** The left subtree's height less the right one's. Unlike a height, it is kept up without a look at the children. */
@@ -18,6 +20,7 @@ export class Span {
     this.end = end;
     this.previous = this.next = null;
     this.parent = this;
+    this.isOnLeft = false;
     this.left = this.right = null;
     this.lean = 0;
   }
@@ -71,14 +74,11 @@ export class SpanTree<T extends Span> {
     this.#link(span, next);
     this.size++;
     this.#tally.count++;
-    span.parent = span.left = span.right = null;
+    span.left = span.right = null;
     span.lean = 0;
-    if (next !== null && next.left === null) (span.parent = next).left = span;
-    else if (previous !== null) (span.parent = previous).right = span;
-    else this.root = span;
-    this.changed(span);
-    this.changed(span.parent);
-    this.changed(next);
+    if (next !== null && next.left === null) this.#attach(next, true, span);
+    else this.#attach(previous, false, span);
+    this.gapChanged(next);
     this.#afterGrowing(span);
     return span;
   }
@@ -92,15 +92,14 @@ export class SpanTree<T extends Span> {
     // With two children, it gives its place to the next span, which has no left child.
     const leaving = left === null || right === null ? span : next!;
     let shrunk = leaving.parent;
-    const isOnLeft = shrunk !== null && shrunk.left === leaving;
+    const { isOnLeft } = leaving;
     this.#replace(leaving, leaving.left ?? leaving.right);
     if (leaving !== span) {
       if (shrunk === span) shrunk = leaving;
       this.#succeed(span, leaving);
     }
     span.parent = span;
-    this.changed(shrunk);
-    this.changed(next);
+    this.gapChanged(next);
     this.#afterShrinking(shrunk, isOnLeft);
   }
 
@@ -108,12 +107,15 @@ export class SpanTree<T extends Span> {
   resize(span: T, start: number, end: number): void {
     span.start = start;
     span.end = end;
-    this.changed(span);
-    this.changed(span.next);
+    this.gapChanged(span);
+    this.gapChanged(span.next);
   }
 
-  /** Tells a subclass that a span has other children, or another gap below it. */
-  protected changed(_span: T | null): void {}
+  /** Tells a subclass that the gap below a span is another. */
+  protected gapChanged(_span: T | null): void {}
+
+  /** Tells a subclass that a span has another child. */
+  protected childChanged(_parent: T, _isOnLeft: boolean): void {}
 
   #link(previous: T | null, next: T | null): void {
     if (previous === null) this.first = next;
@@ -122,29 +124,33 @@ export class SpanTree<T extends Span> {
     else next.previous = previous;
   }
 
+  /** Without a parent, the child becomes the root. */
+  #attach(parent: T | null, isOnLeft: boolean, child: T | null): void {
+    if (child !== null) {
+      child.parent = parent;
+      child.isOnLeft = isOnLeft;
+    }
+    if (parent === null) return void (this.root = child);
+    if (isOnLeft) parent.left = child;
+    else parent.right = child;
+    this.childChanged(parent, isOnLeft);
+  }
+
   #replace(old: T, replacement: T | null): void {
-    const parent = old.parent;
-    if (replacement !== null) replacement.parent = parent;
-    if (parent === null) this.root = replacement;
-    else if (parent.left === old) parent.left = replacement;
-    else parent.right = replacement;
+    this.#attach(old.parent, old.isOnLeft, replacement);
   }
 
   #succeed(old: T, heir: T): void {
-    const { left, right } = old;
     this.#replace(old, heir);
-    heir.left = left;
-    heir.right = right;
+    this.#attach(heir, true, old.left);
+    this.#attach(heir, false, old.right);
     heir.lean = old.lean;
-    if (left !== null) left.parent = heir;
-    if (right !== null) right.parent = heir;
-    this.changed(heir.parent);
   }
 
   /** Restores the balance above a subtree that is one taller than it was. */
   #afterGrowing(grown: T): void {
     for (let node = grown.parent; node !== null; grown = node, node = node.parent) {
-      node.lean += node.left === grown ? 1 : -1;
+      node.lean += grown.isOnLeft ? 1 : -1;
       if (this.#balance(node).lean === 0) return;
     }
   }
@@ -156,7 +162,7 @@ export class SpanTree<T extends Span> {
       const top = this.#balance(node);
       if (top.lean !== 0) return;
       node = top.parent;
-      isOnLeft = node !== null && node.left === top;
+      isOnLeft = top.isOnLeft;
     }
   }
 
@@ -170,18 +176,12 @@ export class SpanTree<T extends Span> {
   /** Rotates `node` above its parent. */
   #raise(node: T): T {
     const parent = node.parent!;
-    const side = parent.left === node ? 1 : -1;
-    const inner = side > 0 ? node.right : node.left;
+    const side = node.isOnLeft ? 1 : -1;
     this.#replace(parent, node);
-    if (side > 0) (node.right = parent).left = inner;
-    else (node.left = parent).right = inner;
-    if (inner !== null) inner.parent = parent;
-    parent.parent = node;
+    this.#attach(parent, side > 0, side > 0 ? node.right : node.left);
+    this.#attach(node, side < 0, parent);
     parent.lean -= side + (Math.sign(node.lean) === side ? node.lean : 0);
     node.lean -= side - (Math.sign(parent.lean) === -side ? parent.lean : 0);
-    this.changed(parent);
-    this.changed(node);
-    this.changed(node.parent);
     return node;
   }
 }

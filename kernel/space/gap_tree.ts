@@ -41,14 +41,26 @@ export class GapTree<T extends GapSpan> extends SpanTree<T> {
     return afterLast + length <= high ? afterLast : -1;
   }
 
-  protected override changed(span: T | null): void {
-    if (span === null) return;
-    let wasKnown = isKnown(span);
+  override insert(span: T, next: T | null): T {
     span.widthBelow = span.widestLeft = span.widestRight = UNKNOWN;
-    for (let { parent } = span; wasKnown && parent !== null; span = parent, { parent } = span) {
-      wasKnown = isKnown(parent);
-      if (parent.left === span) parent.widestLeft = UNKNOWN;
-      else parent.widestRight = UNKNOWN;
+    return super.insert(span, next);
+  }
+
+  protected override gapChanged(span: T | null): void {
+    if (span === null) return;
+    const wasKnown = isKnown(span);
+    span.widthBelow = UNKNOWN;
+    if (wasKnown && span.parent !== null) this.childChanged(span.parent, span.isOnLeft);
+  }
+
+  protected override childChanged(span: T, isOnLeft: boolean): void {
+    for (;;) {
+      const wasKnown = isKnown(span);
+      if (isOnLeft) span.widestLeft = UNKNOWN;
+      else span.widestRight = UNKNOWN;
+      if (!wasKnown || span.parent === null) return;
+      isOnLeft = span.isOnLeft;
+      span = span.parent;
     }
   }
 }

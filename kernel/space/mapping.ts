@@ -31,8 +31,6 @@ export interface ImageFile {
 
 /** What a shared anonymous mapping maps. It lives, and stays committed, until its last mapping has gone. */
 export class SharedMemory implements ImageFile {
-  readonly name = "/dev/zero (deleted)";
-  readonly device = "00:01";
   readonly inode: number;
   readonly pages: number;
   readonly commitsOnTouch: boolean;
@@ -45,6 +43,14 @@ export class SharedMemory implements ImageFile {
     this.inode = inode;
     this.pages = pages;
     this.commitsOnTouch = commitsOnTouch;
+  }
+
+  get name(): string {
+    return "/dev/zero (deleted)";
+  }
+
+  get device(): string {
+    return "00:01";
   }
 
   openStore(records: Tally): Store {
@@ -137,7 +143,7 @@ export class Mapping extends GapSpan {
 
   #linesUpWith(neighbour: Mapping): boolean {
     return (neighbour.end === this.start || neighbour.start === this.end) && neighbour.flags === this.flags &&
-      neighbour.backing === this.backing &&
-      neighbour.pageOffset - this.pageOffset === (neighbour.start - this.start) / PAGE_SIZE;
+      neighbour.pageOffset - this.pageOffset === (neighbour.start - this.start) / PAGE_SIZE &&
+      neighbour.backing === this.backing;
   }
 }

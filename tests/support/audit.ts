@@ -21,7 +21,7 @@ export function auditTree(tree) {
   const inOrder = [];
   const visit = (node, parent) => {
     if (node === null) return { height: 0, gap: 0, isKnown: true };
-    assert(node.parent === parent, "parent link");
+    assert(node.parent === parent && (parent === null || node.isOnLeft === (parent.left === node)), "parent link");
     const left = visit(node.left, node);
     const own = node.start - (inOrder.at(-1)?.end ?? 0);
     assert(node.start < node.end && own >= 0, "spans are in order and not empty");
