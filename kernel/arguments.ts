@@ -2,6 +2,8 @@
 
 /** One more than the largest 64-bit value. A sum that reaches it has wrapped around in C. */
 export const WORD_LIMIT = 2 ** 64;
+/** The one above it stands for no user. */
+export const MAX_UID = 2 ** 32 - 2;
 
 export function describe(value: unknown): string {
   if (typeof value === "string") return `the string ${JSON.stringify(value.slice(0, 40))}`;

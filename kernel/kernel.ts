@@ -1,4 +1,4 @@
-import { describe, inRange, knownOptions, text } from "./arguments.ts";
+import { describe, inRange, knownOptions, MAX_UID, text } from "./arguments.ts";
 import { ENOMEM } from "./errno.ts";
 import { ProcessKilled, SystemError } from "./errors.ts";
 import type { KernelEvents } from "./events.ts";
@@ -125,7 +125,7 @@ export class Kernel {
     knownOptions(options, "spawn", ["name", "uid", "env", "cgroup"]);
     const machine = this.#machine;
     const name = text(options.name ?? "app", "spawn: the name");
-    const uid = inRange(options.uid ?? 1000, "spawn: the uid", 0, 2 ** 32 - 2);
+    const uid = inRange(options.uid ?? 1000, "spawn: the uid", 0, MAX_UID);
     const env = checkedEnvironment(options.env ?? {});
     const group = findJoinableCgroup(machine, text(options.cgroup ?? "", "spawn: the cgroup"));
     if (machine.panicked) throw new SystemError(ENOMEM, `cannot start ${name}: the kernel has panicked`);

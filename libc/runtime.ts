@@ -1,7 +1,6 @@
-import type { Process } from "../kernel/process.ts";
-import { taskOf } from "../kernel/process.ts";
-import type { Task } from "../kernel/task.ts";
 import { ENOMEM } from "../kernel/errno.ts";
+import { type Process, taskOf } from "../kernel/process.ts";
+import type { Task } from "../kernel/task.ts";
 
 /** What every part of libc in one process uses: the break, and ways to refuse and to abort. */
 export class Runtime {

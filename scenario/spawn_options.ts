@@ -1,10 +1,10 @@
+import { MAX_UID } from "../kernel/arguments.ts";
 import type { SpawnRequest } from "./backend.ts";
 import { Mistake, quote } from "./errors.ts";
 import { didYouMean } from "./suggest.ts";
 import type { SpawnOption, Template } from "./syntax.ts";
 
 const ALLOCATORS = ["glibc", "minix"];
-const MAX_UID = 2 ** 32 - 2;
 
 /** Sorts the `key=value` words of `spawn` into its own options and the environment. */
 export function readSpawnOptions(

@@ -1,4 +1,6 @@
 // Drafts the machine and the processes that stand for a report in the model.
+import { MAX_UID } from "../../kernel/arguments.ts";
+import { OOM_EXEMPT } from "../../kernel/oom_score.ts";
 import { MiB, PAGE_SIZE } from "../../kernel/units.ts";
 import { adjust, type Adjustment } from "./adjustments.ts";
 import type { Named } from "./facts.ts";
@@ -15,7 +17,6 @@ const MOST_MEMBERS = 2000;
 const SMALLEST_RAM = 16 * MiB;
 const SMALLEST_CGROUP = MiB;
 const PAGE_TABLE_SHARE = 1 / 128;
-const MAX_UID = 2 ** 32 - 2;
 
 /** A plan that has yet to be fitted, and the member that it must kill, if any can be. */
 export function draftPlan(entry: Entry, adjustments: Adjustment[]): { plan: Plan; victim: Member | null } {
@@ -36,7 +37,7 @@ export function draftPlan(entry: Entry, adjustments: Adjustment[]): { plan: Plan
   const members = tasks.filter((task) => kept.has(task)).map((task): Member => ({
     name: memberName(task),
     uid: task.uid >= 0 && task.uid <= MAX_UID ? task.uid : 1000,
-    oomScoreAdj: task.pid === 1 && task !== victim ? -1000 : task.oomScoreAdj,
+    oomScoreAdj: task.pid === 1 && task !== victim ? OOM_EXEMPT : task.oomScoreAdj,
     pages: Math.max(0, memoryPages(task)) * table.pageSize / PAGE_SIZE,
     inGroup: report.group !== null && report.kills.has(task.pid),
   }));

@@ -1,4 +1,5 @@
 // Writes the plan of a rebuilt shortage as a scenario.
+import { OOM_EXEMPT } from "../../kernel/oom_score.ts";
 import { printable } from "../../scenario/printable.ts";
 import { wrap } from "./words.ts";
 
@@ -56,7 +57,7 @@ export function writeScript(plan: Plan): string {
     ...plan.members.map((member) => start(member, place(member.inGroup), touchedPages(member, plan.cut))),
     [
       ...comment("Whatever else held memory, such as the kernel and tmpfs. This leaves a few pages free."),
-      ...start({ name: FILLER, uid: 0, oomScoreAdj: -1000 }, place(false), plan.filler),
+      ...start({ name: FILLER, uid: 0, oomScoreAdj: OOM_EXEMPT }, place(false), plan.filler),
     ],
     plan.override ? [...comment(plan.override.why), ...[...plan.override.oomScoreAdjs].map(setAdjustment)] : [],
     [

@@ -24,7 +24,7 @@ import { releaseOwn } from "./release.ts";
 import type { ThreadCache } from "./thread_cache.ts";
 
 export const HEAP_SIZE = 64 * MiB;
-export const HEAP_HEADER = 48;
+const HEAP_HEADER = 48;
 const SMALLEST_HEAP = 32 * KiB;
 const ARENA_OVERHEAD = HEAP_HEADER + ARENA_BYTES + 16;
 
