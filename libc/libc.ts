@@ -60,7 +60,9 @@ export class Libc {
   /** Frees a block. `free(0)` does nothing. */
   free(address: number | bigint): void {
     if (this.#quick !== null && typeof address === "number" && this.#quick.tryFree(address)) return;
-    this.#free(unsigned(address, "free: the pointer"));
+    const block = unsigned(address, "free: the pointer");
+    const { allocator } = this.#enter("free");
+    if (block !== 0) allocator.free(block);
   }
 
   /** A zeroed block for `count` items of `size` bytes. */
@@ -309,11 +311,6 @@ export class Libc {
 
   #malloc(size: number): number {
     return this.#orNoMemory(this.#allocatorFor("malloc", size)?.malloc(size));
-  }
-
-  #free(block: number): void {
-    const { allocator } = this.#enter("free");
-    if (block !== 0) allocator.free(block);
   }
 
   #realloc(call: string, address: number, size: number): number {

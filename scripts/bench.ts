@@ -2,12 +2,17 @@
 import { parse } from "@std/flags";
 import { cpus } from "node:os";
 import { join } from "node:path";
-import { costOf, inTurns, measure, measureSteadily, pathOf, secondsFor, tryToRun } from "./bench/processes.ts";
+import { costOf, inTurns, measure, pathOf, secondsFor, tryToRun } from "./bench/processes.ts";
 import { crowd, longScript, terabytes } from "./bench/scenarios.ts";
 
 const LOADS = [["small", 64, 240, 1.0], ["mixed", 10_000, 1000, 1.25], ["large", 10_000, 16_000, 3.0]] as const;
 const CLI = pathOf("../../cli/main.ts");
 const MiB = 2 ** 20;
+/**
+ * Left alone, the host's malloc gives freed arrays back to the kernel or not, by the luck of the collector's timing,
+ * which swings the time to make one tenfold.
+ */
+const STEADY_MALLOC = { MALLOC_TRIM_THRESHOLD_: `${2 ** 30}`, MALLOC_MMAP_THRESHOLD_: `${2 ** 25}` };
 
 const round = (value: number): string => Number(value.toPrecision(3)).toLocaleString("en");
 const against = (
@@ -35,14 +40,14 @@ function preparePeers(folder: string): Record<string, ((slots: number, spread: n
   const hasNative = tryToRun("gcc", ["-O2", "-fno-builtin", "-o", native, pathOf("churn.c")]) !== null;
   const hasThing = tryToRun(Deno.execPath(), ["run", "--allow-all", pathOf("churn.ts"), "thi.ng", "1", "1"]) !== null;
   return {
-    "brkmap": (slots, spread) => measure("churn.ts", "brkmap", slots, spread),
+    "brkmap": (slots, spread) => measure("churn.ts", ["brkmap", slots, spread]),
     "wasm dlmalloc": hasWasm
-      ? (slots, spread) => measure("churn.ts", "dlmalloc", slots, spread, wasm)
+      ? (slots, spread) => measure("churn.ts", ["dlmalloc", slots, spread, wasm])
       : "apt install clang lld wasi-libc libclang-rt-14-dev-wasm32",
     "native glibc": hasNative
       ? (slots, spread) => Number(tryToRun(native, [`${slots}`, `${spread}`]))
       : "apt install gcc",
-    "thi.ng": hasThing ? (slots, spread) => measure("churn.ts", "thi.ng", slots, spread) : "npm install",
+    "thi.ng": hasThing ? (slots, spread) => measure("churn.ts", ["thi.ng", slots, spread]) : "npm install",
   };
 }
 
@@ -71,7 +76,7 @@ function access(_folder: string, rounds: number): void {
     ["read", "set into a new array", 2],
   ] as const;
   for (const [name, yardstick, limit] of pairs) {
-    const timers = [name, yardstick].map((each) => () => measureSteadily("operations.ts", each, MiB));
+    const timers = [name, yardstick].map((each) => () => measure("operations.ts", [each, MiB], STEADY_MALLOC));
     const [ours, theirs] = inTurns(rounds, timers);
     row(name.replace("words", "getUint32 and setUint32"), ours, yardstick, theirs, ...against(ours / theirs, limit));
   }
@@ -87,7 +92,7 @@ function mappings(_folder: string, rounds: number): void {
       "mprotect twice at random",
     ]
   ) {
-    const times = inTurns(rounds, [100, 65_000, 650_000].map((count) => () => measure("operations.ts", name, count)));
+    const times = inTurns(rounds, [100, 65_000, 650_000].map((count) => () => measure("operations.ts", [name, count])));
     row(name, ...times, ...against(times[1] / times[0], 3));
   }
 }

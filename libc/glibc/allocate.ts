@@ -2,7 +2,7 @@
 // the fast bin, the small bin, the unsorted bin, the large bin, any larger bin, the top, and new memory.
 import type { Arena } from "./arena.ts";
 import { compact } from "./arena_memory.ts";
-import { addSorted, addUnsorted, bestFit, makeOldest, popUnsorted, unlink } from "./bins.ts";
+import { addSorted, bestFit, makeOldest, popUnsorted, split, splitComplaint, unlink } from "./bins.ts";
 import * as layout from "./chunk.ts";
 import { allocateFromSystem } from "./grow.ts";
 import type { Heap } from "./heap.ts";
@@ -142,7 +142,7 @@ function takeLarger(arena: Arena, size: number): number {
   const { memory } = arena;
   const fit = size >= MIN_LARGE ? bestFit(arena, size) : 0;
   if (fit !== 0) {
-    return takeSorted(arena, fit, memory.size(fit, SIZE), size, "malloc(): corrupted unsorted chunks");
+    return takeSorted(arena, fit, memory.size(fit, SIZE), size, splitComplaint(true));
   }
   for (let index = arena.markedBinFrom(binFor(size) + 1); index >= 0; index = arena.markedBinFrom(index + 1)) {
     const chunk = memory.link(arena.bin(index), BACK);
@@ -153,7 +153,7 @@ function takeLarger(arena: Arena, size: number): number {
     const head = memory.size(chunk, SIZE);
     if (head < size) arena.failAssertion("_int_malloc", "(unsigned long) (size) >= (unsigned long) (nb)", chunk);
     if (size < MIN_LARGE && head - size >= MIN_CHUNK) arena.lastRemainder = chunk + size;
-    return takeSorted(arena, chunk, head, size, "malloc(): corrupted unsorted chunks 2");
+    return takeSorted(arena, chunk, head, size, splitComplaint(false));
   }
   return 0;
 }
@@ -163,13 +163,6 @@ function takeSorted(arena: Arena, chunk: number, head: number, size: number, com
   unlink(arena, chunk, head);
   if (found - size >= MIN_CHUNK) return split(arena, chunk, found, size, complaint);
   markInUse(arena, chunk, found);
-  return chunk;
-}
-
-/** Keeps the lower part of an unlinked chunk, and puts the rest in the unsorted bin. */
-function split(arena: Arena, chunk: number, found: number, size: number, complaint: string | null): number {
-  addUnsorted(arena, chunk + size, found - size, complaint);
-  arena.memory.setSize(chunk, SIZE, size + arena.freshFlags);
   return chunk;
 }
 

@@ -65,6 +65,11 @@ export class Arena {
     return this.unsorted + (index - 1) * 16;
   }
 
+  /** `systemBytes` for the quick paths, capped so that it is an integer. */
+  get nearSystemBytes(): number {
+    return this.systemBytes < 2 ** 30 ? this.systemBytes | 0 : 2 ** 30;
+  }
+
   get topAddress(): number {
     return this.memory.addressOf(this.top);
   }

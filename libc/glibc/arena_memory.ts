@@ -24,7 +24,7 @@ export function compact(value: number): number {
   return (value | 0) === value ? value | 0 : value;
 }
 
-/** The halves of what `maskLink` masks a link with at a near address. */
+/** The halves of what `maskLink` masks a link with at a near address. `ThreadCache` spells them out, for speed. */
 const lowMaskAt = (near: number): number => near >>> 12 | highHalfOf(near) << 20;
 const highMaskAt = (near: number): number => highHalfOf(near) >>> 12;
 

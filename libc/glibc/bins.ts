@@ -79,6 +79,18 @@ export function addUnsorted(arena: Arena, chunk: number, size: number, complaint
   memory.setSize(chunk, size, size);
 }
 
+/** Keeps the lower part of an unlinked chunk, and puts the rest in the unsorted bin. */
+export function split(arena: Arena, chunk: number, found: number, size: number, complaint: string | null): number {
+  addUnsorted(arena, chunk + size, found - size, complaint);
+  arena.memory.setSize(chunk, SIZE, size + arena.freshFlags);
+  return chunk;
+}
+
+/** glibc's message depends on whether the chunk came from the request's own bin. */
+export function splitComplaint(isOwnBin: boolean): string {
+  return isOwnBin ? "malloc(): corrupted unsorted chunks" : "malloc(): corrupted unsorted chunks 2";
+}
+
 /** Drops the oldest chunk of a bin, given the one before it. */
 export function makeOldest({ memory }: Arena, bin: number, chunk: number): void {
   memory.setLink(bin, BACK, chunk);
@@ -87,9 +99,9 @@ export function makeOldest({ memory }: Arena, bin: number, chunk: number): void 
 
 /** Checks the oldest chunk of the unsorted bin, takes it out, and returns its size. */
 export function popUnsorted(arena: Arena, chunk: number): number {
-  const { memory, unsorted, systemBytes } = arena;
+  const { memory, unsorted } = arena;
   const size = memory.isNear(chunk, 0)
-    ? quickPopUnsorted(memory.pool.words, memory.near.pages, unsorted, chunk, Math.min(systemBytes, 2 ** 30) | 0)
+    ? quickPopUnsorted(memory.pool.words, memory.near.pages, unsorted, chunk, arena.nearSystemBytes)
     : 0;
   return size !== 0 ? size : popUnsortedSlowly(arena, chunk);
 }

@@ -57,7 +57,13 @@ export const nearWords = {
   sizeAt,
   targetOf,
   // The pairs, as offsets from a chunk, and in each the indexes of its words' low halves. Each high half follows.
-  ...{ HEADER: 0, FOOT: 0, SIZE: 2 },
-  ...{ LIST: 16, FORWARD: 0, BACK: 2 },
-  ...{ RING: 32, SMALLER: 0, LARGER: 2 },
+  HEADER: 0,
+  FOOT: 0,
+  SIZE: 2,
+  LIST: 16,
+  FORWARD: 0,
+  BACK: 2,
+  RING: 32,
+  SMALLER: 0,
+  LARGER: 2,
 } as const;

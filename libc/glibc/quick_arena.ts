@@ -2,7 +2,7 @@
 // They use only integers. Where they stop, the arena is as the general paths would have it, and those go on from there.
 import * as nearAddresses from "../../kernel/pages/near_table.ts";
 import type { Arena } from "./arena.ts";
-import { addUnsorted } from "./bins.ts";
+import { addUnsorted, split, splitComplaint } from "./bins.ts";
 import * as layout from "./chunk.ts";
 import { joinAbove } from "./coalesce.ts";
 import { nearWords } from "./near_words.ts";
@@ -18,7 +18,7 @@ export const ALL_SORTED = -1;
 
 /** Sorts fewer than `limit` chunks, up to one that may serve a request for `size`. Returns how many, or ALL_SORTED. */
 export function quickSort(arena: Arena, size: number, limit: number): number {
-  const { memory, unsorted, systemBytes } = arena;
+  const { memory, unsorted } = arena;
   const { words } = memory.pool;
   const { pages } = memory.near;
   const head = open(pages, unsorted + LIST | 0);
@@ -29,7 +29,7 @@ export function quickSort(arena: Arena, size: number, limit: number): number {
     if (sorted + 1 === limit || !memory.isNear(chunk, 0) || (size < MIN_LARGE && chunk === arena.lastRemainder)) {
       return sorted;
     }
-    const found = quickPopUnsorted(words, pages, unsorted, chunk, systemBytes < 2 ** 30 ? systemBytes | 0 : 2 ** 30);
+    const found = quickPopUnsorted(words, pages, unsorted, chunk, arena.nearSystemBytes);
     if (found === 0) return sorted;
     const index = binFor(found);
     if (found === size || !quickAddSorted(words, pages, arena.bin(index), chunk, found)) {
@@ -67,13 +67,11 @@ export function quickTakeLarger(arena: Arena, size: number): number {
     return chunk;
   }
   if (size < MIN_LARGE) arena.lastRemainder = chunk + size;
-  if (quickAddUnsorted(words, pages, unsorted, chunk + size, found - size)) {
-    words[header | SIZE] = size | arena.freshFlags;
-    words[header | SIZE + 1] = 0;
-  } else {
-    addUnsorted(arena, chunk + size, found - size, `malloc(): corrupted unsorted chunks${isOwnBin ? "" : " 2"}`);
-    memory.setSize(chunk, layout.SIZE, size + arena.freshFlags);
+  if (!quickAddUnsorted(words, pages, unsorted, chunk + size, found - size)) {
+    return split(arena, chunk, found, size, splitComplaint(isOwnBin));
   }
+  words[header | SIZE] = size | arena.freshFlags;
+  words[header | SIZE + 1] = 0;
   return chunk;
 }
 
@@ -103,6 +101,7 @@ export function quickCoalesce(arena: Arena, chunk: number, head: number): number
   if (words[beyond | SIZE] & BELOW_IN_USE) words[above | SIZE] &= ~BELOW_IN_USE;
   else if (quickUnlink(words, pages, next, nextSize)) size += nextSize;
   else return joinAbove(arena, start, next, nextHead, false);
+  // `addUnsorted` would try this too, but only after fetching the tables again.
   if (size >= NEAR_REACH || !quickAddUnsorted(words, pages, arena.unsorted, start, size)) {
     addUnsorted(arena, start, size, "free(): corrupted unsorted chunks");
   }

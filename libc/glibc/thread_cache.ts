@@ -137,6 +137,7 @@ export class ThreadCache {
     words[head | 1] = words[link | 1] ^ high >>> 12;
     halfWords[cache * 2 + bin]--;
     words[link | 2] = words[link | 3] = 0;
+    // Exact. As a sum of two integers, V8 would check each against 2^53 on the way.
     return (high + (low >>> 0) / 2 ** 32) * 2 ** 32;
   }
 

@@ -2,12 +2,6 @@
 import { fileURLToPath } from "node:url";
 import { median } from "./timing.ts";
 
-/**
- * Left alone, the host's malloc gives freed arrays back to the kernel or not, by the luck of the collector's timing,
- * which swings the time to make one tenfold.
- */
-const STEADY_MALLOC = { MALLOC_TRIM_THRESHOLD_: `${2 ** 30}`, MALLOC_MMAP_THRESHOLD_: `${2 ** 25}` };
-
 export function pathOf(name: string): string {
   return fileURLToPath(new URL(name, import.meta.url));
 }
@@ -23,7 +17,11 @@ export function tryToRun(program: string, args: string[]): string | null {
   }
 }
 
-function deno(args: string[], stdout: "piped" | "null", env = {}): { output: string; errors: string } {
+function deno(
+  args: string[],
+  stdout: "piped" | "null",
+  env: Record<string, string> = {},
+): { output: string; errors: string } {
   const result = new Deno.Command(Deno.execPath(), { args: ["run", "--allow-all", ...args], stdout, env }).outputSync();
   const errors = new TextDecoder().decode(result.stderr);
   if (!result.success) throw new Error(`${args.join(" ")} failed:\n${errors}`);
@@ -31,13 +29,8 @@ function deno(args: string[], stdout: "piped" | "null", env = {}): { output: str
 }
 
 /** The figure that a script of this folder prints. */
-export function measure(script: string, ...args: (string | number)[]): number {
-  return Number(deno([pathOf(script), ...args.map(String)], "piped").output);
-}
-
-/** The same for an operation that makes large arrays on the host. */
-export function measureSteadily(script: string, ...args: (string | number)[]): number {
-  return Number(deno([pathOf(script), ...args.map(String)], "piped", STEADY_MALLOC).output);
+export function measure(script: string, args: (string | number)[], env: Record<string, string> = {}): number {
+  return Number(deno([pathOf(script), ...args.map(String)], "piped", env).output);
 }
 
 /** The median of each measurement over several rounds. They take turns, so that a noisy moment hits all alike. */

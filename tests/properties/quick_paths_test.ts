@@ -20,7 +20,7 @@ function outcome(isQuick, isInThread, act) {
   for (let i = 0; i < 600; i++) blocks[i * 37 % SLOTS] = libc.realloc(blocks[i * 37 % SLOTS], 1 + i * 131 % 5000);
   assertEquals(tlb.near.find(blocks[0] - 16, 0xff0) !== 0, isQuick);
   const [home, seen] = [blocks[0], []];
-  const death = deathIn(() => act({ libc, main, memory, blocks, foreign, seen }));
+  const death = deathIn(() => act({ libc, memory, blocks, foreign, seen }));
   if (death) return [seen, death.message];
   const { start, end } = process.mappings().find(({ start, end }) => start <= home && home < end);
   return [seen, createHash("sha1").update(memory.read(start, end - start)).digest("hex")];
