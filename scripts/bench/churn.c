@@ -6,8 +6,6 @@
 
 enum { STEPS = 1000000, WARM_UP = 2, SAMPLES = 9 };
 
-static void *blocks[1 << 16];
-
 static double now(void) {
   struct timespec time;
   clock_gettime(CLOCK_MONOTONIC, &time);
@@ -19,6 +17,7 @@ static int ascending(const void *a, const void *b) { return *(double *)a > *(dou
 int main(int argc, char **argv) {
   if (argc != 3) return 2;
   uint32_t slots = atoi(argv[1]), spread = atoi(argv[2]), random = 1;
+  void **blocks = calloc(slots, sizeof *blocks);
   double samples[WARM_UP + SAMPLES];
   for (uint32_t slot = 0; slot < slots; slot++) blocks[slot] = malloc(16 + slot * 7919 % spread);
   for (int sample = 0; sample < WARM_UP + SAMPLES; sample++) {
@@ -27,9 +26,9 @@ int main(int argc, char **argv) {
       random ^= random << 13;
       random ^= random >> 17;
       random ^= random << 5;
-      uint32_t slot = (random & 0xffff) * slots >> 16;
+      uint32_t slot = (random >> 1) % slots;
       free(blocks[slot]);
-      blocks[slot] = malloc(16 + ((random >> 16) * spread >> 16));
+      blocks[slot] = malloc(16 + ((random * 0x9e3779b1 >> 16) * spread >> 16));
     }
     samples[sample] = (now() - start) / STEPS;
   }

@@ -35,9 +35,9 @@ function churn(steps: number): void {
     random ^= random << 13;
     random ^= random >>> 17;
     random ^= random << 5;
-    const slot = Math.imul(random & 0xffff, SLOTS) >>> 16;
+    const slot = (random >>> 1) % SLOTS;
     heap.free(blocks[slot]);
-    blocks[slot] = heap.malloc(16 + (Math.imul(random >>> 16, SPREAD) >>> 16));
+    blocks[slot] = heap.malloc(16 + (Math.imul(Math.imul(random, 0x9e3779b1) >>> 16, SPREAD) >>> 16));
   }
   seed[0] = random;
 }
