@@ -54,10 +54,18 @@ function preparePeers(folder: string): Record<string, ((slots: number, spread: n
 function allocators(folder: string, rounds: number): void {
   const peers = Object.entries(preparePeers(folder));
   table("A free and a malloc, in ns", "Load", ...peers.map(([name]) => name), "brkmap ÷ dlmalloc", "Limit");
-  for (const [load, slots, spread, limit] of LOADS) {
-    const times = inTurns(rounds, peers.map(([, peer]) => () => typeof peer === "string" ? NaN : peer(slots, spread)));
-    const ratio = Number.isNaN(times[1]) ? ["skipped", `${limit}`] : against(times[0] / times[1], limit);
-    row(load, ...times.map((time) => Number.isNaN(time) ? "skipped" : time), ...ratio);
+  for (const scale of [1, 10]) {
+    for (const [load, slots, spread, limit] of LOADS) {
+      const timers = peers.map(([name, peer]) => () => {
+        // thi.ng walks a list of all its blocks, and its pool cannot hold ten large loads.
+        if (typeof peer === "string" || (name === "thi.ng" && scale > 1)) return NaN;
+        return peer(slots * scale, spread);
+      });
+      const times = inTurns(rounds, timers);
+      const ratio = Number.isNaN(times[1]) ? ["skipped", `${limit}`] : against(times[0] / times[1], limit);
+      const label = scale > 1 ? `${load}, ${scale}× the slots` : load;
+      row(label, ...times.map((time) => Number.isNaN(time) ? "skipped" : time), ...ratio);
+    }
   }
   for (const [name, peer] of peers) {
     if (typeof peer === "string") console.log(`\n${name} was skipped: it needs ${peer}`);
@@ -124,7 +132,7 @@ function start(folder: string, rounds: number): void {
   table("Start-up, in ms", "Command", "Its time", "An empty script", "Ratio", "Limit");
   // With these Node takes longer to start, which would flatter the ratio.
   for (const name of ["NODE_EXTRA_CA_CERTS", "NODE_OPTIONS"]) Deno.env.delete(name);
-  tryToRun("node", [pathOf("../prepare.mjs")]);
+  const isBuilt = tryToRun("node", [pathOf("../prepare.mjs")]) !== null;
   const deno = [Deno.execPath(), "run", "--allow-all"];
   const ways: [string, string[], string][] = [
     ["Deno, from source", deno, CLI],
@@ -132,11 +140,16 @@ function start(folder: string, rounds: number): void {
     ["Node, the npm bin", ["node"], pathOf("../../dist/cjs/cli/main.js")],
   ];
   for (const [way, [program, ...options], script] of ways) {
+    // An older build may be lying there, and its time would be taken for this one's.
+    if (script !== CLI && !isBuilt) {
+      row(way, "skipped: it needs npm install", "", "", "2");
+      continue;
+    }
     for (const args of [["--version"], ["run", file]]) {
       const timers = [[script, ...args], [empty]].map((command) => () => secondsFor(program, [...options, ...command]));
       const [ours, theirs] = inTurns(rounds * 7, timers);
-      if (Number.isNaN(ours)) row(`${way}: ${args[0]}`, "skipped: it needs npm install", "", "", "2");
-      else row(`${way}: ${args[0]}`, ours * 1000, theirs * 1000, ...against(ours / theirs, 2));
+      if (Number.isNaN(ours)) throw new Error(`${program} ${script} ${args[0]} failed`);
+      row(`${way}: ${args[0]}`, ours * 1000, theirs * 1000, ...against(ours / theirs, 2));
     }
   }
 }
