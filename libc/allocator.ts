@@ -66,12 +66,12 @@ export interface Extensions {
   stats(): string;
 }
 
-/** These take any number, and decline a bad one, like anything else unusual, without having changed anything. */
+/** These take any value, and decline a bad one, like anything else unusual, without having changed anything. */
 export interface QuickCalls {
   /** A block, or 0 to decline. */
-  tryMalloc(size: number): number;
+  tryMalloc(size: unknown): number;
   /** Whether it freed the block. */
-  tryFree(address: number): boolean;
+  tryFree(address: unknown): boolean;
 }
 
 /** One thread's way into a process's heap. Arguments have been checked, and a result of 0 means ENOMEM. */

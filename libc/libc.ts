@@ -17,7 +17,13 @@ export interface LibcOptions {
 /** The first size that malloc refuses outright: PTRDIFF_MAX + 1. */
 const TOO_LARGE = 2 ** 63;
 
+const NO_QUICK_CALLS: QuickCalls = { tryMalloc: () => 0, tryFree: () => false };
+
 const processesWithLibc: WeakSet<Process> = new WeakSet();
+
+// A call of a # method would make `malloc` and `free` too long for V8 to inline them always.
+let mallocSlowly: (libc: Libc, size: number | bigint) => number;
+let freeSlowly: (libc: Libc, address: number | bigint) => void;
 
 /** @internal Opens a stack frame, and returns the function that closes it. */
 export let openFrame: (libc: Libc) => () => void;
@@ -32,16 +38,19 @@ export class Libc {
   /** Why this thread's latest failed call failed. As in C, success does not clear it. */
   errno = 0;
   readonly #thread: Thread;
-  readonly #quick: QuickCalls | null;
+  declare private readonly quick: QuickCalls;
 
   static {
+    mallocSlowly = (libc, size) => libc.#malloc(unsigned(size, "malloc: the size"));
+    freeSlowly = (libc, address) => libc.#free(unsigned(address, "free: the pointer"));
     openFrame = (libc) => libc.#enter("frame").stack.openFrame(libc.#thread.runtime);
   }
 
   /** The main thread of `process`. A process has one C library; more threads come from `pthread_create`. */
   constructor(process: Process, options: LibcOptions = {}) {
     this.#thread = options instanceof Thread ? options : mainThread(process, options);
-    this.#quick = this.#thread.allocator.quick;
+    // Hidden as a # field would be; but V8 takes this one for a constant, since it never held undefined.
+    Object.defineProperty(this, "quick", { value: this.#thread.allocator.quick ?? NO_QUICK_CALLS });
     this.process = process;
     processesWithLibc.add(process);
   }
@@ -53,16 +62,13 @@ export class Libc {
 
   /** A block of `size` bytes, aligned to 16, which holds whatever was there before. */
   malloc(size: number | bigint): number {
-    const cached = this.#quick !== null && typeof size === "number" ? this.#quick.tryMalloc(size) : 0;
-    return cached !== 0 ? cached : this.#malloc(unsigned(size, "malloc: the size"));
+    // The plus tells V8 that both results are numbers, so that it need not box the first.
+    return this.quick.tryMalloc(size) || +mallocSlowly(this, size);
   }
 
   /** Frees a block. `free(0)` does nothing. */
   free(address: number | bigint): void {
-    if (this.#quick !== null && typeof address === "number" && this.#quick.tryFree(address)) return;
-    const block = unsigned(address, "free: the pointer");
-    const { allocator } = this.#enter("free");
-    if (block !== 0) allocator.free(block);
+    if (!this.quick.tryFree(address)) freeSlowly(this, address);
   }
 
   /** A zeroed block for `count` items of `size` bytes. */
@@ -311,6 +317,11 @@ export class Libc {
 
   #malloc(size: number): number {
     return this.#orNoMemory(this.#allocatorFor("malloc", size)?.malloc(size));
+  }
+
+  #free(block: number): void {
+    const { allocator } = this.#enter("free");
+    if (block !== 0) allocator.free(block);
   }
 
   #realloc(call: string, address: number, size: number): number {

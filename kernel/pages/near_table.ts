@@ -6,7 +6,9 @@
 const PAGES = 1 << 20;
 /** How many look-ups a process must miss to earn a table, which takes about as long to set up. */
 const MISSES_TO_EARN = 2000;
-const TABLES_PER_MACHINE = 8;
+/** And to take another's. Were that as cheap, many busy processes would do little but make tables. */
+const MISSES_TO_DISPLACE = 200_000;
+const TABLES_PER_MACHINE = 32;
 /** Every look-up misses in it. */
 const EMPTY = new Int32Array(PAGES);
 
@@ -16,6 +18,11 @@ export const NEAR_REACH = 1 << 24;
 /** The high half of a near address. */
 export function highHalfOf(near: number): number {
   return near >> 31 & 0x2aaa | 0x5555;
+}
+
+/** The whole address of a near one. */
+export function wholeAddressOf(near: number): number {
+  return (near < 0 ? 0x800000000000 : 0x555500000000) + near;
 }
 
 export class NearTable {
@@ -31,21 +38,14 @@ export class NearTable {
     this.holders = holders;
   }
 
-  /** The index in the pool's words for an address, or 0. `offsets` are the bits that may be set within the page. */
-  find(address: number, offsets: number): number {
-    const low = address & (-0x1000 | offsets);
-    const page = this.pages[low >>> 12];
-    return page !== 0 && address - low === (low < 0 ? 0x800000000000 : 0x555500000000) ? page | low >> 2 & 0x3ff : 0;
-  }
-
   /** Notes a miss on a writable page, whose first word has `index`. */
   enter(address: number, index: number): void {
     const isNearAnEnd = (address + NEAR_REACH & 0x7fffffff) < 2 * NEAR_REACH;
     if (isNearAnEnd || Math.floor(address / 2 ** 32) !== highHalfOf(address)) return;
     if (this.pages === EMPTY) {
-      if (++this.misses < MISSES_TO_EARN) return;
-      const [oldest] = this.holders;
-      if (this.holders.size === TABLES_PER_MACHINE) oldest.drop();
+      const isFull = this.holders.size === TABLES_PER_MACHINE;
+      if (++this.misses < (isFull ? MISSES_TO_DISPLACE : MISSES_TO_EARN)) return;
+      if (isFull) this.holders.values().next().value!.drop();
       this.holders.add(this);
       this.pages = new Int32Array(PAGES);
     }

@@ -41,12 +41,6 @@ export class Tlb {
     return isHit ? entries[entry | (write ? WRITE : READ)] | (address & 0xfff) >> 2 : -1;
   }
 
-  /** The same for an address given as its tag and its low 32 bits, which needs no floating point. */
-  word(tag: number, low: number, write: boolean): number {
-    const entry = low >> 10 & this.mask;
-    return this.entries[entry] === tag ? this.entries[entry | (write ? WRITE : READ)] | (low & 0xfff) >> 2 : -1;
-  }
-
   /** The pool's slot that `address` can be read from or written to, or -1. */
   slotOf(address: number, write: boolean): number {
     return this.wordAt(address, 0xfff, write) >> 10;

@@ -73,6 +73,7 @@ function takeFast(arena: Arena, cache: ThreadCache, size: number): number {
 }
 
 function putInCache({ memory }: Arena, cache: ThreadCache, bin: number, chunk: number): void {
+  if (memory.isNear(chunk, 0) && cache.quick.add(bin, chunk + BLOCK | 0)) return;
   cache.put(bin, memory.addressOf(chunk) + BLOCK);
 }
 

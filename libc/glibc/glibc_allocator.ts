@@ -7,13 +7,15 @@ import { allocate, handOver } from "./allocate.ts";
 import type { Arena } from "./arena.ts";
 import { arenaAt, chooseArena, claimedArena, leaveArena } from "./arena_choice.ts";
 import { compact } from "./arena_memory.ts";
+import { CACHE_BYTES, HEADS_OFFSET } from "./cache_layout.ts";
 import { BELOW_IN_USE, BLOCK, chunkSizeFor, HEADER_SIZE, MAPPED, SECONDARY, SIZE, sizeOf } from "./chunk.ts";
 import { Heap, Tolerated } from "./heap.ts";
 import { mapChunk, raiseThresholds, remapChunk, unmapChunk } from "./mapped.ts";
+import type { QuickCache } from "./quick_cache.ts";
 import { emptyFastBins, isPlausible, releaseToArena, releaseToCache } from "./release.ts";
 import { resize } from "./resize.ts";
 import { mallinfo, statsText } from "./statistics.ts";
-import { CACHE_BYTES, HEADS_OFFSET, ThreadCache } from "./thread_cache.ts";
+import { ThreadCache } from "./thread_cache.ts";
 import { trimArena } from "./trim.ts";
 import { CACHE_BINS, parametersFrom, setParameter } from "./tunables.ts";
 import { surveyHeap } from "./walk.ts";
@@ -25,6 +27,7 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
   readonly quick: QuickCalls = this;
   declare readonly cache: ThreadCache;
   declare readonly heap: Heap;
+  declare private readonly quickCache: QuickCache;
   #arena: Arena | null = null;
   /** False once the thread is ending, and always under MALLOC_CHECK_. */
   #mayHaveCache: boolean;
@@ -34,6 +37,7 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
   constructor(heap: Heap, mayHaveCache: boolean) {
     this.heap = heap;
     this.cache = new ThreadCache(heap);
+    this.quickCache = this.cache.quick;
     this.#mayHaveCache = mayHaveCache;
   }
 
@@ -41,14 +45,12 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
     return new GlibcAllocator(new Heap(runtime, new Words(runtime.task), parametersFrom(runtime.process.env)), true);
   }
 
-  tryMalloc(request: number): number {
-    return this.cache.quickTake(request);
+  tryMalloc(request: unknown): number {
+    return this.quickCache.take(request);
   }
 
-  tryFree(block: number): boolean {
-    const head = this.cache.quickPut(block);
-    if (head > 0) this.#freeUncached(block, head);
-    return head !== 0;
+  tryFree(block: unknown): boolean {
+    return this.finishFree(block as number, this.quickCache.put(block));
   }
 
   malloc(request: number): number {
@@ -189,7 +191,13 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
     this.#arena = null;
   }
 
-  #freeUncached(block: number, head: number): void {
+  /** `head` is what the quick cache answered. This is apart from `freeUncached` so that V8 always inlines it. */
+  private finishFree(block: number, head: number): boolean {
+    return head < 0 || this.freeUncached(block, head);
+  }
+
+  private freeUncached(block: number, head: number): boolean {
+    if (head === 0) return false;
     const { heap } = this;
     try {
       const arena = head & SECONDARY ? arenaAt(heap, claimedArena(heap, block - BLOCK, head)) : heap.arenas[0];
@@ -197,6 +205,7 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
     } catch (error) {
       this.#survive(error, "free");
     }
+    return true;
   }
 
   #start(): void {

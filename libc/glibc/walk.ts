@@ -17,7 +17,7 @@ import {
   UNSORTED_BIN,
 } from "./chunk.ts";
 import type { Heap } from "./heap.ts";
-import { HEADS_OFFSET } from "./thread_cache.ts";
+import { HEADS_OFFSET } from "./cache_layout.ts";
 
 /** The list that each free block was found in. */
 type Listed = Map<number, BlockState>;

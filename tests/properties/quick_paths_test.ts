@@ -1,9 +1,10 @@
-import { assertEquals } from "@std/assert";
+import { assertEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { createHash } from "node:crypto";
 import { NearTable } from "../../kernel/pages/near_table.ts";
 import { taskOf } from "../../kernel/process.ts";
+import { ProcessKilled } from "../../mod.ts";
 import { boot, deathIn } from "../support/machine.ts";
 
 const RUNS = Number(Deno.env.get("PROPERTY_RUNS") ?? 60);
@@ -18,7 +19,7 @@ function outcome(isQuick, isInThread, act) {
   const libc = isInThread ? main.pthread_create() : main;
   const blocks = Array.from({ length: SLOTS }, (_, i) => libc.malloc(i * 97 % 5000));
   for (let i = 0; i < 600; i++) blocks[i * 37 % SLOTS] = libc.realloc(blocks[i * 37 % SLOTS], 1 + i * 131 % 5000);
-  assertEquals(tlb.near.find(blocks[0] - 16, 0xff0) !== 0, isQuick);
+  assertEquals(tlb.near.pages[blocks[0] - 16 >>> 12] !== 0, isQuick);
   const [home, seen] = [blocks[0], []];
   const death = deathIn(() => act({ libc, memory, blocks, foreign, seen }));
   if (death) return [seen, death.message];
@@ -64,6 +65,60 @@ describe("the allocator's quick paths", () => {
     );
   });
 
+  it("keep a thread's cache as the general ones do, whatever is written over it or its blocks", () => {
+    const flips = [[0, 0], [0, 1], [0, 2], [0, 3], [0, 4], [0, 12], [0, 31], [4, 0], [4, 20]];
+    for (const isInThread of [false, true]) {
+      for (const word of [-8, 0, 8, "head", "count"]) {
+        for (const [half, bit] of flips) {
+          assertAlike(isInThread, ({ libc, memory, seen }) => {
+            const row = Array.from({ length: 12 }, () => libc.malloc(40));
+            for (const block of row.slice(0, 3)) libc.free(block);
+            const { blocks } = libc.heap();
+            const cache = blocks.find(({ size, arena }) => size === 656 && arena === Number(isInThread)).address;
+            const at = { head: cache + 136, count: cache }[word] ?? row[word < 0 ? 3 : 2] + word;
+            memory.setUint32(at + half, (memory.getUint32(at + half) ^ 1 << bit) >>> 0);
+            for (const block of row.slice(3)) libc.free(block);
+            for (let i = 0; i < 14; i++) seen.push(libc.malloc(40));
+          });
+        }
+      }
+      assertAlike(isInThread, ({ libc, blocks }) => [0, 0].forEach(() => libc.free(blocks[0])));
+    }
+  });
+
+  it("leave bad arguments, ended threads and dead processes to the general ones", () => {
+    outcome(true, true, ({ libc, foreign }) => {
+      const [block, spare] = [libc.malloc(40), libc.malloc(40)];
+      libc.free(spare);
+      for (const bad of [40.5, -(2 ** 32) + 40, NaN]) assertThrows(() => libc.malloc(bad), RangeError);
+      assertThrows(() => libc.malloc("40"), TypeError);
+      assertThrows(() => libc.free(block + 0.5), RangeError);
+      assertThrows(() => libc.free(String(block)), TypeError);
+      assertEquals(libc.malloc(40n), spare);
+      const held = libc.realloc(foreign, 2000); // Brings its page into the near table.
+      libc.pthread_exit();
+      assertThrows(() => libc.free(held), TypeError, "this thread has ended");
+    });
+    for (const offset of [8, 2 ** 32]) assertAlike(false, ({ libc }) => libc.free(libc.malloc(40) + offset));
+    outcome(true, false, ({ libc }) => {
+      libc.free(libc.malloc(40));
+      assertThrows(() => libc.free(8), ProcessKilled);
+      assertThrows(() => libc.malloc(40), ProcessKilled);
+      libc.malloc(40); // Ends the play with the death, since the heap can no longer be read.
+    });
+  });
+
+  it("pass a table on only to a process that has gone long without one", () => {
+    const holders = new Set();
+    const tables = Array.from({ length: 33 }, () => new NearTable(holders));
+    const miss = (table, times) => Array.from({ length: times }, () => table.enter(0x555555559000, 1024));
+    for (const table of tables) miss(table, 2000);
+    assertEquals([holders.size, holders.has(tables[0]), holders.has(tables[32])], [32, true, false]);
+    miss(tables[32], 200_000);
+    assertEquals([holders.size, holders.has(tables[0]), holders.has(tables[32])], [32, false, true]);
+    assertEquals(tables[0].pages[0x55559], 0);
+  });
+
   it("meet alike a flipped bit in any word that a free or a sort relies on", () => {
     const flips = [[0, 0], [0, 3], [0, 4], [0, 22], [4, 0]];
     for (const victim of [1, 2, 3, 4, 5]) {
@@ -90,7 +145,7 @@ describe("the allocator's quick paths", () => {
     const ends = [0x555500000000 + 4096, 0x555580000000 - 4096, 0x7fff80000000, 2 ** 47 - 4096];
     for (let i = 0; i < 2000; i++) table.enter(0x555555559000, 1024);
     for (const address of ends) table.enter(address, 2048);
-    assertEquals([0x555555559000, ...ends].map((address) => table.find(address, 0)), [1024, 0, 0, 0, 0]);
+    assertEquals([0x555555559000, ...ends].map((address) => table.pages[address >>> 12]), [1024, 0, 0, 0, 0]);
   });
 
   it("count toward the 10,000 chunks that one request sorts", () => {

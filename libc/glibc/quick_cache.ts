@@ -1,0 +1,134 @@
+// Quick paths for a thread's cache. They do what `ThreadCache` does, on halves of words. Whatever is unusual (a page
+// that is not in the near table, a bad argument, a sign of corruption) makes them decline before they change anything.
+//
+// `take` and `put` are sized so that V8 can inline both into a caller's loop, where no address is boxed. Each helper
+// that they call counts against that.
+import * as nearAddresses from "../../kernel/pages/near_table.ts";
+import type { Pool } from "../../kernel/pages/pool.ts";
+import type { Tlb } from "../../kernel/pages/tlb.ts";
+import { alignDown, PAGE_SIZE } from "../../kernel/units.ts";
+import * as cacheLayout from "./cache_layout.ts";
+import { MAPPED, SECONDARY } from "./chunk.ts";
+import { nearWords, type Pages, type Words } from "./near_words.ts";
+import { HEAP_SIZE } from "./secondary_heap.ts";
+
+const { wholeAddressOf, highHalfOf } = nearAddresses;
+const { CACHE_BYTES, HEADS_OFFSET, KEY_HIGH, KEY_LOW } = cacheLayout;
+const { open } = nearWords;
+
+/** An answer of `put`. */
+const CACHED = -1;
+const HEADS_INDEX = HEADS_OFFSET / 4;
+/** Bits of a size word that are left to others, or must be looked into. */
+const UNUSUAL = 8 | MAPPED | SECONDARY;
+
+export class QuickCache {
+  /** Where the cache is in the near table, and in its page's words. Page 0, which always misses, stands for nowhere. */
+  declare private page: number;
+  declare private offset: number;
+  /** How many bins are in use; 0 while the thread has no cache. */
+  declare private bins: number;
+  declare private readonly capacity: number;
+  declare private readonly table: nearAddresses.NearTable;
+  declare private readonly pool: Pool;
+  declare private readonly tlb: Tlb;
+
+  constructor(tlb: Tlb, pool: Pool, capacity: number) {
+    this.page = this.offset = this.bins = 0;
+    this.capacity = capacity;
+    this.table = tlb.near;
+    this.pool = pool;
+    this.tlb = tlb;
+  }
+
+  moveTo(address: number, bins: number): void {
+    const isInReach = wholeAddressOf(address & -16) === address && (address & 0xfff) + CACHE_BYTES <= PAGE_SIZE;
+    this.page = isInReach ? address >>> 12 : 0;
+    this.offset = (address & 0xfff) >> 2;
+    this.bins = bins;
+  }
+
+  /** How many blocks a bin holds, or -1. */
+  count(bin: number): number {
+    const cache = this.openCache(this.table.pages);
+    return cache < 0 ? -1 : this.pool.halfWords[cache * 2 + bin];
+  }
+
+  /** A block for `size` bytes, or 0. */
+  take(size: unknown): number {
+    if (typeof size !== "number" || (size & 0x7ff) !== size) return 0;
+    const bin = size < 9 ? 0 : size - 9 >> 4;
+    const { words, halfWords } = this.pool;
+    const { pages } = this.table;
+    const cache = this.openCache(pages);
+    if (bin >= this.bins || cache < 0 || halfWords[cache * 2 + bin] === 0) return 0;
+    const head = cache + HEADS_INDEX + bin * 2;
+    const block = words[head];
+    const high = words[head | 1];
+    const link = open(pages, block);
+    if (link < 0 || block & 15 || high !== highHalfOf(block)) return 0;
+    words[head] = words[link] ^ (block >>> 12 | high << 20);
+    words[head | 1] = words[link | 1] ^ high >>> 12;
+    halfWords[cache * 2 + bin]--;
+    words[link | 2] = words[link | 3] = 0;
+    return wholeAddressOf(block);
+  }
+
+  /** Caches a block and returns CACHED; or returns its size word if it is for the arena, and 0 if anything is unusual. */
+  put(address: unknown): number {
+    return this.putAt(address as number, this.find(address));
+  }
+
+  /** The index of a block in the pool's words; negative if it is out of reach, or its header is on another page. */
+  private find(address: unknown): number {
+    if (typeof address !== "number") return -1;
+    const block = address & -16;
+    return (block & 0xfff) !== 0 && wholeAddressOf(block) === address ? open(this.table.pages, block) : -1;
+  }
+
+  private putAt(address: number, link: number): number {
+    if (link < 0 || this.bins === 0) return 0;
+    const { words, halfWords } = this.pool;
+    const size = words[link - 2];
+    const bin = (size >> 4) - 2;
+    if (bin < 0 || words[link - 1] !== 0 || words[link | 2] === KEY_LOW) return 0;
+    if (size & UNUSUAL && !this.isSecondary(address, size)) return 0;
+    if (bin >= this.bins) return size;
+    const cache = this.openCache(this.table.pages);
+    if (cache < 0) return 0;
+    if (halfWords[cache * 2 + bin] >= this.capacity) return size;
+    push(words, cache + HEADS_INDEX + bin * 2, address | 0, link);
+    halfWords[cache * 2 + bin]++;
+    return CACHED;
+  }
+
+  /** Adds the block at a near address to a bin that has room. Returns whether it did. */
+  add(bin: number, block: number): boolean {
+    const { pages } = this.table;
+    const link = open(pages, block);
+    const cache = this.openCache(pages);
+    if ((link | cache) < 0) return false;
+    push(this.pool.words, cache + HEADS_INDEX + bin * 2, block, link);
+    this.pool.halfWords[cache * 2 + bin]++;
+    return true;
+  }
+
+  private openCache(pages: Pages): number {
+    return (pages[this.page] || -1) | this.offset;
+  }
+
+  /** glibc reads the header of such a block's heap before it caches the block, which must not fault. */
+  private isSecondary(block: number, size: number): boolean {
+    return (size & (8 | MAPPED)) === 0 && this.tlb.wordAt(alignDown(block, HEAP_SIZE), 0, false) >= 0;
+  }
+}
+
+function push(words: Words, head: number, block: number, link: number): void {
+  const high = highHalfOf(block);
+  words[link] = words[head] ^ (block >>> 12 | high << 20);
+  words[link | 1] = words[head | 1] ^ high >>> 12;
+  words[link | 2] = KEY_LOW;
+  words[link | 3] = KEY_HIGH;
+  words[head] = block;
+  words[head | 1] = high;
+}
