@@ -75,6 +75,19 @@ export class Words {
     words[index + 1] = word / 0x100000000;
   }
 
+  /** Copies a link, and masks or unmasks it as `maskLink` does for `address`. Unlike a load, it folds no bits. */
+  copyMasked(to: number, from: number, address: number): void {
+    const source = this.tlb.wordAt(from, 0xff8, false);
+    const target = this.tlb.wordAt(to, 0xff8, true);
+    const isAtHand = (source | target) >= 0;
+    if (!isAtHand) readScratch(this.task, wrap(from), 8);
+    const { words } = this.pool;
+    const page = address / 0x1000;
+    words[isAtHand ? target : 0] = words[isAtHand ? source : 0] ^ page;
+    words[isAtHand ? target + 1 : 1] = words[isAtHand ? source + 1 : 1] ^ page / HIGH;
+    if (!isAtHand) writeScratch(this.task, wrap(to), 8);
+  }
+
   /** Sets and clears bits of a word's lowest byte, and leaves the rest exactly as it is. */
   changeBits(base: number, offset: number, set: number, clear: number): void {
     const at = this.locateForWrite(base, offset);

@@ -57,7 +57,7 @@ export class ThreadCache {
     const head = this.address + HEADS_OFFSET + bin * 8;
     const block = words.load(head, 0);
     if (block & 15) this.heap.corrupt("malloc(): unaligned tcache chunk detected", block - BLOCK);
-    words.store(head, 0, maskLink(block, words.load(block, 0)));
+    words.copyMasked(head, block, block);
     this.#addToCount(bin, -1);
     words.store(block, 8, 0);
     words.tlb.promote(block);
@@ -68,7 +68,7 @@ export class ThreadCache {
     const { words } = this;
     const head = this.address + HEADS_OFFSET + bin * 8;
     words.store(block, 8, KEY);
-    words.store(block, 0, maskLink(block, words.load(head, 0)));
+    words.copyMasked(block, head, block);
     words.store(head, 0, block);
     this.#addToCount(bin, 1);
     words.tlb.promote(block);
