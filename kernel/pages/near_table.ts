@@ -1,7 +1,11 @@
-// Nearly all that a program uses lies within 2 GiB above 0x555500000000, or within 2 GiB below 2^47. There the low 32
+// Nearly all that a program uses lies within 3 GiB above 0x555500000000, or within 1 GiB below 2^47. There the low 32
 // bits of an address, as a signed integer, are enough: its *near* address. A table with an entry for every near page
 // needs no tags, which makes it the quickest translation there is. It takes 4 MiB of the host's address space, so only
 // the few busiest processes of a machine have one.
+//
+//   0x00000000  never in a table, since nothing is usually there
+//   0x40000000  0x5555_40000000: the program, and its heap from 0x5555_55559000
+//   0xc0000000  0x7fff_c0000000: threads' arenas, and libc's data at 0x7fff_f7fb3000
 
 const PAGES = 1 << 20;
 /** How many look-ups a process must miss to earn a table, which takes about as long to set up. */
@@ -12,17 +16,25 @@ const TABLES_PER_MACHINE = 32;
 /** Every look-up misses in it. */
 const EMPTY = new Int32Array(PAGES);
 
+/** Where each of the two ranges starts. */
+export const LOWER_RANGE = 0x40000000;
+export const UPPER_RANGE = 0xc0000000;
 /** Pages this close to the ends of the two ranges are left out, so that a sum with a smaller size cannot wrap to one. */
 export const NEAR_REACH = 1 << 24;
 
 /** The high half of a near address. */
 export function highHalfOf(near: number): number {
-  return near >> 31 & 0x2aaa | 0x5555;
+  return (near & near << 1) >> 31 & 0x2aaa | 0x5555;
 }
 
 /** The whole address of a near one. */
 export function wholeAddressOf(near: number): number {
-  return (near < 0 ? 0x800000000000 : 0x555500000000) + near;
+  // Exact. As a sum of two integers, V8 would check each against 2^53 on the way.
+  return (highHalfOf(near) + (near >>> 0) / 2 ** 32) * 2 ** 32;
+}
+
+function liesWellWithin(low: number, start: number, end: number): boolean {
+  return low >= start + NEAR_REACH && low < end - NEAR_REACH;
 }
 
 export class NearTable {
@@ -40,8 +52,9 @@ export class NearTable {
 
   /** Notes a miss on a writable page, whose first word has `index`. */
   enter(address: number, index: number): void {
-    const isNearAnEnd = (address + NEAR_REACH & 0x7fffffff) < 2 * NEAR_REACH;
-    if (isNearAnEnd || Math.floor(address / 2 ** 32) !== highHalfOf(address)) return;
+    const low = address >>> 0;
+    const isInRange = liesWellWithin(low, LOWER_RANGE, UPPER_RANGE) || liesWellWithin(low, UPPER_RANGE, 2 ** 32);
+    if (!isInRange || wholeAddressOf(address | 0) !== address) return;
     if (this.pages === EMPTY) {
       const isFull = this.holders.size === TABLES_PER_MACHINE;
       if (++this.misses < (isFull ? MISSES_TO_DISPLACE : MISSES_TO_EARN)) return;

@@ -6,6 +6,7 @@ import { addSorted, bestFit, makeOldest, popUnsorted, split, splitComplaint, unl
 import * as layout from "./chunk.ts";
 import { allocateFromSystem } from "./grow.ts";
 import type { Heap } from "./heap.ts";
+import { nearWords } from "./near_words.ts";
 import { ALL_SORTED, quickSort, quickTakeLarger } from "./quick_arena.ts";
 import { emptyFastBins } from "./release.ts";
 import type { ThreadCache } from "./thread_cache.ts";
@@ -24,6 +25,7 @@ const {
   SIZE,
   sizeOf,
 } = layout;
+const { nearOf } = nearWords;
 
 /** How many chunks one request sorts at most. */
 const SORTING_LIMIT = 10000;
@@ -73,7 +75,7 @@ function takeFast(arena: Arena, cache: ThreadCache, size: number): number {
 }
 
 function putInCache({ memory }: Arena, cache: ThreadCache, bin: number, chunk: number): void {
-  if (memory.isNear(chunk, 0) && cache.quick.add(bin, chunk + BLOCK | 0)) return;
+  if (memory.isNear(chunk, 0) && cache.quick.add(bin, nearOf(chunk + BLOCK))) return;
   cache.put(bin, memory.addressOf(chunk) + BLOCK);
 }
 

@@ -1,19 +1,22 @@
 // An arena's view of memory, in which the addresses that it uses are small integers.
 //
 // JavaScript engines are several times quicker with 32-bit integers than with the doubles that addresses need. So an
-// arena names a chunk by its *place*: its distance from an origin near the arena's heap. The origin is a multiple of
-// 2^32, so a place has its address's low bits. A chunk that is far away has a large place, and is only slower.
+// arena names a chunk by its *place*: its distance from an origin near the arena's heap. For most chunks that is
+// their near address less a constant. A chunk that is far away has a large place, and is only slower.
 //
 // Two exceptions keep the common places small. NULL is the place 0. And the main arena, whose bins lie in libc's data
-// far from its heap, swaps the addresses from there upward with those just below its origin, where nothing is.
+// far from its heap, swaps the addresses from there upward with some below its origin, where nothing is.
 import * as nearAddresses from "../../kernel/pages/near_table.ts";
 import type { Pool } from "../../kernel/pages/pool.ts";
 import { maskLink, type Words } from "../words.ts";
+import { nearWords } from "./near_words.ts";
 
-const { highHalfOf, NEAR_REACH, NearTable } = nearAddresses;
+const { highHalfOf, LOWER_RANGE, NEAR_REACH, NearTable, UPPER_RANGE } = nearAddresses;
+const { nearOf, placeOf: placeOfNear } = nearWords;
 
 const ADDRESS_SPACE = 2 ** 47;
-const MAIN_ORIGIN = 0x555500000000;
+const MAIN_ORIGIN = 0x555500000000 + LOWER_RANGE;
+const SECONDARY_ORIGIN = ADDRESS_SPACE + LOWER_RANGE;
 const LIBC_DATA = 0x7ffff7fb3000;
 
 /** For an arena whose places are not near addresses, or whose words must see every access. */
@@ -24,7 +27,7 @@ export function compact(value: number): number {
   return (value | 0) === value ? value | 0 : value;
 }
 
-/** The halves of what `maskLink` masks a link with at a near address. `ThreadCache` spells them out, for speed. */
+/** The halves of what `maskLink` masks a link with at a near address. `QuickCache` spells them out, for speed. */
 const lowMaskAt = (near: number): number => near >>> 12 | highHalfOf(near) << 20;
 const highMaskAt = (near: number): number => highHalfOf(near) >>> 12;
 
@@ -33,18 +36,18 @@ export class ArenaMemory {
   declare readonly near: nearAddresses.NearTable;
   declare readonly pool: Pool;
   declare private readonly origin: number;
-  /** The lowest and the highest place that is also a near address. */
+  /** The lowest and the highest place that has a near address. */
   declare private readonly floor: number;
   declare private readonly ceiling: number;
 
   constructor(words: Words, arenaAddress: number, isMain: boolean) {
-    const isNear = isMain || arenaAddress >= ADDRESS_SPACE - 2 ** 31;
+    const isNear = isMain || arenaAddress >= ADDRESS_SPACE - 2 ** 32 + UPPER_RANGE;
     this.words = words;
     this.near = isNear && words.mayBypass ? words.tlb.near : NEVER_HITS;
     this.pool = words.pool;
-    this.origin = isMain ? MAIN_ORIGIN : ADDRESS_SPACE;
-    this.floor = (isMain ? LIBC_DATA - ADDRESS_SPACE : -(2 ** 31)) | 0;
-    this.ceiling = isMain ? 0x7fffffff : -1;
+    this.origin = isMain ? MAIN_ORIGIN : SECONDARY_ORIGIN;
+    this.floor = (isMain ? LIBC_DATA - SECONDARY_ORIGIN : -(2 ** 31)) | 0;
+    this.ceiling = isMain ? 0x7fffffff : -LOWER_RANGE - 1;
   }
 
   placeOf(address: number): number {
@@ -55,7 +58,7 @@ export class ArenaMemory {
     return place === 0 ? 0 : this.swap(place) + this.origin;
   }
 
-  /** Whether a place is also an aligned near address, and a size small enough to add to it. */
+  /** Whether a place is aligned and has a near address, and a size small enough to add to it. */
   isNear(place: number, size: number): boolean {
     return (place & -16) === place && this.spans(place) && size < NEAR_REACH;
   }
@@ -81,7 +84,7 @@ export class ArenaMemory {
     if (index >= 0) {
       const { words } = this.pool;
       const low = words[index];
-      if (words[index | 1] === highHalfOf(low) && this.spans(low)) return low;
+      if (words[index | 1] === highHalfOf(low) && this.spans(placeOfNear(low))) return placeOfNear(low);
       if ((words[index | 1] | low) === 0) return 0;
     }
     return this.placeOf(this.load(place, offset));
@@ -94,8 +97,8 @@ export class ArenaMemory {
       return this.store(place, offset, this.addressOf(target));
     }
     const { words } = this.pool;
-    words[index] = target;
-    words[index | 1] = highHalfOf(target);
+    words[index] = nearOf(target);
+    words[index | 1] = highHalfOf(nearOf(target));
   }
 
   /** A link of a fast bin. */
@@ -103,9 +106,10 @@ export class ArenaMemory {
     const index = this.find(place + offset);
     if (index >= 0) {
       const { words } = this.pool;
-      const low = words[index] ^ lowMaskAt(place + offset);
-      const high = words[index | 1] ^ highMaskAt(place + offset);
-      if ((high | low) === 0 || (high === highHalfOf(low) && this.spans(low))) return low;
+      const low = words[index] ^ lowMaskAt(nearOf(place + offset));
+      const high = words[index | 1] ^ highMaskAt(nearOf(place + offset));
+      if ((high | low) === 0) return 0;
+      if (high === highHalfOf(low) && this.spans(placeOfNear(low))) return placeOfNear(low);
     }
     return this.placeOf(maskLink(this.addressOf(place) + offset, this.load(place, offset)));
   }
@@ -116,8 +120,8 @@ export class ArenaMemory {
       return this.store(place, offset, maskLink(this.addressOf(place) + offset, this.addressOf(target)));
     }
     const { words } = this.pool;
-    words[index] = target ^ lowMaskAt(place + offset);
-    words[index | 1] = (target === 0 ? 0 : highHalfOf(target)) ^ highMaskAt(place + offset);
+    words[index] = (target === 0 ? 0 : nearOf(target)) ^ lowMaskAt(nearOf(place + offset));
+    words[index | 1] = (target === 0 ? 0 : highHalfOf(nearOf(target))) ^ highMaskAt(nearOf(place + offset));
   }
 
   /** Sets and clears flags in a size word. */
@@ -137,7 +141,7 @@ export class ArenaMemory {
 
   /** The index in the pool's words of the word at a place, or -1. */
   private find(place: number): number {
-    const page = this.near.pages[place >>> 12];
+    const page = this.near.pages[place + LOWER_RANGE >>> 12];
     return page !== 0 && (place & -8) === place && this.spans(place) ? page | place >> 2 & 0x3ff : -1;
   }
 
@@ -157,8 +161,8 @@ export class ArenaMemory {
   }
 
   private swap(place: number): number {
-    const distance = ADDRESS_SPACE - this.origin;
-    if (place >= this.floor && place < 0) return place + distance;
-    return place >= this.floor + distance && place < distance ? place - distance : place;
+    const distance = SECONDARY_ORIGIN - this.origin;
+    if (place >= this.floor && place < -LOWER_RANGE) return place + distance;
+    return place >= this.floor + distance && place < distance - LOWER_RANGE ? place - distance : place;
   }
 }

@@ -2,11 +2,13 @@
 // is also in a second ring, of sizes.
 import type { Arena } from "./arena.ts";
 import * as layout from "./chunk.ts";
+import { nearWords } from "./near_words.ts";
 import { quickAddSorted, quickAddUnsorted, quickPopUnsorted, quickUnlink } from "./quick_bins.ts";
 
 // V8 folds a module's own constants into the code, but looks imported ones up at each use.
 const { HEADER_SIZE, BACK, BELOW_IN_USE, binFor, FORWARD, LARGER, MIN_LARGE, SECONDARY, SIZE, sizeOf, SMALLER } =
   layout;
+const { nearOf } = nearWords;
 
 /** A walk is not suspected of a cycle before this many steps. */
 const SHORT_WALK = 512;
@@ -14,7 +16,7 @@ const SHORT_WALK = 512;
 /** Takes a free chunk, whose size word is `head`, out of whichever bin it is in. */
 export function unlink(arena: Arena, chunk: number, head: number): void {
   const { memory } = arena;
-  if (!memory.isNear(chunk, head) || !quickUnlink(memory.pool.words, memory.near.pages, chunk, head & ~7)) {
+  if (!memory.isNear(chunk, head) || !quickUnlink(memory.pool.words, memory.near.pages, nearOf(chunk), head & ~7)) {
     unlinkSlowly(arena, chunk, head);
   }
 }
@@ -65,7 +67,8 @@ function linkBetween({ memory }: Arena, chunk: number, back: number, forward: nu
 /** Makes a free chunk and puts it first in the unsorted bin. With a `complaint`, checks that bin's first link. */
 export function addUnsorted(arena: Arena, chunk: number, size: number, complaint: string | null): void {
   const { memory, unsorted } = arena;
-  if (memory.isNear(chunk, size) && quickAddUnsorted(memory.pool.words, memory.near.pages, unsorted, chunk, size)) {
+  const { pool, near } = memory;
+  if (memory.isNear(chunk, size) && quickAddUnsorted(pool.words, near.pages, nearOf(unsorted), nearOf(chunk), size)) {
     return;
   }
   const first = memory.link(unsorted, FORWARD);
@@ -101,7 +104,7 @@ export function makeOldest({ memory }: Arena, bin: number, chunk: number): void 
 export function popUnsorted(arena: Arena, chunk: number): number {
   const { memory, unsorted } = arena;
   const size = memory.isNear(chunk, 0)
-    ? quickPopUnsorted(memory.pool.words, memory.near.pages, unsorted, chunk, arena.nearSystemBytes)
+    ? quickPopUnsorted(memory.pool.words, memory.near.pages, nearOf(unsorted), nearOf(chunk), arena.nearSystemBytes)
     : 0;
   return size !== 0 ? size : popUnsortedSlowly(arena, chunk);
 }
@@ -130,7 +133,8 @@ export function addSorted(arena: Arena, chunk: number, size: number): void {
   const bin = arena.bin(index);
   const { memory } = arena;
   arena.markBin(index);
-  if (memory.isNear(chunk, size) && quickAddSorted(memory.pool.words, memory.near.pages, bin, chunk, size)) return;
+  const { pool, near } = memory;
+  if (memory.isNear(chunk, size) && quickAddSorted(pool.words, near.pages, nearOf(bin), nearOf(chunk), size)) return;
   const first = memory.link(bin, FORWARD);
   if (size < MIN_LARGE) return linkBetween(arena, chunk, bin, first);
   if (first !== bin) return addBySize(arena, chunk, size + BELOW_IN_USE, bin, first);

@@ -6,10 +6,19 @@
 // V8 always inlines a function of up to 30 bytes of bytecode, and others only while a budget lasts. Keep these so.
 import * as nearAddresses from "../../kernel/pages/near_table.ts";
 
-const { highHalfOf } = nearAddresses;
+const { highHalfOf, LOWER_RANGE } = nearAddresses;
 
 export type Words = Int32Array;
 export type Pages = Int32Array;
+
+/** For a place that `ArenaMemory.isNear` accepts. */
+function nearOf(place: number): number {
+  return place + LOWER_RANGE | 0;
+}
+
+function placeOf(near: number): number {
+  return near - LOWER_RANGE | 0;
+}
 
 function open(pages: Pages, address: number): number {
   return (pages[address >>> 12] || -1) | address >> 2 & 0x3ff;
@@ -51,7 +60,9 @@ function sizeAt(words: Words, index: number): number {
 export const nearWords = {
   aligned,
   follow,
+  nearOf,
   open,
+  placeOf,
   point,
   pointsAt,
   sizeAt,

@@ -1,5 +1,7 @@
 // Quick paths for what a busy arena does most: sorting, taking a sorted chunk, and freeing between two neighbours.
 // They use only integers. Where they stop, the arena is as the general paths would have it, and those go on from there.
+//
+// They take and return places, as `Arena` does. Within them, `chunk` and `unsorted` are near addresses.
 import * as nearAddresses from "../../kernel/pages/near_table.ts";
 import type { Arena } from "./arena.ts";
 import { addUnsorted, split, splitComplaint } from "./bins.ts";
@@ -10,15 +12,21 @@ import * as steps from "./quick_bins.ts";
 
 const { NEAR_REACH } = nearAddresses;
 const { BELOW_IN_USE, binFor, MIN_CHUNK, MIN_LARGE } = layout;
-const { aligned, open, point, pointsAt, sizeAt, targetOf, BACK, FOOT, FORWARD, LIST, SIZE } = nearWords;
+const { aligned, nearOf, open, placeOf, point, pointsAt, sizeAt, targetOf, BACK, FOOT, FORWARD, LIST, SIZE } =
+  nearWords;
 const { quickAddSorted, quickAddUnsorted, quickBestFit, quickPopUnsorted, quickUnlink } = steps;
 
 /** An answer of `quickSort`. */
 export const ALL_SORTED = -1;
 
+function binAt(unsorted: number, index: number): number {
+  return unsorted + (index - 1) * 16 | 0;
+}
+
 /** Sorts fewer than `limit` chunks, up to one that may serve a request for `size`. Returns how many, or ALL_SORTED. */
 export function quickSort(arena: Arena, size: number, limit: number): number {
-  const { memory, unsorted } = arena;
+  const { memory } = arena;
+  const unsorted = nearOf(arena.unsorted);
   const { words } = memory.pool;
   const { pages } = memory.near;
   const head = open(pages, unsorted + LIST | 0);
@@ -26,13 +34,14 @@ export function quickSort(arena: Arena, size: number, limit: number): number {
   for (let sorted = 0;; sorted++) {
     const chunk = targetOf(words, head | BACK);
     if (chunk === unsorted) return ALL_SORTED;
-    if (sorted + 1 === limit || !memory.isNear(chunk, 0) || (size < MIN_LARGE && chunk === arena.lastRemainder)) {
+    const place = placeOf(chunk);
+    if (sorted + 1 === limit || !memory.isNear(place, 0) || (size < MIN_LARGE && place === arena.lastRemainder)) {
       return sorted;
     }
     const found = quickPopUnsorted(words, pages, unsorted, chunk, arena.nearSystemBytes);
     if (found === 0) return sorted;
     const index = binFor(found);
-    if (found === size || !quickAddSorted(words, pages, arena.bin(index), chunk, found)) {
+    if (found === size || !quickAddSorted(words, pages, binAt(unsorted, index), chunk, found)) {
       point(words, open(pages, words[head | BACK] + LIST | 0) | FORWARD, chunk); // Puts it back.
       point(words, head | BACK, chunk);
       return sorted;
@@ -43,46 +52,50 @@ export function quickSort(arena: Arena, size: number, limit: number): number {
 
 /** What `takeLarger` takes, or 0 to decline. */
 export function quickTakeLarger(arena: Arena, size: number): number {
-  const { memory, unsorted } = arena;
+  const { memory } = arena;
+  const unsorted = nearOf(arena.unsorted);
   const { words } = memory.pool;
   const { pages } = memory.near;
-  if (!memory.isNear(unsorted, size)) return 0;
+  if (!memory.isNear(arena.unsorted, size)) return 0;
   let index = binFor(size);
-  let chunk = size < MIN_LARGE ? 0 : quickBestFit(words, pages, arena.bin(index), size);
+  let chunk = size < MIN_LARGE ? 0 : quickBestFit(words, pages, binAt(unsorted, index), size);
   if (chunk === 1) return 0;
   const isOwnBin = chunk !== 0;
   while (chunk === 0) {
     index = arena.markedBinFrom(index + 1);
-    const head = index < 0 ? -1 : open(pages, arena.bin(index) + LIST | 0);
+    const head = index < 0 ? -1 : open(pages, binAt(unsorted, index) + LIST | 0);
     if (head < 0) return 0;
-    if (pointsAt(words, head | BACK, arena.bin(index))) arena.unmarkBin(index);
+    if (pointsAt(words, head | BACK, binAt(unsorted, index))) arena.unmarkBin(index);
     else if ((chunk = targetOf(words, head | BACK)) === 0) return 0;
   }
   const header = open(pages, chunk);
   const found = header < 0 ? -1 : sizeAt(words, header | SIZE) & ~7;
-  if (found < size || !memory.isNear(chunk, found) || !quickUnlink(words, pages, chunk, found)) return 0;
+  const place = placeOf(chunk);
+  if (found < size || !memory.isNear(place, found) || !quickUnlink(words, pages, chunk, found)) return 0;
   if (found - size < MIN_CHUNK) {
     words[open(pages, chunk + found | 0) | SIZE] |= BELOW_IN_USE;
     words[header | SIZE] |= arena.flag;
-    return chunk;
+    return place;
   }
-  if (size < MIN_LARGE) arena.lastRemainder = chunk + size;
-  if (!quickAddUnsorted(words, pages, unsorted, chunk + size, found - size)) {
-    return split(arena, chunk, found, size, splitComplaint(isOwnBin));
+  if (size < MIN_LARGE) arena.lastRemainder = place + size;
+  if (!quickAddUnsorted(words, pages, unsorted, chunk + size | 0, found - size)) {
+    return split(arena, place, found, size, splitComplaint(isOwnBin));
   }
   words[header | SIZE] = size | arena.freshFlags;
   words[header | SIZE + 1] = 0;
-  return chunk;
+  return place;
 }
 
 /** Checks a near chunk and joins it with its free neighbours, unless one is the top. Returns the whole size, or 0. */
-export function quickCoalesce(arena: Arena, chunk: number, head: number): number {
+export function quickCoalesce(arena: Arena, place: number, head: number): number {
   const { memory, top } = arena;
   const { words } = memory.pool;
   const { pages } = memory.near;
+  const chunk = nearOf(place);
   const next = chunk + (head & ~7) | 0;
+  const end = placeOf(next);
   const above = open(pages, aligned(next));
-  if (above < 0 || (arena.isContiguous ? chunk < 0 || next >= top : chunk === top || next === top)) return 0;
+  if (above < 0 || (arena.isContiguous ? place < 0 || end >= top : place === top || end === top)) return 0;
   const nextHead = sizeAt(words, above | SIZE);
   const nextSize = nextHead & ~7;
   if (!(nextHead & BELOW_IN_USE) || nextSize < MIN_CHUNK || nextSize >= NEAR_REACH || nextSize >= arena.systemBytes) {
@@ -94,16 +107,16 @@ export function quickCoalesce(arena: Arena, chunk: number, head: number): number
   if (!(head & BELOW_IN_USE)) {
     const own = open(pages, chunk);
     const size = own < 0 ? -1 : sizeAt(words, own | FOOT);
-    const below = size > 0 && memory.isNear(start = chunk - size | 0, size) ? open(pages, start) : -1;
+    const below = size > 0 && memory.isNear(placeOf(start = chunk - size | 0), size) ? open(pages, start) : -1;
     if (below < 0 || (sizeAt(words, below | SIZE) & ~7) !== size || !quickUnlink(words, pages, start, size)) return 0;
   }
-  let size = next - start;
+  let size = next - start | 0;
   if (words[beyond | SIZE] & BELOW_IN_USE) words[above | SIZE] &= ~BELOW_IN_USE;
   else if (quickUnlink(words, pages, next, nextSize)) size += nextSize;
-  else return joinAbove(arena, start, next, nextHead, false);
+  else return joinAbove(arena, placeOf(start), end, nextHead, false);
   // `addUnsorted` would try this too, but only after fetching the tables again.
-  if (size >= NEAR_REACH || !quickAddUnsorted(words, pages, arena.unsorted, start, size)) {
-    addUnsorted(arena, start, size, "free(): corrupted unsorted chunks");
+  if (size >= NEAR_REACH || !quickAddUnsorted(words, pages, nearOf(arena.unsorted), start, size)) {
+    addUnsorted(arena, placeOf(start), size, "free(): corrupted unsorted chunks");
   }
   return size;
 }

@@ -71,7 +71,7 @@ export class QuickCache {
     words[head | 1] = words[link | 1] ^ high >>> 12;
     halfWords[cache * 2 + bin]--;
     words[link | 2] = words[link | 3] = 0;
-    return wholeAddressOf(block);
+    return (high + (block >>> 0) / 2 ** 32) * 2 ** 32; // As `wholeAddressOf`, with the half that is at hand.
   }
 
   /** Caches a block and returns CACHED; or returns its size word if it is for the arena, and 0 if anything is unusual. */

@@ -4,31 +4,33 @@ import fc from "fast-check";
 import { createHash } from "node:crypto";
 import { NearTable } from "../../kernel/pages/near_table.ts";
 import { taskOf } from "../../kernel/process.ts";
-import { ProcessKilled } from "../../mod.ts";
+import { GiB, ProcessKilled } from "../../mod.ts";
 import { boot, deathIn } from "../support/machine.ts";
 
 const RUNS = Number(Deno.env.get("PROPERTY_RUNS") ?? 60);
 const SLOTS = 100;
 
 /** Plays `act` on a heap that has been busy, with or without the quick paths. Returns all that can be seen of it. */
-function outcome(isQuick, isInThread, act) {
-  const { libc: main, process, memory } = boot();
+function outcome(isQuick, isInThread, act, heapStart = 0) {
+  const { libc: main, process, memory } = boot({ ram: 4 * GiB });
+  if (heapStart !== 0) assertEquals(main.brk(heapStart), 0);
   const { tlb } = taskOf(process).pages;
   if (!isQuick) tlb.promote = () => {};
   const foreign = main.malloc(2000);
   const libc = isInThread ? main.pthread_create() : main;
   const blocks = Array.from({ length: SLOTS }, (_, i) => libc.malloc(i * 97 % 5000));
   for (let i = 0; i < 600; i++) blocks[i * 37 % SLOTS] = libc.realloc(blocks[i * 37 % SLOTS], 1 + i * 131 % 5000);
-  assertEquals(tlb.near.pages[blocks[0] - 16 >>> 12] !== 0, isQuick);
+  assertEquals(blocks.some((block) => tlb.near.pages[block >>> 12] !== 0), isQuick);
   const [home, seen] = [blocks[0], []];
   const death = deathIn(() => act({ libc, memory, blocks, foreign, seen }));
   if (death) return [seen, death.message];
   const { start, end } = process.mappings().find(({ start, end }) => start <= home && home < end);
-  return [seen, createHash("sha1").update(memory.read(start, end - start)).digest("hex")];
+  const from = Math.max(start, heapStart);
+  return [seen, createHash("sha1").update(memory.read(from, end - from)).digest("hex")];
 }
 
-function assertAlike(isInThread, act) {
-  assertEquals(outcome(true, isInThread, act), outcome(false, isInThread, act));
+function assertAlike(isInThread, act, heapStart) {
+  assertEquals(outcome(true, isInThread, act, heapStart), outcome(false, isInThread, act, heapStart));
 }
 
 function play(script) {
@@ -57,11 +59,12 @@ describe("the allocator's quick paths", () => {
     const step = fc.record({ which: fc.nat(SLOTS - 1), size, scribble: rarely });
     fc.assert(
       fc.property(
-        fc.boolean(),
+        // The main heap also where near addresses turn negative, and where they end.
+        fc.constantFrom([true], [false], [false, 0x555580000000 - 0x20000], [false, 0x5555bf000000 - 0x30000]),
         fc.array(step, { minLength: 300, maxLength: 300 }),
-        (isInThread, script) => assertAlike(isInThread, play(script)),
+        ([isInThread, heapStart], script) => assertAlike(isInThread, play(script), heapStart),
       ),
-      { seed: 8, numRuns: 2 * RUNS, endOnFailure: true },
+      { seed: 8, numRuns: 3 * RUNS, endOnFailure: true },
     );
   });
 
@@ -142,10 +145,10 @@ describe("the allocator's quick paths", () => {
 
   it("never find a page that a sum could wrap around to", () => {
     const table = new NearTable(new Set());
-    const ends = [0x555500000000 + 4096, 0x555580000000 - 4096, 0x7fff80000000, 2 ** 47 - 4096];
+    const ends = [0x555500000000, 0x555540000000, 0x5555c0000000 - 4096, 0x7fffc0000000, 2 ** 47 - 4096];
     for (let i = 0; i < 2000; i++) table.enter(0x555555559000, 1024);
     for (const address of ends) table.enter(address, 2048);
-    assertEquals([0x555555559000, ...ends].map((address) => table.pages[address >>> 12]), [1024, 0, 0, 0, 0]);
+    assertEquals([0x555555559000, ...ends].map((address) => table.pages[address >>> 12]), [1024, 0, 0, 0, 0, 0]);
   });
 
   it("count toward the 10,000 chunks that one request sorts", () => {
