@@ -6,6 +6,7 @@ import { Mistake } from "./errors.ts";
 import type { Integer } from "./integers.ts";
 import { type Outcome, outcomeOf, type Result } from "./outcome.ts";
 import { Roster } from "./roster.ts";
+import { unicodePattern } from "./scanner.ts";
 import { readSpawnOptions } from "./spawn_options.ts";
 import {
   type CallStatement,
@@ -17,6 +18,8 @@ import {
   type StatementOf,
 } from "./syntax.ts";
 import { Variables } from "./variables.ts";
+
+const nameStart = unicodePattern(String.raw`^[\p{L}_]`);
 
 export type SimpleStatement = Exclude<Statement, { kind: "machine" | "repeat" | "frame" | "end" }>;
 
@@ -156,7 +159,7 @@ export class Executor {
     const { roster } = this;
     const failure = this.#backend.writeFile(roster.resolve(path), listsPids(path) ? roster.pidOf(value) : value);
     if (!failure) return "ok";
-    const namesProcess = listsPids(path) && failure.result !== "ENOENT" && /^[\p{L}_]/u.test(value);
+    const namesProcess = listsPids(path) && failure.result !== "ENOENT" && nameStart().test(value);
     return this.#blameAbsent(namesProcess ? value : ownerOf(path), failure);
   }
 

@@ -3,7 +3,7 @@ import { Mistake, quote } from "./errors.ts";
 import { parseExpression } from "./parse_expression.ts";
 import { parseWord } from "./parse_words.ts";
 import { Pattern } from "./pattern.ts";
-import { isLetter, type Scanner } from "./scanner.ts";
+import { isLetter, type Scanner, unicodePattern } from "./scanner.ts";
 import { readSpawnOptions } from "./spawn_options.ts";
 import { closest, didYouMean } from "./suggest.ts";
 import {
@@ -16,6 +16,7 @@ import {
   type Template,
 } from "./syntax.ts";
 
+const wideProcessName = unicodePattern(String.raw`^[\p{L}\p{M}\w.-]+(\[0\])?$`);
 const OPTION = /-[-\w]+(?=[ \t])/y;
 /** `-n` makes no difference to the kernel's files. */
 const ECHO_OPTIONS = /[ \t]*-n(?=[ \t])/y;
@@ -165,7 +166,7 @@ function parseProcessName(scanner: Scanner): Template {
   if (!isLetter(scanner.text.charCodeAt(at))) throw scanner.unexpected("the name of a process");
   const name = parseWord(scanner, "name", "the name of a process");
   const shape = name.map((part) => typeof part === "string" ? part : "0").join("");
-  if (!/^[\p{L}\p{M}\w.-]+(\[0\])?$/u.test(shape)) {
+  if (!/^[\w.-]+(\[0\])?$/.test(shape) && !wideProcessName().test(shape)) {
     const found = quote(scanner.text.slice(at, scanner.position));
     throw new Mistake(`expected the name of a process (letters, digits, '_', '-' and '.'), but found ${found}`, at);
   }

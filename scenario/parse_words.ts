@@ -1,12 +1,12 @@
 // The words of shell commands: quotes, `$VAR`, and `[index]` in names and paths.
 import { Mistake } from "./errors.ts";
 import { CONSTANTS, parseBracketed, parseReference } from "./parse_expression.ts";
-import { isSpace, type Scanner } from "./scanner.ts";
+import { isSpace, type Scanner, unicodePattern } from "./scanner.ts";
 import type { Expression, Template } from "./syntax.ts";
 
 /** Each opening quote and what may close it. Word processors curl them. */
 const QUOTES = new Map([["'", "'"], ['"', '"'], ["‘", "’"], ["“", "”"]]);
-const VARIABLE = /\$(?:([\p{L}_][\p{L}\d_]*)|\{([\p{L}_][\p{L}\d_]*)\})/uy;
+const variableUse = unicodePattern(String.raw`\$(?:([\p{L}_][\p{L}\d_]*)|\{([\p{L}_][\p{L}\d_]*)\})`, "y");
 
 /** A `pattern` is taken as it stands, a `value` has `$VAR` in it, and a `name` (or path) has `[index]` too. */
 export type WordKind = "pattern" | "value" | "name";
@@ -48,7 +48,7 @@ function atWordEnd({ text, position }: Scanner, kind: WordKind): boolean {
 
 function parseVariable(scanner: Scanner): Expression | undefined {
   const at = scanner.position;
-  const match = scanner.match(VARIABLE);
+  const match = scanner.match(variableUse());
   if (!match) return undefined;
   const name = match[1] ?? match[2];
   if (CONSTANTS.has(name)) return CONSTANTS.get(name);

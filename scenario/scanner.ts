@@ -1,7 +1,8 @@
 // A cursor over one line of a scenario. It copies only the names that it is asked for.
 import { Mistake, quote } from "./errors.ts";
 
-const LETTER = /[\p{L}\p{M}]/u;
+const letter = unicodePattern(String.raw`[\p{L}\p{M}]`);
+const anyToken = unicodePattern(String.raw`^(?:[\p{L}\d_]+|=>|.)`, "s");
 const WIDE_SPACE = /[\s\u200b]/;
 
 export class Scanner {
@@ -99,10 +100,16 @@ export class Scanner {
 
   unexpected(wanted: string): Mistake {
     const at = this.here();
-    const token = /^(?:[\p{L}\d_]+|=>|.)/su.exec(this.rest())?.[0];
+    const token = anyToken().exec(this.rest())?.[0];
     const found = token === undefined || this.atComment() ? "the end of the line" : quote(token);
     return new Mistake(`expected ${wanted}, but found ${found}`, at);
   }
+}
+
+/** A pattern that is made at its first use. As literals, those with `\p{L}` would take milliseconds of every start. */
+export function unicodePattern(source: string, flags = ""): () => RegExp {
+  let pattern: RegExp | undefined;
+  return () => pattern ??= new RegExp(source, "u" + flags);
 }
 
 export function isDigit(code: number): boolean {
@@ -110,7 +117,7 @@ export function isDigit(code: number): boolean {
 }
 
 export function isLetter(code: number): boolean {
-  if (code >= 0x80) return LETTER.test(String.fromCharCode(code));
+  if (code >= 0x80) return letter().test(String.fromCharCode(code));
   return ((code | 0x20) >= 0x61 && (code | 0x20) <= 0x7a) || code === 0x5f;
 }
 

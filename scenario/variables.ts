@@ -3,9 +3,11 @@ import { Mistake, quote } from "./errors.ts";
 import { calculate, fromBigInt, type Integer } from "./integers.ts";
 import { MAX_VALUES, withCommas } from "./limits.ts";
 import { CONSTANTS, parseExpression } from "./parse_expression.ts";
-import { Scanner } from "./scanner.ts";
+import { Scanner, unicodePattern } from "./scanner.ts";
 import { didYouMean } from "./suggest.ts";
 import type { Expression, Reference, Template } from "./syntax.ts";
+
+const variableName = unicodePattern(String.raw`^[\p{L}_][\p{L}\p{M}\w]*$`);
 
 export class Variables {
   readonly #scalars: Map<string, Integer>;
@@ -92,7 +94,7 @@ export function readInteger(value: Integer | string, what: string): Integer {
 export function readPresets(presets: Iterable<[string, Integer | string]>): Map<string, Integer> {
   const values = new Map<string, Integer>();
   for (const [name, value] of presets) {
-    if (!/^[\p{L}_][\p{L}\p{M}\w]*$/u.test(name) || CONSTANTS.has(name)) {
+    if (!variableName().test(name) || CONSTANTS.has(name)) {
       throw new RangeError(`cannot set ${quote(name)}: it is not the name of a variable`);
     }
     values.set(name, readInteger(value, name));
