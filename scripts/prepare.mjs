@@ -63,10 +63,10 @@ await bundle("mod.ts", [
   { file: join(dist, "cjs/mod.js"), format: "cjs" },
 ]);
 // Node starts CommonJS sooner than ES modules, and Deno the reverse. Each command is a chunk of its own, loaded when it
-// is used, and has no spaces or comments for the engine to scan.
+// is used, and is minified so that the engine has less to scan.
 const command = {
   chunkFileNames: "[name].js",
-  plugins: [{ renderChunk: (code) => transformSync(code, { minifyWhitespace: true, target: "node20" }).code }],
+  plugins: [{ renderChunk: (code) => transformSync(code, { minify: true, target: "node20" }).code }],
 };
 await bundle("cli/main.ts", [
   { ...command, dir: join(dist, "esm/cli"), format: "es" },
