@@ -30,7 +30,12 @@ export class GapTree<T extends GapSpan> extends SpanTree<T> {
   /** The highest start for `length` free bytes between `low` and `high`, or -1. */
   highestFit(length: number, low: number, high: number): number {
     if (Math.max(this.last?.end ?? 0, low) + length <= high) return high - length;
-    return widestIn(this.root) < widthOf(length) ? -1 : highestFit(this.root, widthOf(length), length, low, high);
+    const width = widthOf(length);
+    const above = widestIn(this.root) < width ? null : aboveHighestFit(this.root, width, length, low, high);
+    if (above === null) return -1;
+    const start = Math.min(above.start, high) - length;
+    this.fitFound(start, above);
+    return start;
   }
 
   /** The lowest start for `length` free bytes between `low` and `high`, or -1. */
@@ -45,6 +50,9 @@ export class GapTree<T extends GapSpan> extends SpanTree<T> {
     span.widthBelow = span.widestLeft = span.widestRight = UNKNOWN;
     return super.insert(span, next);
   }
+
+  /** Tells a subclass which span follows the room that a search has found. */
+  protected fitFound(_start: number, _above: T): void {}
 
   protected override gapChanged(span: T | null): void {
     if (span === null) return;
@@ -92,14 +100,19 @@ function vastestGapIn(span: GapSpan | null): number {
   return Math.max(span.start - gapStart(span), vastestGapIn(span.left), vastestGapIn(span.right));
 }
 
-function highestFit(span: GapSpan | null, width: number, length: number, low: number, high: number): number {
-  if (span === null) return -1;
+function aboveHighestFit<T extends GapSpan>(
+  span: T | null,
+  width: number,
+  length: number,
+  low: number,
+  high: number,
+): T | null {
+  if (span === null) return null;
   const mayFitAbove = span.widestRight >= width && span.end + length <= high;
-  const above = mayFitAbove ? highestFit(span.right, width, length, low, high) : -1;
-  if (above >= 0 || span.start - length < low) return above;
-  const start = Math.min(span.start, high) - length;
-  if (span.widthBelow >= width && start >= Math.max(gapStart(span), low)) return start;
-  return span.widestLeft >= width ? highestFit(span.left, width, length, low, high) : -1;
+  const above = mayFitAbove ? aboveHighestFit(span.right, width, length, low, high) : null;
+  if (above !== null || span.start - length < low) return above;
+  if (span.widthBelow >= width && Math.min(span.start, high) - length >= Math.max(gapStart(span), low)) return span;
+  return span.widestLeft >= width ? aboveHighestFit(span.left, width, length, low, high) : null;
 }
 
 function lowestFit(span: GapSpan | null, width: number, length: number, low: number, high: number): number {

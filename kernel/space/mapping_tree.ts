@@ -10,7 +10,7 @@ const SMALL = 256;
  */
 export class MappingTree extends GapTree<Mapping> {
   #guesses: (Mapping | null)[] = [];
-  #shift = 0;
+  #bits = 0;
 
   override from(address: number): Mapping | null {
     if (this.size < SMALL) return super.from(address);
@@ -32,6 +32,10 @@ export class MappingTree extends GapTree<Mapping> {
     if (this.size === 0) this.#guesses = [];
   }
 
+  protected override fitFound(start: number, above: Mapping): void {
+    if (this.size >= SMALL) this.#remember(start, above);
+  }
+
   #remember(address: number, mapping: Mapping | null): void {
     const slot = this.#slotOf(address);
     this.#guesses[slot] = mapping;
@@ -39,9 +43,11 @@ export class MappingTree extends GapTree<Mapping> {
 
   #slotOf(address: number): number {
     if (this.#guesses.length < 2 * this.size) {
-      this.#shift = Math.clz32(this.size) - 2;
-      this.#guesses = Array(2 ** (32 - this.#shift)).fill(null);
+      this.#bits = 34 - Math.clz32(this.size);
+      this.#guesses = Array(2 ** this.#bits).fill(null);
     }
-    return Math.imul(address / 0x1000, 0x9e3779b1) >>> this.#shift;
+    // Pages of one stretch as long as the table never collide. Each stretch starts at a slot of its own.
+    const page = address / 0x1000 | 0;
+    return page + (Math.imul(page >>> this.#bits, 0x9e3779b1) >>> 32 - this.#bits) & this.#guesses.length - 1;
   }
 }
