@@ -1,7 +1,7 @@
 import { EINVAL, ENOMEM } from "../../kernel/errno.ts";
 import type { Allocator, Extensions, HeapSurvey, Mallinfo, QuickCalls } from "../allocator.ts";
 import type { Runtime } from "../runtime.ts";
-import { asSigned, maskLink, Words } from "../words.ts";
+import { asSigned, Words } from "../words.ts";
 import { cutAligned, paddedRequest, roundAlignment } from "./align.ts";
 import { allocate, handOver } from "./allocate.ts";
 import type { Arena } from "./arena.ts";
@@ -228,7 +228,7 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
       for (let block = words.load(head, 0); block !== 0; block = words.load(head, 0)) {
         if (steps-- === 0) heap.endlessList("the thread's cache");
         if (block & 15) heap.corrupt("tcache_thread_shutdown(): unaligned tcache chunk detected", block - BLOCK);
-        words.store(head, 0, maskLink(block, words.load(block, 0)));
+        words.copyMasked(head, block, block);
         this.free(block);
       }
     }
