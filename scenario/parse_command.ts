@@ -166,6 +166,7 @@ function parseProcessName(scanner: Scanner): Template {
   if (!isLetter(scanner.text.charCodeAt(at))) throw scanner.unexpected("the name of a process");
   const name = parseWord(scanner, "name", "the name of a process");
   const shape = name.map((part) => typeof part === "string" ? part : "0").join("");
+  // An ASCII name is settled first, so that most runs never make the wide pattern.
   if (!/^[\w.-]+(\[0\])?$/.test(shape) && !wideProcessName().test(shape)) {
     const found = quote(scanner.text.slice(at, scanner.position));
     throw new Mistake(`expected the name of a process (letters, digits, '_', '-' and '.'), but found ${found}`, at);
