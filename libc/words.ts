@@ -88,6 +88,17 @@ export class Words {
     if (!isAtHand) writeScratch(this.task, wrap(to), 8);
   }
 
+  /** The highest 16 bits of an aligned word. They hold all that a load folds away, and no link's mask reaches them. */
+  topBits(address: number): number {
+    readScratch(this.task, address + 6, 2);
+    return this.pool.view.getUint16(0, true);
+  }
+
+  setTopBits(address: number, bits: number): void {
+    const at = this.locateForWrite(address, 6);
+    this.pool.view.setUint16(at, bits, true);
+  }
+
   /** Sets and clears bits of a word's lowest byte, and leaves the rest exactly as it is. */
   changeBits(base: number, offset: number, set: number, clear: number): void {
     const at = this.locateForWrite(base, offset);

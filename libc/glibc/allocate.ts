@@ -80,11 +80,12 @@ function putInCache({ memory }: Arena, cache: ThreadCache, bin: number, chunk: n
 }
 
 function popFast(arena: Arena, index: number, complaint: string): number {
-  const { fastBins, heap } = arena;
+  const { fastBins, heap, memory } = arena;
   const chunk = fastBins[index];
   if (chunk & 15) arena.corrupt(complaint, chunk);
-  const next = arena.memory.maskedLink(chunk, FORWARD);
+  const next = memory.maskedLink(chunk, FORWARD);
   if (next & 15 && heap.runtime.hasHadThreads) arena.corrupt("malloc(): unaligned fastbin chunk detected", chunk);
+  if (memory.isWild(next)) arena.wildTopBits[index] = heap.words.topBits(memory.addressOf(chunk) + FORWARD);
   fastBins[index] = next;
   return chunk;
 }

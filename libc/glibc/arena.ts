@@ -44,6 +44,8 @@ export class Arena {
   declare isContiguous: boolean;
   threads = 1;
   fastBins: number[] = Array.from({ length: FAST_BINS }, () => 0);
+  /** By fast bin, the `topBits` of a head that is wild: the next free writes it back into memory. */
+  wildTopBits: number[] = [];
   /** A bit for each bin that may hold chunks. A bit is cleared only when its bin is found empty. */
   binMap: number[] = [0, 0, 0, 0];
   /** Oldest first; the top is in the last. */
@@ -107,6 +109,7 @@ export class Arena {
     copy.hasFastChunks = this.hasFastChunks;
     copy.isContiguous = this.isContiguous;
     copy.fastBins = [...this.fastBins];
+    copy.wildTopBits = [...this.wildTopBits];
     copy.binMap = [...this.binMap];
     copy.segments = this.segments.map((segment) => ({ ...segment }));
     return copy;

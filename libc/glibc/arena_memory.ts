@@ -63,6 +63,11 @@ export class ArenaMemory {
     return (place & -16) === place && this.spans(place) && size < NEAR_REACH;
   }
 
+  /** Whether a place lies beyond the address space, as only an overwritten link can. */
+  isWild(place: number): boolean {
+    return !this.spans(place) && this.addressOf(place) >= ADDRESS_SPACE;
+  }
+
   /** The word at `offset` from a place, as a number. */
   size(place: number, offset: number): number {
     const index = this.find(place + offset);

@@ -86,6 +86,9 @@ function releaseFast(arena: Arena, chunk: number, size: number): void {
   const index = fastBinFor(size);
   if (fastBins[index] === chunk) arena.corrupt("double free or corruption (fasttop)", chunk);
   memory.setMaskedLink(chunk, FORWARD, fastBins[index]);
+  if (memory.isWild(fastBins[index])) {
+    arena.words.setTopBits(memory.addressOf(chunk) + FORWARD, arena.wildTopBits[index]);
+  }
   fastBins[index] = chunk;
 }
 
