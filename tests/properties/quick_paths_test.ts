@@ -1,10 +1,10 @@
-import { assertEquals, assertThrows } from "@std/assert";
+import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { createHash } from "node:crypto";
 import { NearTable } from "../../kernel/pages/near_table.ts";
 import { taskOf } from "../../kernel/process.ts";
-import { GiB, ProcessKilled } from "../../mod.ts";
+import { GiB, MiB, ProcessKilled } from "../../mod.ts";
 import { boot, deathIn } from "../support/machine.ts";
 
 const RUNS = Number(Deno.env.get("PROPERTY_RUNS") ?? 60);
@@ -141,6 +141,31 @@ describe("the allocator's quick paths", () => {
         }
       }
     }
+  });
+
+  it("refuse a neighbour that is larger than the heap, even if its end is in a page that they know", () => {
+    const [, death] = outcome(true, false, ({ libc, memory }) => {
+      const [block, next] = [libc.malloc(30_000), libc.malloc(30_000)];
+      const forged = libc.sbrk(8 * MiB) + 4 * MiB;
+      memory.setBigUint64(forged + 8, 0x31n);
+      libc.free(forged + 16); // Into the cache, which brings its page into the near table.
+      memory.setUint32(next - 8, forged - (next - 16) + 1);
+      libc.free(block);
+    });
+    assertStringIncludes(death, "free(): invalid next size (normal)");
+  });
+
+  it("empty the fast bins after a large free across the address where near ones turn negative", () => {
+    const turn = 0x555580000000;
+    assertAlike(false, ({ libc, seen }) => {
+      let block = 0;
+      while (block + 100_000 < turn) block = libc.malloc(100_000);
+      assert(block < turn - 16);
+      libc.malloc(100_000);
+      for (const small of Array.from({ length: 20 }, () => libc.malloc(40))) libc.free(small);
+      libc.free(block);
+      seen.push(libc.mallinfo2().smblks);
+    }, turn - 4 * MiB);
   });
 
   it("never find a page that a sum could wrap around to", () => {
