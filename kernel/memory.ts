@@ -1,5 +1,5 @@
 import { describe, inRange, int, unsigned } from "./arguments.ts";
-import { copy, fill, readCopy, readInto, unstoredPages, writeFrom, writeScratch } from "./pages/bulk.ts";
+import { copy, fill, readCopy, readInto, unstoredPages, writeFrom } from "./pages/bulk.ts";
 import { READ, WRITE } from "./pages/demand.ts";
 import { faultRange } from "./pages/fault.ts";
 import { Translator } from "./pages/translator.ts";
@@ -9,6 +9,7 @@ import { GiB, PAGE_SIZE } from "./units.ts";
 /** Where the translator puts a value that crosses a page. V8 folds a module's own constants, but not imported ones. */
 const SCRATCH = 0;
 const LONGEST_READ = 2 * GiB;
+const { isInteger } = Number;
 
 /**
  * A process's memory, as its own instructions see it: an access faults pages in, and one that the mappings forbid
@@ -108,7 +109,7 @@ export class Memory {
     requireInteger(value);
     const offset = this.translator.find(address, 2, true);
     this.translator.pool.view.setInt16(offset, value, littleEndian);
-    if (offset === SCRATCH) writeScratch(this.#task, Number(address), 2);
+    if (offset === SCRATCH) this.translator.storeScratch(address, 2);
   }
 
   /** Reads an unsigned 16-bit integer. */
@@ -122,7 +123,7 @@ export class Memory {
     requireInteger(value);
     const offset = this.translator.find(address, 2, true);
     this.translator.pool.view.setUint16(offset, value, littleEndian);
-    if (offset === SCRATCH) writeScratch(this.#task, Number(address), 2);
+    if (offset === SCRATCH) this.translator.storeScratch(address, 2);
   }
 
   /** Reads a signed 32-bit integer. */
@@ -136,7 +137,7 @@ export class Memory {
     requireInteger(value);
     const offset = this.translator.find(address, 4, true);
     this.translator.pool.view.setInt32(offset, value, littleEndian);
-    if (offset === SCRATCH) writeScratch(this.#task, Number(address), 4);
+    if (offset === SCRATCH) this.translator.storeScratch(address, 4);
   }
 
   /** Reads an unsigned 32-bit integer. */
@@ -150,7 +151,7 @@ export class Memory {
     requireInteger(value);
     const offset = this.translator.find(address, 4, true);
     this.translator.pool.view.setUint32(offset, value, littleEndian);
-    if (offset === SCRATCH) writeScratch(this.#task, Number(address), 4);
+    if (offset === SCRATCH) this.translator.storeScratch(address, 4);
   }
 
   /** Reads a 32-bit float. */
@@ -164,7 +165,7 @@ export class Memory {
     requireNumber(value);
     const offset = this.translator.find(address, 4, true);
     this.translator.pool.view.setFloat32(offset, value, littleEndian);
-    if (offset === SCRATCH) writeScratch(this.#task, Number(address), 4);
+    if (offset === SCRATCH) this.translator.storeScratch(address, 4);
   }
 
   /** Reads a 64-bit float. */
@@ -178,7 +179,7 @@ export class Memory {
     requireNumber(value);
     const offset = this.translator.find(address, 8, true);
     this.translator.pool.view.setFloat64(offset, value, littleEndian);
-    if (offset === SCRATCH) writeScratch(this.#task, Number(address), 8);
+    if (offset === SCRATCH) this.translator.storeScratch(address, 8);
   }
 
   /** Reads a signed 64-bit integer. */
@@ -192,7 +193,7 @@ export class Memory {
     requireBigint(value);
     const offset = this.translator.find(address, 8, true);
     this.translator.pool.view.setBigInt64(offset, value, littleEndian);
-    if (offset === SCRATCH) writeScratch(this.#task, Number(address), 8);
+    if (offset === SCRATCH) this.translator.storeScratch(address, 8);
   }
 
   /** Reads an unsigned 64-bit integer. */
@@ -206,7 +207,7 @@ export class Memory {
     requireBigint(value);
     const offset = this.translator.find(address, 8, true);
     this.translator.pool.view.setBigUint64(offset, value, littleEndian);
-    if (offset === SCRATCH) writeScratch(this.#task, Number(address), 8);
+    if (offset === SCRATCH) this.translator.storeScratch(address, 8);
   }
 
   #address(address: number | bigint): number {
@@ -226,8 +227,12 @@ function requireNumber(value: number): void {
   if (typeof value !== "number") throw new TypeError(`the value must be a number, but is ${describe(value)}`);
 }
 
+/** Kept this short so that a getter and a setter, with all that they inline, fit in one caller. */
 function requireInteger(value: number): void {
-  if (Number.isInteger(value)) return;
+  if (!isInteger(value)) refuseFraction(value);
+}
+
+function refuseFraction(value: number): never {
   requireNumber(value);
   throw new RangeError(`the value must be a whole number, but is ${value}`);
 }

@@ -2,7 +2,7 @@
 import { unsigned } from "../arguments.ts";
 import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../units.ts";
-import { locate, readScratch, unstoredPages } from "./bulk.ts";
+import { locate, readScratch, unstoredPages, writeScratch } from "./bulk.ts";
 import { WRITE } from "./demand.ts";
 import { faultRange, resolve } from "./fault.ts";
 import type { Pool } from "./pool.ts";
@@ -40,6 +40,11 @@ export class Translator {
       if (word >= 0 && --this.patience > 0) return (word << 2 | address & 3) >>> 0;
     }
     return outOfLine(this, address, size, write) >>> 0;
+  }
+
+  /** Finishes a write for which `find` gave the scratch slot. */
+  storeScratch(address: number | bigint, size: number): void {
+    writeScratch(this.task, Number(address), size);
   }
 
   findSlowly(address: number | bigint, size: number, write: boolean): number {
