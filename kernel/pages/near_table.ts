@@ -38,7 +38,10 @@ function liesWellWithin(low: number, start: number, end: number): boolean {
 }
 
 export class NearTable {
-  /** By `near >>> 12`, the index in the pool's words of a page that may be written, or 0. */
+  /**
+   * For each page that may be written, `pages[near >>> 12] ^ ~(near >>> 2)` is the index of `near` in the pool's words.
+   * Other entries are 0, which makes that negative without a branch.
+   */
   declare pages: Int32Array;
   declare private misses: number;
   /** The machine's tables that have entries, oldest first. */
@@ -62,7 +65,7 @@ export class NearTable {
       this.holders.add(this);
       this.pages = new Int32Array(PAGES);
     }
-    this.pages[address >>> 12] = index;
+    this.pages[address >>> 12] = index ^ ~(address >>> 12 << 10);
   }
 
   /** Forgets the pages from `start` to `end`. */

@@ -12,7 +12,7 @@ import { maskLink, type Words } from "../words.ts";
 import { nearWords } from "./near_words.ts";
 
 const { highHalfOf, LOWER_RANGE, NEAR_REACH, NearTable, UPPER_RANGE } = nearAddresses;
-const { nearOf, placeOf: placeOfNear } = nearWords;
+const { nearOf, open, placeOf: placeOfNear } = nearWords;
 
 const ADDRESS_SPACE = 2 ** 47;
 const MAIN_ORIGIN = 0x555500000000 + LOWER_RANGE;
@@ -144,10 +144,9 @@ export class ArenaMemory {
     return place >= this.floor && place <= this.ceiling;
   }
 
-  /** The index in the pool's words of the word at a place, or -1. */
+  /** The index in the pool's words of the word at a place; negative for a miss. */
   private find(place: number): number {
-    const page = this.near.pages[place + LOWER_RANGE >>> 12];
-    return page !== 0 && (place & -8) === place && this.spans(place) ? page | place >> 2 & 0x3ff : -1;
+    return (place & -8) === place && this.spans(place) ? open(this.near.pages, nearOf(place)) : -1;
   }
 
   private load(place: number, offset: number): number {

@@ -21,7 +21,7 @@ function placeOf(near: number): number {
 }
 
 function open(pages: Pages, address: number): number {
-  return (pages[address >>> 12] || -1) | address >> 2 & 0x3ff;
+  return pages[address >>> 12] ^ ~(address >>> 2);
 }
 
 /** An address if it is aligned, or else 0, near which every look-up misses. */

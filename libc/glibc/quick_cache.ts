@@ -23,9 +23,9 @@ const HEADS_INDEX = HEADS_OFFSET / 4;
 const UNUSUAL = 8 | MAPPED | SECONDARY;
 
 export class QuickCache {
-  /** Where the cache is in the near table, and in its page's words. Page 0, which always misses, stands for nowhere. */
+  /** The two terms with which `open` would find the cache. Page 0, which always misses, stands for nowhere. */
   declare private page: number;
-  declare private offset: number;
+  declare private invertedWord: number;
   /** How many bins are in use; 0 while the thread has no cache. */
   declare private bins: number;
   declare private readonly capacity: number;
@@ -34,7 +34,8 @@ export class QuickCache {
   declare private readonly tlb: Tlb;
 
   constructor(tlb: Tlb, pool: Pool, capacity: number) {
-    this.page = this.offset = this.bins = 0;
+    this.page = this.bins = 0;
+    this.invertedWord = -1;
     this.capacity = capacity;
     this.table = tlb.near;
     this.pool = pool;
@@ -44,7 +45,7 @@ export class QuickCache {
   moveTo(address: number, bins: number): void {
     const isInReach = wholeAddressOf(address & -16) === address && (address & 0xfff) + CACHE_BYTES <= PAGE_SIZE;
     this.page = isInReach ? address >>> 12 : 0;
-    this.offset = (address & 0xfff) >> 2;
+    this.invertedWord = ~(address >>> 2);
     this.bins = bins;
   }
 
@@ -114,7 +115,7 @@ export class QuickCache {
   }
 
   private openCache(pages: Pages): number {
-    return (pages[this.page] || -1) | this.offset;
+    return pages[this.page] ^ this.invertedWord;
   }
 
   /** glibc reads the header of such a block's heap before it caches the block, which must not fault. */

@@ -4,6 +4,7 @@ import fc from "fast-check";
 import { createHash } from "node:crypto";
 import { NearTable } from "../../kernel/pages/near_table.ts";
 import { taskOf } from "../../kernel/process.ts";
+import { nearWords } from "../../libc/glibc/near_words.ts";
 import { GiB, MiB, ProcessKilled } from "../../mod.ts";
 import { boot, deathIn } from "../support/machine.ts";
 
@@ -173,7 +174,8 @@ describe("the allocator's quick paths", () => {
     const ends = [0x555500000000, 0x555540000000, 0x5555c0000000 - 4096, 0x7fffc0000000, 2 ** 47 - 4096];
     for (let i = 0; i < 2000; i++) table.enter(0x555555559000, 1024);
     for (const address of ends) table.enter(address, 2048);
-    assertEquals([0x555555559000, ...ends].map((address) => table.pages[address >>> 12]), [1024, 0, 0, 0, 0, 0]);
+    assertEquals(nearWords.open(table.pages, 0x55559010), 1028);
+    assertEquals(ends.filter((address) => nearWords.open(table.pages, address | 0) >= 0), []);
   });
 
   it("count toward the 10,000 chunks that one request sorts", () => {
