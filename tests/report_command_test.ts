@@ -13,7 +13,8 @@ function shell(command, scenario = SCENARIO) {
   try {
     Deno.writeTextFileSync(join(cwd, "a.mem"), scenario);
     Deno.writeTextFileSync(join(cwd, "out.html"), "old");
-    const script = `brkmap() { "$DENO" run -A --no-config "$MAIN" "$@"; }; ${command}`;
+    const script =
+      `brkmap() { "$DENO" run --no-prompt --allow-read --allow-write --allow-env --no-config "$MAIN" "$@"; }; ${command}`;
     const env = { ...Deno.env.toObject(), DENO: Deno.execPath(), MAIN };
     const { status, stdout, stderr } = spawnSync("sh", ["-c", script], { cwd, env, encoding: "utf8" });
     const names = [...Deno.readDirSync(cwd)].filter(({ isFile }) => isFile).map(({ name }) => name);

@@ -1,7 +1,7 @@
 // brkmap run --html
 import { Buffer } from "node:buffer";
-import { accessSync, constants, existsSync, fstatSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
-import { basename, dirname } from "node:path";
+import { closeSync, existsSync, fstatSync, openSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { basename } from "node:path";
 import process from "node:process";
 import { CliError, withFile } from "../errors.ts";
 import { replaceFile } from "../scenario_files.ts";
@@ -44,13 +44,19 @@ function checkDestination(path: string, input: string): void {
     const source = withFile("read", inputName(input), () => input === "-" ? fstatSync(0) : statSync(input));
     if (old.dev === source.dev && old.ino === source.ino) refuse("it is the scenario itself");
     if (!old.isFile()) refuse(old.isDirectory() ? "it is a folder" : "it is not a regular file");
-    accessSync(path, constants.W_OK);
+    closeSync(openSync(path, "r+"));
   }
-  accessSync(dirname(path) + "/.", constants.W_OK);
+  // A trial, since to ask with `access` needs Deno's --allow-sys.
+  closeSync(openSync(temporaryFor(path), "wx"));
+  rmSync(temporaryFor(path));
+}
+
+function temporaryFor(path: string): string {
+  return `${path}.${process.pid}.tmp`;
 }
 
 function createFile(path: string, bytes: Uint8Array): void {
-  const temporary = `${path}.${process.pid}.tmp`;
+  const temporary = temporaryFor(path);
   try {
     writeFileSync(temporary, bytes, { flag: "wx" });
     renameSync(temporary, path);
