@@ -1,14 +1,20 @@
-import { closeSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
+import { closeSync, fstatSync, openSync, readSync, statSync, writeSync } from "node:fs";
 import process from "node:process";
 import type { Host, Input } from "./host.ts";
+
+/** Asking a stream loads Node's code for streams, which a pipe, a file or /dev/null need not wait for. */
+function mayBeTerminal(descriptor: number): boolean {
+  if (process.platform === "win32") return true;
+  const status = fstatSync(descriptor);
+  return status.isCharacterDevice() && status.rdev !== statSync("/dev/null", { throwIfNoEntry: false })?.rdev;
+}
 
 export const nodeHost: Host = {
   args: process.argv.slice(2),
   variable: (name) => process.env[name],
   setExitCode: (status) => process.exitCode = status,
-  // Asking the stream loads Node's terminal and network code, which a pipe or a file need not wait for.
   isTerminal: (descriptor) =>
-    (process.platform === "win32" || fstatSync(descriptor).isCharacterDevice()) &&
+    mayBeTerminal(descriptor) &&
     (descriptor === 1 ? process.stdout : process.stderr).isTTY === true,
   write: (descriptor, bytes) => writeSync(descriptor, bytes),
   open(path): Input {
