@@ -6,8 +6,10 @@ import { BELOW_IN_USE, BLOCK, chunkSizeFor, MAPPED, MIN_CHUNK, SIZE, sizeOf } fr
 import type { Heap } from "./heap.ts";
 import { placeChunk } from "./mapped.ts";
 import { releaseOwn } from "./release.ts";
-import { keepLowerPart, setSize } from "./resize.ts";
+import { setSize } from "./resize.ts";
 import type { ThreadCache } from "./thread_cache.ts";
+
+const FIT_ASSERTION = "newsize >= nb && (((unsigned long) (chunk2mem (p))) % alignment) == 0";
 
 export function roundAlignment(alignment: number): number {
   let power = MIN_CHUNK;
@@ -34,7 +36,10 @@ export function cutAligned(
   const head = words.load(chunk, SIZE);
   const distance = alignUp(block, alignment) - block;
   const lead = distance === 0 || distance >= MIN_CHUNK ? distance : distance + alignment;
-  if (arena === null || head & MAPPED) return placeChunk(heap, chunk, lead, sizeOf(head)) + BLOCK;
+  if (arena === null || head & MAPPED) {
+    const offset = words.load(chunk, 0);
+    return lead === 0 ? block : placeChunk(heap, chunk - offset, offset + lead, offset + sizeOf(head)) + BLOCK;
+  }
   return freeEnds(arena, cache, arena.memory.placeOf(chunk), compact(lead), compact(chunkSizeFor(request)));
 }
 
@@ -47,8 +52,14 @@ function freeEnds(arena: Arena, cache: ThreadCache, chunk: number, lead: number,
     memory.changeFlags(chunk, whole + SIZE, BELOW_IN_USE, 0);
     setSize(arena, chunk, lead);
     releaseOwn(arena, cache, chunk);
+    if (whole >= lead && whole - lead < size) arena.failAssertion("_int_memalign", FIT_ASSERTION, aligned);
   }
-  const available = sizeOf(memory.size(aligned, SIZE));
-  if (available > size + MIN_CHUNK) keepLowerPart(arena, cache, aligned, available, size);
+  // Unlike realloc, this sets no flag in the chunk or in the one above.
+  const head = memory.size(aligned, SIZE);
+  if (sizeOf(head) > size + MIN_CHUNK) {
+    memory.setSize(aligned, size + SIZE, sizeOf(head) - size + arena.freshFlags);
+    memory.setSize(aligned, SIZE, size + (head & 7));
+    releaseOwn(arena, cache, aligned + size);
+  }
   return memory.addressOf(aligned) + BLOCK;
 }

@@ -1,11 +1,19 @@
 // Which arena a thread uses, and which one a chunk belongs to.
 import { alignDown } from "../../kernel/units.ts";
 import type { Arena } from "./arena.ts";
-import { SECONDARY } from "./chunk.ts";
+import { BLOCK, MAPPED, SECONDARY, SIZE } from "./chunk.ts";
 import type { Heap } from "./heap.ts";
 import { createArena, HEAP_SIZE } from "./secondary_heap.ts";
 
 const ARENAS_PER_PROCESSOR = 8;
+
+/** For the message of `requireFrom`: glibc's function, its name for the block, and its name for the arena. */
+const NAMES = {
+  malloc: ["__libc_malloc", "victim"],
+  memalign: ["_mid_memalign", "p"],
+  realloc: ["__libc_realloc", "newp", "ar_ptr"],
+  calloc: ["__libc_calloc", "mem", "av"],
+};
 
 /** An arena for a thread that is leaving `old`: an idle one, a new one, or past the limit a shared one. Null if refused. */
 export function chooseArena(heap: Heap, request: number, old: Arena | null): Arena | null {
@@ -41,6 +49,25 @@ export function leaveArena(arena: Arena): void {
 /** The address of the arena that a chunk's flags and heap name, which may be anything if they were overwritten. */
 export function claimedArena(heap: Heap, chunk: number, head: number): number {
   return head & SECONDARY ? heap.words.load(alignDown(chunk, HEAP_SIZE), 0) : heap.arenas[0].address;
+}
+
+/** Returns a new block, or 0, once its flags are seen to lead to its arena. A free chunk's may have been overwritten. */
+export function requireFrom(arena: Arena | null, block: number, call: keyof typeof NAMES): number {
+  if (block === 0 || arena === null) return block;
+  const { heap, memory } = arena;
+  const head = memory.size(memory.placeOf(block), SIZE - BLOCK);
+  if (!(head & MAPPED) && claimedArena(heap, block - BLOCK, head) !== arena.address) failOwnership(heap, block, call);
+  return block;
+}
+
+function failOwnership(heap: Heap, block: number, call: keyof typeof NAMES): never {
+  const [place, name, arena = heap.runtime.hasHadThreads ? "ar_ptr" : "&main_arena"] = NAMES[call];
+  const chunk = `(mem2chunk (${name}))`;
+  heap.failAssertion(
+    place,
+    `!${name} || chunk_is_mmapped ${chunk} || ${arena} == arena_for_chunk ${chunk}`,
+    block - BLOCK,
+  );
 }
 
 export function arenaAt(heap: Heap, address: number): Arena {

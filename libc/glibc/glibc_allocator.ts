@@ -5,10 +5,11 @@ import { asSigned, Words } from "../words.ts";
 import { cutAligned, paddedRequest, roundAlignment } from "./align.ts";
 import { allocate, handOver } from "./allocate.ts";
 import type { Arena } from "./arena.ts";
-import { arenaAt, chooseArena, claimedArena, leaveArena } from "./arena_choice.ts";
+import { arenaAt, chooseArena, claimedArena, leaveArena, requireFrom } from "./arena_choice.ts";
 import { compact } from "./arena_memory.ts";
 import { CACHE_BYTES, HEADS_OFFSET } from "./cache_layout.ts";
 import { BELOW_IN_USE, BLOCK, chunkSizeFor, HEADER_SIZE, MAPPED, SECONDARY, SIZE, sizeOf } from "./chunk.ts";
+import { clear, usedPartOfTop } from "./clear.ts";
 import { Heap, Tolerated } from "./heap.ts";
 import { mapChunk, raiseThresholds, remapChunk, unmapChunk } from "./mapped.ts";
 import type { QuickCache } from "./quick_cache.ts";
@@ -57,7 +58,9 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
     try {
       this.#prepare();
       const bin = this.cache.binFor(chunkSizeFor(request));
-      return bin >= 0 && this.cache.count(bin) > 0 ? this.cache.take(bin) : this.#allocate(request, request);
+      if (bin >= 0 && this.cache.count(bin) > 0) return this.cache.take(bin);
+      const block = this.#allocate(request, request);
+      return requireFrom(this.#lastUsed, block, "malloc");
     } catch (error) {
       return this.#survive(error, "malloc");
     }
@@ -72,12 +75,12 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
       const oldTop = arena?.topAddress;
       const dirtyBytes = arena === null ? 0 : usedPartOfTop(arena);
       const block = runtime.hasHadThreads ? this.#allocateOrRetry(arena, request, request) : this.#allocate(request, 0);
-      if (block === 0) return 0;
+      if (requireFrom(this.#lastUsed, block, "calloc") === 0) return 0;
       const head = words.load(block, SIZE - BLOCK);
       const isPerturbed = parameters.perturb !== 0;
       if (head & MAPPED) words.fill(block, isPerturbed ? request : 0, 0);
-      else if (block - BLOCK === oldTop && !isPerturbed) words.fill(block, Math.min(sizeOf(head), dirtyBytes) - 8, 0);
-      else words.fill(block, sizeOf(head) - 8, 0);
+      else if (block - BLOCK === oldTop && !isPerturbed) clear(this.heap, block, Math.min(sizeOf(head), dirtyBytes));
+      else clear(this.heap, block, sizeOf(head));
       return block;
     } catch (error) {
       return this.#survive(error, "calloc");
@@ -117,7 +120,7 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
       if (head & MAPPED) return this.#reallocMapped(chunk, sizeOf(head), request);
       const owner = arenaAt(heap, arena);
       const resized = resize(owner, this.cache, owner.memory.placeOf(chunk), compact(chunkSizeFor(request)));
-      if (resized !== 0 || !heap.runtime.hasHadThreads) return resized;
+      if (resized !== 0 || !heap.runtime.hasHadThreads) return requireFrom(owner, resized, "realloc");
       const moved = this.malloc(request);
       if (moved === 0) return 0;
       heap.words.copy(moved, block, sizeOf(head) - 8);
@@ -135,7 +138,9 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
       this.#start();
       const alignment = roundAlignment(wanted);
       const block = this.#allocate(paddedRequest(alignment, request), request + alignment + 32);
-      return block === 0 ? 0 : cutAligned(this.heap, this.#lastUsed, this.cache, block, alignment, request);
+      if (block === 0) return 0;
+      const arena = this.#lastUsed;
+      return requireFrom(arena, cutAligned(this.heap, arena, this.cache, block, alignment, request), "memalign");
     } catch (error) {
       return this.#survive(error, "memalign");
     }
@@ -299,10 +304,4 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
       this.heap.runtime.abort(error.message, "the heap is too corrupt for this call to go on");
     }
   }
-}
-
-/** How much of the top, and beyond it, may have been written before. */
-function usedPartOfTop(arena: Arena): number {
-  const topSize = sizeOf(arena.words.load(arena.topAddress, SIZE));
-  return arena.number === 0 ? topSize : Math.max(topSize, arena.segments.at(-1)!.writableEnd - arena.topAddress);
 }

@@ -28,7 +28,9 @@ export function resize(arena: Arena, cache: ThreadCache, chunk: number, size: nu
   if (block === 0) return 0;
   // The heap may have grown just above the old chunk, which saves the copy.
   if (memory.placeOf(block - BLOCK) === next) {
-    return keepLowerPart(arena, cache, chunk, oldSize + sizeOf(memory.size(next, SIZE)), size);
+    const joined = oldSize + sizeOf(memory.size(next, SIZE));
+    if (joined < size) arena.failAssertion("_int_realloc", "(unsigned long) (newsize) >= (unsigned long) (nb)", next);
+    return keepLowerPart(arena, cache, chunk, joined, size);
   }
   arena.words.copy(block, memory.addressOf(chunk) + BLOCK, oldSize - 8);
   releaseOwn(arena, cache, chunk);
@@ -48,7 +50,7 @@ function growIntoTop(arena: Arena, chunk: number, together: number, size: number
 }
 
 /** Makes `available` bytes at `chunk` a used chunk of `size`, and frees the rest if that is enough for a chunk. */
-export function keepLowerPart(
+function keepLowerPart(
   arena: Arena,
   cache: ThreadCache,
   chunk: number,

@@ -122,6 +122,7 @@ function closeOff(arena: Arena, cache: ThreadCache, oldTop: number, topSize: num
 export function trimSecondaryHeap(arena: Arena): void {
   const { heap, words, segments } = arena;
   const { topPad, trimThreshold } = heap.parameters;
+  if (words.load(segments.at(-1)!.start, 0) !== arena.address) heap.failAssertion("_int_free", "heap->ar_ptr == av", 0);
   while (segments.length > 1 && arena.topAddress === segments.at(-1)!.firstChunk && dropLastHeap(arena));
   const segment = segments.at(-1)!;
   const topSize = sizeOf(words.load(arena.topAddress, SIZE));

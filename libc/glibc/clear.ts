@@ -1,0 +1,19 @@
+// How much of a block calloc zeroes.
+import type { Arena } from "./arena.ts";
+import { BLOCK, MIN_CHUNK, SIZE, sizeOf } from "./chunk.ts";
+import type { Heap } from "./heap.ts";
+
+/** A chunk of up to this size is cleared as if its size were a multiple of 16, which an overwritten one may not be. */
+const SMALL = 80;
+
+/** Zeroes the block of a chunk of `size`. */
+export function clear(heap: Heap, block: number, size: number): void {
+  if (size !== 0 && size < MIN_CHUNK) heap.failAssertion("__libc_calloc", "nclears >= 3", block - BLOCK);
+  heap.words.fill(block, (size <= SMALL ? size & ~15 : size) - 8, 0);
+}
+
+/** How much of the top, and beyond it, may have been written before. */
+export function usedPartOfTop(arena: Arena): number {
+  const topSize = sizeOf(arena.words.load(arena.topAddress, SIZE));
+  return arena.number === 0 ? topSize : Math.max(topSize, arena.segments.at(-1)!.writableEnd - arena.topAddress);
+}
