@@ -4,6 +4,7 @@ import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { buildWarning } from "./libc_build.ts";
 
 /** Something that the recorder needs is missing, or the guest did not start. */
 export class SetupError extends Error {}
@@ -33,6 +34,8 @@ export function prepareImage(kernel: string | undefined): Image {
   const libraries = ["libc.so.6", LOADER].map((name) => run("gcc", [`-print-file-name=${name}`], "gcc libc6-dev"));
   const glibc = run("getconf", ["GNU_LIBC_VERSION"], "libc-bin");
   if (glibc !== `glibc ${GLIBC_RELEASE}`) throw needsDebian(glibc);
+  const warning = buildWarning(Deno.readFileSync(libraries[0]));
+  if (warning !== null) console.error(warning);
   return { kernel: findKernel(kernel || Deno.env.get("BRKMAP_KERNEL"), cache), initrd: buildInitrd(libraries, cache) };
 }
 

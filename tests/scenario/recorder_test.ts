@@ -1,7 +1,8 @@
 // The parts of the recorder that need no guest.
-import { assertEquals, assertThrows } from "@std/assert";
+import { assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { ScenarioError } from "../../scenario/errors.ts";
+import { buildWarning } from "../../scripts/linux/libc_build.ts";
 import { recordOnLinux, SetupError } from "../../scripts/linux/record_on_linux.ts";
 import { TOLERANCES } from "../../scripts/linux/tolerances.ts";
 
@@ -16,6 +17,24 @@ describe("the recorder", () => {
       ["/proc/a/maps", "1000-2000 rw-p 00000000 00:00 0 ", "1000-2000 rw-p 00000000 00:00 0"],
     ];
     for (const [path, line, marked] of cases) assertEquals(TOLERANCES.fileLine(path, line), marked);
+  });
+
+  it("warns of a build of libc that has another length", () => {
+    const libraryWithDataAt = (address) => {
+      const view = new DataView(new ArrayBuffer(64 + 2 * 56));
+      view.setUint32(32, 64, true);
+      view.setUint16(54, 56, true);
+      view.setUint16(56, 2, true);
+      for (const [header, type, start] of [[64, 1, address], [120, 7, 2 * address]]) {
+        view.setUint32(header, type, true);
+        view.setUint32(header + 16, start, true);
+        view.setUint32(header + 40, 0x12680, true);
+      }
+      return new Uint8Array(view.buffer);
+    };
+    // As in deb12u14 and deb12u15.
+    assertEquals(buildWarning(libraryWithDataAt(0x1cf8d0)), null);
+    assertStringIncludes(buildWarning(libraryWithDataAt(0x1ce8d0)), "4 kB shorter");
   });
 
   it("finds mistakes and missing parts before it boots", () => {
