@@ -115,6 +115,39 @@ function corrupting(random: Random): Episode {
   return [...episode, ...[...mistakes, ...some(80)].map((call) => `${actor}: ${call}`)];
 }
 
+/**
+ * Words are overwritten again and again, and looked at, to see where glibc carries them before it notices. The thread's
+ * cache is off, since its random key would at times be read as a size.
+ */
+function scribbling(random: Random): Episode {
+  const slots = random.pick([3, 6, 20]);
+  const heap = new HeapCalls(random, slots, random.pick([40, 130, 1500, 9000, 300_000]));
+  const episode = [MODE_0, "spawn a GLIBC_TUNABLES=glibc.malloc.tcache_count=0"];
+  const actor = random.chance(0.25) ? "t" : "a";
+  if (actor === "t") episode.push("a: t = pthread_create()");
+  const block = (): string => `p[${random.between(0, slots - 1)}]`;
+  const near = (): string => `${block()} + ${random.between(-2, 3) * 8}`;
+  const wild = (): string =>
+    random.pick([
+      `word | ${2n ** BigInt(random.pick([0, 1, 2, 3, random.between(4, 12), random.between(13, 63)]))}`,
+      `word | ${2n ** 32n * BigInt(random.between(0, 2 ** 32 - 1))}`,
+      `word + ${random.pick([1, 1, -1]) * random.scaled(1, 300) * 16}`,
+      `word - word % ${random.pick([2, 8])}`,
+      `${block()} - 16`,
+      "0",
+    ]);
+  const scribble = (at: string): string[] => [`word = peek(${at})`, `poke(${at}, ${wild()})`];
+  const calls = heap.sizes.map((_, slot) => `p[${slot}] = malloc(${heap.sizes[slot] = heap.size()})`);
+  for (let step = 0; step < 100; step++) {
+    for (const call of heap.next().filter((call) => !/memmove|memset|stats|mallinfo/.test(call))) {
+      const freed = /^free\((.*)\)$/.exec(call)?.[1];
+      const at = freed === undefined ? near() : `${freed} + ${random.pick([0, 0, 0, 8, 16, 24])}`;
+      calls.push(call, ...(step > 20 && random.chance(0.1) ? scribble(at) : [`peek(${at})`]));
+    }
+  }
+  return [...episode, ...calls.map((call) => `${actor}: ${call}`)];
+}
+
 const machine = (): string => "ram=2G";
 
 export const HEAP_FAMILIES: Record<string, Family> = {
@@ -152,4 +185,5 @@ export const HEAP_FAMILIES: Record<string, Family> = {
   },
   threads: { machine: (random) => `ram=2G cpus=${random.pick([1, 1, 2])}`, episodesPerBoot: 12, episode: threaded },
   corruption: { machine, episodesPerBoot: 80, episode: corrupting, keepsCrashes: true },
+  scribbles: { machine, episodesPerBoot: 100, episode: scribbling, keepsCrashes: true },
 };
