@@ -81,13 +81,17 @@ export class AddressSpace {
 
   /** Gives a whole mapping new properties, and joins it to its neighbours where Linux would. */
   change(mapping: Mapping, protection: number, flags: number): Mapping {
+    this.changeAlone(mapping, protection, flags);
+    return this.#joinNeighbours(mapping, null);
+  }
+
+  changeAlone(mapping: Mapping, protection: number, flags: number): void {
     const { pages } = mapping;
     this.#countKinds(mapping, -pages);
     mapping.protection = protection;
     mapping.flags = flags;
     this.#countKinds(mapping, pages);
     this.#task.pages.tlb.flush(mapping.start / PAGE_SIZE, mapping.end / PAGE_SIZE);
-    return this.#joinNeighbours(mapping, null);
   }
 
   /** Removes whatever is mapped in a range, with its pages and page tables. */

@@ -12,14 +12,20 @@ import { prefault } from "./mmap.ts";
 const ACCESS = PROT_READ | PROT_WRITE | PROT_EXEC;
 /** Accepted, and without effect on x86. */
 const PROT_SEM = 8;
+/** Each extends the range to that end of a stack. No stack grows up on x86. */
+const PROT_GROWSDOWN = 0x1000000;
+const PROT_GROWSUP = 0x2000000;
+const GROWS = PROT_GROWSDOWN | PROT_GROWSUP;
 
 /** Works mapping by mapping, so that those before a hole or a refusal stay changed, as in Linux. */
 export function mprotect(task: Task, address: number, length: number, protection: number): number {
+  if ((protection & GROWS) === GROWS) return task.refuseInvalid(EINVAL, "a stack cannot grow both down and up");
   if (!isPageAligned(address)) return task.refuseUnaligned(EINVAL, address);
   if (length === 0) return 0;
   const end = address + pageUp(length);
   if (end >= WORD_LIMIT) return task.refuseInvalid(ENOMEM, "the range wraps around the end of the address space");
-  if (protection & ~(ACCESS | PROT_SEM)) return task.refuseInvalid(EINVAL, "the protection has an unknown bit");
+  if (protection & ~(ACCESS | PROT_SEM | GROWS)) return task.refuseInvalid(EINVAL, "the protection has an unknown bit");
+  if (protection & GROWS && (address = startOfStack(task, address, end, protection)) < 0) return address;
   do {
     const mapping = task.space.mappings.at(address);
     if (mapping === null) return task.refuse(ENOMEM, { rule: "unmapped", address });
@@ -32,6 +38,18 @@ export function mprotect(task: Task, address: number, length: number, protection
     address = stop;
   } while (address < end);
   return 0;
+}
+
+/** Where the first mapping in a range starts, if it grows as `protection` says; or a negative errno. */
+function startOfStack(task: Task, address: number, end: number, protection: number): number {
+  const first = task.space.mappings.from(address);
+  const isDown = (protection & PROT_GROWSDOWN) !== 0;
+  if (first === null || (isDown ? first.start >= end : first.start > address)) {
+    return task.refuse(ENOMEM, { rule: "unmapped", address });
+  }
+  return isDown && first.flags & GROWS_DOWN
+    ? first.start
+    : task.refuseInvalid(EINVAL, `the mapping does not grow ${isDown ? "down" : "up"}`);
 }
 
 function protect(task: Task, mapping: Mapping, start: number, end: number, protection: number): Refusal | null {

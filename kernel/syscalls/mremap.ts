@@ -68,7 +68,8 @@ function sourceOf(task: Task, { address, oldLength, newLength, flags }: Request)
   const pages = (flags & MREMAP_DONTUNMAP ? newLength : newLength - oldLength) / PAGE_SIZE;
   if (pages === 0) return mapping;
   if (mapping.flags & SPECIAL) return task.refuseInvalid(EFAULT, "the mapping is the kernel's, and cannot grow");
-  const overLocked = mapping.flags & LOCKED ? refuseLocking(task, (newLength - oldLength) / PAGE_SIZE) : null;
+  const locksMore = (mapping.flags & LOCKED) !== 0 && newLength > oldLength;
+  const overLocked = locksMore ? refuseLocking(task, pages) : null;
   if (overLocked !== null) return task.refuse(EAGAIN, overLocked);
   const refusal = refuseGrowth(task, pages, mapping.kind === "data");
   return refusal === null ? mapping : task.refuse(ENOMEM, refusal);
@@ -151,11 +152,14 @@ function relocate(
   return space.mappings.at(start)!;
 }
 
-/** A mapping that has lost all its pages is as new. */
-function vacate(task: Task, mapping: Mapping, start: number, end: number): void {
+/** What has moved is unlocked, which cuts it off from the rest. A mapping that has lost all its pages is as new. */
+function vacate({ space }: Task, mapping: Mapping, start: number, end: number): void {
+  if (mapping.flags & LOCKED) {
+    mapping = space.isolate(start, end)!;
+    space.changeAlone(mapping, mapping.protection, mapping.flags & ~LOCKED);
+  }
   if (mapping.start === start && mapping.end === end && mapping.backing === null) {
     mapping.lineage = null;
     mapping.pageOffset = start / PAGE_SIZE;
   }
-  if (mapping.flags & LOCKED) task.space.change(mapping, mapping.protection, mapping.flags & ~LOCKED);
 }
