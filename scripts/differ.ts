@@ -8,10 +8,11 @@ import { HEAP_FAMILIES } from "./differ/heap_families.ts";
 import { KERNEL_FAMILIES } from "./differ/kernel_families.ts";
 import { traceProgram } from "./differ/program_trace.ts";
 import { Random } from "./differ/random.ts";
+import { RARE_FAMILIES } from "./differ/rare_families.ts";
 import { screen } from "./differ/screening.ts";
 import { SetupError } from "./linux/record_on_linux.ts";
 
-const FAMILIES: Record<string, Family> = { ...HEAP_FAMILIES, ...KERNEL_FAMILIES };
+const FAMILIES: Record<string, Family> = { ...HEAP_FAMILIES, ...KERNEL_FAMILIES, ...RARE_FAMILIES };
 
 const USAGE = `Usage: deno task differ [OPTIONS]
        npm run differ -- [OPTIONS]

@@ -5,11 +5,19 @@ import type { Random } from "./random.ts";
 const WINDOW = 0x10000000;
 const PRIVATE = "MAP_PRIVATE | MAP_ANONYMOUS";
 const WRITABLE = "PROT_READ | PROT_WRITE";
-const PROTECTIONS = [WRITABLE, WRITABLE, WRITABLE, "PROT_READ", "PROT_NONE", "PROT_READ | PROT_EXEC", "PROT_WRITE"];
+export const PROTECTIONS: string[] = [
+  WRITABLE,
+  WRITABLE,
+  WRITABLE,
+  "PROT_READ",
+  "PROT_NONE",
+  "PROT_READ | PROT_EXEC",
+  "PROT_WRITE",
+];
 const ADVICE = ["DONTNEED", "DONTNEED", "DONTFORK", "DOFORK", "NORMAL", "WILLNEED", "RANDOM", "WIPEONFORK", "REMOVE"];
-const COMMITTED = "grep Committed_AS /proc/meminfo";
+export const COMMITTED = "grep Committed_AS /proc/meminfo";
 
-const sysctl = (name: string, value: number): string => `echo ${value} > /proc/sys/vm/${name}`;
+export const sysctl = (name: string, value: number): string => `echo ${value} > /proc/sys/vm/${name}`;
 
 function mappingFlags(random: Random): string {
   const extra = random.pick(["", "", "", "", "", " | MAP_NORESERVE", " | MAP_POPULATE", " | MAP_STACK"]);

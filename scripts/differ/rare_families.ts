@@ -1,0 +1,99 @@
+// Scenarios about what programs seldom do: rare flags and advice, odd arguments, and stacks that meet their limits.
+import * as constants from "../../kernel/constants.ts";
+import { PAGE_SIZE } from "../../kernel/units.ts";
+import type { Episode, Family } from "./family.ts";
+import { COMMITTED, PROTECTIONS, sysctl } from "./kernel_families.ts";
+import type { Random } from "./random.ts";
+
+const ADVICE = Object.keys(constants).filter((name) => name.startsWith("MADV_"));
+const FLAGS = ["GROWSDOWN", "LOCKED", "NORESERVE", "POPULATE", "STACK", "32BIT"];
+/** Nothing else, where MAP_32BIT looks, the heap, and the top of the usual mappings. Each has 40 free pages. */
+const WINDOWS = [0x10000000, 0x40000000, 0x555555559000, 0x7ffff7db5000];
+const STACK_BOTTOM = 0x7ffffffde000;
+
+function look(actor: string): Episode {
+  return [
+    `grep '^[^/]*$|zero' /proc/${actor}/maps`,
+    `grep '^Vm(Peak|Size|Lck|Data|Stk|Lib)' /proc/${actor}/status`,
+    COMMITTED,
+  ];
+}
+
+function rareCall(random: Random, window: number): string {
+  const place = (): string => `0x${(window + random.between(0, 28) * PAGE_SIZE).toString(16)}`;
+  const length = (): number => random.scaled(1, 12) * PAGE_SIZE;
+  const odd = (): string => random.pick(["0", "1", "SIZE_MAX", "SIZE_MAX - 4095", "PTRDIFF_MAX", "128T", "200T"]);
+  const flags = (): string =>
+    [random.pick(["PRIVATE", "PRIVATE", "PRIVATE", "SHARED"]), "ANONYMOUS", ...FLAGS.filter(() => random.chance(0.15))]
+      .map((name) => `MAP_${name}`).join(" | ");
+  const protection = (): string => random.pick(PROTECTIONS);
+  return random.weighted([
+    [10, () => `mmap(${place()}, ${length()}, ${protection()}, ${flags()} | MAP_FIXED)`],
+    [3, () => `mmap(${random.pick(["NULL", place()])}, ${length()}, ${protection()}, ${flags()})`],
+    [1, () => `mmap(${odd()}, ${random.pick([odd(), length()])}, PROT_NONE, ${flags()})`],
+    [3, () => `munmap(${place()}, ${length()})`],
+    [6, () => `mprotect(${place()}, ${length()}, ${protection()})`],
+    [
+      1,
+      () => `mprotect(${place()}, ${length()}, PROT_READ | ${random.pick([8, 16, 0x1000000, 0x2000000, 0x3000000])})`,
+    ],
+    [12, () => `madvise(${place()}, ${length()}, ${random.pick(ADVICE)})`],
+    [4, () => `mremap(${place()}, ${random.chance(0.1) ? 0 : length()}, ${length()}, ${random.between(0, 1)})`],
+    [3, () => `mremap(${place()}, ${length()}, ${length()}, MREMAP_MAYMOVE | MREMAP_FIXED, ${place()})`],
+    [2, () => `mremap(${place()}, 8K, 8K, ${random.pick([5, 7])}, ${place()})`],
+    [1, () => `mremap(${place()}, 4K, ${odd()}, ${random.between(0, 1)})`],
+    [8, () => `poke(${place()}, ${random.between(1, 999)})`],
+    [5, () => `peek(${place()})`],
+    [2, () => `brk(0x555555559000 + ${random.between(0, 30) * 4000})`],
+    [0.3, () => `setrlimit(RLIMIT_MEMLOCK, ${random.between(0, 30) * 4}K, 8M)`],
+  ]);
+}
+
+function rare(random: Random): Episode {
+  const window = random.pick(WINDOWS);
+  const episode = [sysctl("overcommit_memory", 0), `spawn a uid=${random.pick([0, 1000, 1000])}`];
+  const actors = ["a"];
+  for (let step = 0; step < 200; step++) {
+    const actor = random.pick(actors.slice(-2));
+    if (random.chance(0.01)) episode.push(`${actor}: c${actors.push(`c${actors.length + 1}`)} = fork()`);
+    else episode.push(`${actor}: ${rareCall(random, window)}`);
+    if (random.chance(0.08)) episode.push(...look(actor));
+  }
+  return episode;
+}
+
+/** The main stack, or a thread's, goes down among mappings and limits until it faults. */
+function stacks(random: Random): Episode {
+  const depth = random.pick([60, 400, 3000]);
+  const below = (): string => `0x${(STACK_BOTTOM - random.between(1, depth) * PAGE_SIZE).toString(16)}`;
+  const kilobytes = (base: number): string => `${base * 1024 + random.between(0, depth * PAGE_SIZE)}`;
+  const episode = [sysctl("overcommit_memory", 0), "spawn a"];
+  const actor = random.chance(0.2) ? "t" : "a";
+  if (actor === "t") episode.push(`a: t = pthread_create(${kilobytes(64)})`);
+  const kind = (): string => random.pick(["PRIVATE", "PRIVATE | MAP_GROWSDOWN", "SHARED"]);
+  for (let step = 0; step < 14; step++) {
+    episode.push(
+      `${actor}: ` + random.weighted([
+        // Takes whole pages, so that the recorded program's own calls stay within the last one.
+        [4, () => `alloca(${random.between(1, depth / 4) * PAGE_SIZE - 16})`],
+        [3, () => random.pick([`poke(${below()}, 1)`, `peek(${below()})`])],
+        [2, () => `setrlimit(RLIMIT_STACK, ${kilobytes(132)}, RLIM_INFINITY)`],
+        [1, () => `setrlimit(${random.pick([`RLIMIT_AS, ${kilobytes(2336)}`, "RLIMIT_DATA, 92K"])}, RLIM_INFINITY)`],
+        [2, () => `mmap(${below()}, 4K, ${random.pick(PROTECTIONS)}, MAP_${kind()} | MAP_ANONYMOUS)`],
+        [
+          1,
+          () =>
+            `mmap(${below()}, 4K, ${random.pick(PROTECTIONS)}, MAP_${kind()} | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE)`,
+        ],
+        [1, () => `madvise(${below()}, 8K, ${random.pick(["MADV_DONTDUMP", "MADV_POPULATE_WRITE"])})`],
+      ]),
+    );
+    if (random.chance(0.3)) episode.push(...look("a"));
+  }
+  return episode;
+}
+
+export const RARE_FAMILIES: Record<string, Family> = {
+  rare: { machine: () => "ram=2G", episodesPerBoot: 40, episode: rare },
+  stacks: { machine: () => "ram=2G", episodesPerBoot: 100, episode: stacks, keepsCrashes: true },
+};
