@@ -3,8 +3,8 @@ import type { Refusal } from "../events.ts";
 import type { Task } from "../task.ts";
 import { PAGE_SIZE, pageDown } from "../units.ts";
 import { STACK_GAP } from "./layout.ts";
-import { overLimit, refuseCommit, refuseGrowth } from "./limits.ts";
-import { ACCOUNTED, GROWS_DOWN, type Mapping } from "./mapping.ts";
+import { overLimit, refuseCommit, refuseGrowth, refuseLocking } from "./limits.ts";
+import { ACCOUNTED, GROWS_DOWN, LOCKED, type Mapping } from "./mapping.ts";
 
 /** Grows a stack down to `address`, which lies in the gap below it, or says why not. */
 export function growStack(task: Task, stack: Mapping, address: number): Refusal | null {
@@ -26,5 +26,6 @@ function refuseStack(task: Task, stack: Mapping, start: number, pages: number): 
     return tooDeep ?? { rule: "occupied", start: start - STACK_GAP, end: stack.start, by: task.space.regionOf(below) };
   }
   if (start < task.machine.settings.mmapMinAddr) return { rule: "invalid", problem: "it is below mmap_min_addr" };
-  return tooDeep ?? refuseGrowth(task, pages, false) ?? (stack.flags & ACCOUNTED ? refuseCommit(task, pages) : null);
+  return tooDeep ?? refuseGrowth(task, pages, false) ?? (stack.flags & LOCKED ? refuseLocking(task, pages) : null) ??
+    (stack.flags & ACCOUNTED ? refuseCommit(task, pages) : null);
 }
