@@ -78,6 +78,7 @@ function access(_folder: string, rounds: number): void {
     ["words", "DataView", 4],
     ["words after faults", "DataView", 4],
     ["words in two blocks", "two DataViews", 4],
+    ["words in 16 blocks", "DataView in 16 parts", 4],
     ["words at random", "DataView at random", 4],
     ["write", "set", 2],
     ["readInto", "set", 2],

@@ -25,10 +25,10 @@ const libc = new Libc(process);
 /** Keeps what was read from being optimised away. */
 const sink = new Int32Array(1);
 
-/** A block of SIZE bytes that are resident and not all alike. */
-function storedBlock(): number {
-  const block = libc.malloc(SIZE);
-  memory.write(block, new Uint8Array(SIZE).map((_, i) => i));
+/** A block whose bytes are resident and not all alike. */
+function storedBlock(size = SIZE): number {
+  const block = libc.malloc(size);
+  memory.write(block, new Uint8Array(size).map((_, i) => i));
   return block;
 }
 
@@ -58,6 +58,26 @@ const OPERATIONS: Record<string, () => (steps: number) => void> = {
     return (steps) => {
       for (let i = 0, at = 0; i < steps; i++, at = (at + 4) & (SIZE - 1)) {
         memory.setUint32(other + at, memory.getUint32(block + at) + 1 & 0xffffff);
+      }
+    };
+  },
+  // More blocks than there are windows, so every access goes through the TLB.
+  "words in 16 blocks"() {
+    const blocks = Float64Array.from({ length: 16 }, () => storedBlock(SIZE / 16));
+    return (steps) => {
+      for (let i = 0; i < steps; i++) {
+        const address = blocks[i & 15] + (i >>> 2 & SIZE / 16 - 4);
+        memory.setUint32(address, memory.getUint32(address) + 1 & 0xffffff);
+      }
+    };
+  },
+  "DataView in 16 parts"() {
+    const view = new DataView(new ArrayBuffer(SIZE + 256));
+    const parts = Int32Array.from({ length: 16 }, (_, i) => i * (SIZE / 16 + 16));
+    return (steps) => {
+      for (let i = 0; i < steps; i++) {
+        const at = parts[i & 15] + (i >>> 2 & SIZE / 16 - 4);
+        view.setUint32(at, view.getUint32(at, true) + 1 & 0xffffff, true);
       }
     };
   },
