@@ -61,7 +61,7 @@ const OPERATIONS: Record<string, () => (steps: number) => void> = {
       }
     };
   },
-  // More blocks than there are windows, so every access goes through the TLB.
+  // More blocks than there are windows, so most accesses go through the TLB.
   "words in 16 blocks"() {
     const blocks = Float64Array.from({ length: 16 }, () => storedBlock(SIZE / 16));
     return (steps) => {
