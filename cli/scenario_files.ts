@@ -37,14 +37,24 @@ function scenariosWithin(folder: string): string[] {
   });
 }
 
+/** Renaming would get round a file that is read-only. */
+export function requireWritable(path: string): void {
+  closeSync(openSync(path, "r+"));
+}
+
+/** Where a file's new contents wait until they are whole. */
+export function temporaryFor(path: string): string {
+  return `${path}.${process.pid}.tmp`;
+}
+
 /** Writes beside the file and then renames. A link stays a link, and the permissions stay as they were. */
 export function replaceFile(path: string, bytes: Uint8Array): void {
   withFile("write", path, () => {
     const target = realpathSync(path);
     const status = statSync(target);
     if (!status.isFile()) throw new CliError(`cannot write ${path}: it is not a regular file`);
-    closeSync(openSync(target, "r+")); // Renaming would get round a file that is read-only.
-    const temporary = `${target}.${process.pid}.tmp`;
+    requireWritable(target);
+    const temporary = temporaryFor(target);
     const descriptor = openSync(temporary, "wx", 0o600);
     try {
       try {

@@ -2,9 +2,8 @@
 import { Buffer } from "node:buffer";
 import { closeSync, existsSync, fstatSync, openSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { basename } from "node:path";
-import process from "node:process";
 import { CliError, withFile } from "../errors.ts";
-import { replaceFile } from "../scenario_files.ts";
+import { replaceFile, requireWritable, temporaryFor } from "../scenario_files.ts";
 import { inputName } from "../text_input.ts";
 import { assemble } from "./assemble.ts";
 import { renderHtml } from "./html.ts";
@@ -44,15 +43,11 @@ function checkDestination(path: string, input: string): void {
     const source = withFile("read", inputName(input), () => input === "-" ? fstatSync(0) : statSync(input));
     if (old.dev === source.dev && old.ino === source.ino) refuse("it is the scenario itself");
     if (!old.isFile()) refuse(old.isDirectory() ? "it is a folder" : "it is not a regular file");
-    closeSync(openSync(path, "r+"));
+    requireWritable(path);
   }
   // A trial, since to ask with `access` needs Deno's --allow-sys.
   closeSync(openSync(temporaryFor(path), "wx"));
   rmSync(temporaryFor(path));
-}
-
-function temporaryFor(path: string): string {
-  return `${path}.${process.pid}.tmp`;
 }
 
 function createFile(path: string, bytes: Uint8Array): void {
