@@ -1,6 +1,7 @@
 // Scenarios about what programs seldom do: rare flags and advice, odd arguments, and stacks that meet their limits.
 import * as constants from "../../kernel/constants.ts";
-import { PAGE_SIZE } from "../../kernel/units.ts";
+import { BREAK_START } from "../../kernel/space/layout.ts";
+import { hex, PAGE_SIZE } from "../../kernel/units.ts";
 import type { Episode, Family } from "./family.ts";
 import { COMMITTED, PROTECTIONS, sysctl } from "./kernel_families.ts";
 import type { Random } from "./random.ts";
@@ -8,7 +9,7 @@ import type { Random } from "./random.ts";
 const ADVICE = Object.keys(constants).filter((name) => name.startsWith("MADV_"));
 const FLAGS = ["GROWSDOWN", "LOCKED", "NORESERVE", "POPULATE", "STACK", "32BIT"];
 /** Nothing else, where MAP_32BIT looks, the heap, and the top of the usual mappings. Each has 40 free pages. */
-const WINDOWS = [0x10000000, 0x40000000, 0x555555559000, 0x7ffff7db5000];
+const WINDOWS = [0x10000000, 0x40000000, BREAK_START, 0x7ffff7db5000];
 const STACK_BOTTOM = 0x7ffffffde000;
 
 function look(actor: string): Episode {
@@ -20,7 +21,7 @@ function look(actor: string): Episode {
 }
 
 function rareCall(random: Random, window: number): string {
-  const place = (): string => `0x${(window + random.between(0, 28) * PAGE_SIZE).toString(16)}`;
+  const place = (): string => hex(window + random.between(0, 28) * PAGE_SIZE);
   const length = (): number => random.scaled(1, 12) * PAGE_SIZE;
   const odd = (): string => random.pick(["0", "1", "SIZE_MAX", "SIZE_MAX - 4095", "PTRDIFF_MAX", "128T", "200T"]);
   const flags = (): string =>
@@ -44,7 +45,7 @@ function rareCall(random: Random, window: number): string {
     [1, () => `mremap(${place()}, 4K, ${odd()}, ${random.between(0, 1)})`],
     [8, () => `poke(${place()}, ${random.between(1, 999)})`],
     [5, () => `peek(${place()})`],
-    [2, () => `brk(0x555555559000 + ${random.between(0, 30) * 4000})`],
+    [2, () => `brk(${hex(BREAK_START)} + ${random.between(0, 30) * 4000})`],
     [0.3, () => `setrlimit(RLIMIT_MEMLOCK, ${random.between(0, 30) * 4}K, 8M)`],
   ]);
 }
@@ -65,7 +66,7 @@ function rare(random: Random): Episode {
 /** The main stack, or a thread's, goes down among mappings and limits until it faults. */
 function stacks(random: Random): Episode {
   const depth = random.pick([60, 400, 3000]);
-  const below = (): string => `0x${(STACK_BOTTOM - random.between(1, depth) * PAGE_SIZE).toString(16)}`;
+  const below = (): string => hex(STACK_BOTTOM - random.between(1, depth) * PAGE_SIZE);
   const kilobytes = (base: number): string => `${base * 1024 + random.between(0, depth * PAGE_SIZE)}`;
   const episode = [sysctl("overcommit_memory", 0), "spawn a"];
   const actor = random.chance(0.2) ? "t" : "a";
