@@ -6,7 +6,7 @@ import type { Heap } from "./heap.ts";
 /** A chunk of up to this size is cleared as if its size were a multiple of 16, which an overwritten one may not be. */
 const SMALL = 80;
 
-/** Zeroes the block of a chunk of `size`. */
+/** Zeroes the block of a chunk of `size`. A size of 0 passes the assertion, since 8 less than it wraps. */
 export function clear(heap: Heap, block: number, size: number): void {
   if (size !== 0 && size < MIN_CHUNK) heap.failAssertion("__libc_calloc", "nclears >= 3", block - BLOCK);
   heap.words.fill(block, (size <= SMALL ? size & ~15 : size) - 8, 0);

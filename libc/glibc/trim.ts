@@ -1,6 +1,6 @@
 import { MADV_DONTNEED } from "../../kernel/constants.ts";
 import { PAGE_SIZE, pageDown, pageUp } from "../../kernel/units.ts";
-import { WRAP, wrap } from "../words.ts";
+import { WRAP } from "../words.ts";
 import type { Arena } from "./arena.ts";
 import { forEachInBin } from "./bins.ts";
 import { binFor, LARGER, LAST_BIN, UNSORTED_BIN } from "./chunk.ts";
@@ -17,7 +17,7 @@ export function trimArena(arena: Arena, pad: number): boolean {
     const length = pageDown(chunk + size - start);
     if (length <= 0) return;
     if (chunk + size >= WRAP) arena.failAssertion("mtrim", "(char *) p + size > paligned_mem", place);
-    arena.heap.runtime.process.madvise(wrap(start), length, MADV_DONTNEED);
+    arena.heap.runtime.process.madvise(start, length, MADV_DONTNEED);
     hasTrimmed = true;
   };
   forEachInBin(arena, UNSORTED_BIN, discardInside);
