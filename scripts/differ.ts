@@ -1,7 +1,7 @@
 // Looks for differences between the model and real Linux, with seeded random scenarios or a real program's calls.
 import { parse } from "@std/flags";
 import { join } from "node:path";
-import type { Answer } from "../mod.ts";
+import { describeDifference } from "../cli/difference.ts";
 import { compare, shrink } from "./differ/comparison.ts";
 import type { Episode, Family } from "./differ/family.ts";
 import { HEAP_FAMILIES } from "./differ/heap_families.ts";
@@ -76,10 +76,7 @@ function examine(options: Options, name: string, machine: string, episodes: Epis
   const { recording, calls, differences } = compare(machine, episodes);
   console.log(`${name}: ${calls} calls in ${episodes.length} episodes, ${differences.size} differ`);
   if (options.keep || differences.size > 0) save(options, name, recording);
-  const show = ({ result, output }: Answer): string => [result, ...output].join(" | ").slice(0, 160);
-  for (const { line, statement, expected, actual } of differences.values()) {
-    console.log(`  line ${line}: ${statement}\n    Linux: ${show(expected)}\n    model: ${show(actual)}`);
-  }
+  for (const difference of differences.values()) console.log(describeDifference(`${name}.mem`, difference).join("\n"));
   // Later episodes may differ only because of what the first left behind.
   const [first] = differences.keys();
   if (first !== undefined && options.boots > 0) {
