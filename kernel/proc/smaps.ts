@@ -101,7 +101,7 @@ function vmFlags({ protection, flags, isShared }: Mapping): string {
     table.map(([bit, code]) => bits & bit ? `${code} ` : "").join("");
   const access = codes([[PROT_READ, "rd"], [PROT_WRITE, "wr"], [PROT_EXEC, "ex"]], protection);
   const allowed = flags & Flag.DEVICE ? "mr " : isShared ? "sh mr mw me ms " : "mr mw me ";
-  const softDirty = flags & Flag.GROWS_DOWN ? "" : "sd ";
+  const softDirty = flags & Flag.FIRST_STACK ? "" : "sd ";
   return `VmFlags: ${access}${allowed}${codes(FLAG_CODES, flags)}${softDirty}${codes(LATE_FLAG_CODES, flags)}`;
 }
 

@@ -50,6 +50,7 @@ export class AddressSpace {
       return this.#joinNeighbours(this.insert(mapping, next), apart);
     }
     this.extend(previous!, previous!.start, mapping.end);
+    previous!.flags = mapping.flags;
     return previous!;
   }
 
@@ -124,7 +125,9 @@ export class AddressSpace {
     // An untouched mapping between two of different lineages can join only one: the lower.
     const conflict = joinsPrevious && previous!.lineage !== null && next?.lineage && previous!.lineage !== next.lineage;
     if (next !== apart && !conflict && mapping.canJoin(next)) this.#absorbNext(mapping);
-    return joinsPrevious ? this.#absorbNext(previous!) : mapping;
+    if (!joinsPrevious) return mapping;
+    previous!.flags = mapping.flags;
+    return this.#absorbNext(previous!);
   }
 
   #absorbNext(mapping: Mapping): Mapping {

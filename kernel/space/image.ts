@@ -3,7 +3,7 @@ import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../constants.ts";
 import { populate, READ, WRITE } from "../pages/demand.ts";
 import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../units.ts";
-import { ACCOUNTED, DEVICE, DONT_DUMP, GROWS_DOWN, type ImageFile, Mapping, SPECIAL } from "./mapping.ts";
+import { ACCOUNTED, DEVICE, DONT_DUMP, FIRST_STACK, GROWS_DOWN, type ImageFile, Mapping, SPECIAL } from "./mapping.ts";
 
 const PROGRAM: ImageFile = { name: "/usr/bin/app", device: "00:02", inode: 258 };
 const LIBC: ImageFile = { name: "/usr/lib/x86_64-linux-gnu/libc.so.6", device: "00:02", inode: 252 };
@@ -54,7 +54,7 @@ const SEGMENTS: Segment[] = [
   { start: 0x7ffff7ff1000, pages: 10, protection: R, file: LOADER, offset: 0x27, resident: [10, 0] },
   { start: 0x7ffff7ffb000, pages: 2, protection: R, flags: ACCOUNTED, file: LOADER, offset: 0x31, written: [0, 2] },
   { start: 0x7ffff7ffd000, pages: 2, protection: RW, flags: ACCOUNTED, file: LOADER, offset: 0x33, written: [0, 2] },
-  { start: 0x7ffffffde000, pages: 33, protection: RW, flags: ACCOUNTED | GROWS_DOWN, written: [31, 2] },
+  { start: 0x7ffffffde000, pages: 33, protection: RW, flags: ACCOUNTED | GROWS_DOWN | FIRST_STACK, written: [31, 2] },
 ];
 
 export const IMAGE_COMMITTED_PAGES: number = SEGMENTS

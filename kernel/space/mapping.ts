@@ -4,7 +4,7 @@ import type { Tally } from "../span_tree.ts";
 import { PAGE_SIZE } from "../units.ts";
 import { GapSpan } from "./gap_tree.ts";
 
-// A mapping's flags. Neighbours that differ in any of them never merge.
+// A mapping's flags. Neighbours that differ in any of them but the last never merge.
 export const ACCOUNTED = 1 << 0;
 export const NO_RESERVE = 1 << 1;
 export const GROWS_DOWN = 1 << 2;
@@ -21,6 +21,8 @@ export const MERGEABLE = 1 << 11;
 export const SPECIAL = 1 << 12;
 /** Of those, the one that maps no ordinary memory and is never writable: `[vvar]`. */
 export const DEVICE = 1 << 13;
+/** The stack that a program starts with, which smaps does not call soft-dirty as it does all that mmap made. */
+export const FIRST_STACK = 1 << 14;
 
 /** A file of the process image, or one of the kernel's named mappings. It has no contents here, and reads as zeros. */
 export interface ImageFile {
@@ -142,7 +144,8 @@ export class Mapping extends GapSpan {
   }
 
   #linesUpWith(neighbour: Mapping): boolean {
-    return (neighbour.end === this.start || neighbour.start === this.end) && neighbour.flags === this.flags &&
+    return (neighbour.end === this.start || neighbour.start === this.end) &&
+      (neighbour.flags | FIRST_STACK) === (this.flags | FIRST_STACK) &&
       neighbour.pageOffset - this.pageOffset === (neighbour.start - this.start) / PAGE_SIZE &&
       neighbour.backing === this.backing;
   }
