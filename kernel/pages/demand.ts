@@ -4,6 +4,7 @@ import { makeRoom } from "../oom/shortage.ts";
 import { LOCKED, type Mapping, SharedMemory } from "../space/mapping.ts";
 import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../units.ts";
+import { faultAround } from "./fault_around.ts";
 import { forEachMapper } from "./page_map.ts";
 import type { Run, RunState } from "./run.ts";
 import { setStates, swapIn } from "./swap.ts";
@@ -107,7 +108,9 @@ function mapShared(
   if (run.state === "swapped") frames.setState(run, "resident");
   task.pages.map(start, run);
   frames.tidy(store, first, first + count);
-  return write ? 0 : count;
+  if (write) return 0;
+  faultAround(task, mapping, store, start, start + count);
+  return count;
 }
 
 function useMapped(

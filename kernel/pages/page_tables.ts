@@ -1,8 +1,9 @@
 import type { Cgroup } from "../cgroup.ts";
 import { Span, SpanTree, type Tally } from "../span_tree.ts";
 
+export const PAGES_PER_TABLE = 512;
 /** How many pages one table covers at each level below the top, which Linux does not count in VmPTE. */
-const COVERAGE = [512, 512 ** 2, 512 ** 3];
+const COVERAGE = [PAGES_PER_TABLE, PAGES_PER_TABLE ** 2, PAGES_PER_TABLE ** 3];
 
 /** Consecutive tables of one level, numbered by the part of the address space that they cover. */
 class Tables extends Span {
@@ -56,7 +57,7 @@ export class PageTables {
 
   /** Adds tables for these pages wherever `source` has them. */
   copy(source: PageTables, start: number, end: number, owner: Cgroup): void {
-    const size = COVERAGE[0];
+    const size = PAGES_PER_TABLE;
     for (let span = source.levels[0].from(start / size); span !== null && span.start * size < end; span = span.next) {
       this.cover(Math.max(span.start * size, start), Math.min(span.end * size, end), owner);
     }

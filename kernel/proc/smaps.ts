@@ -8,6 +8,7 @@ import { kilobyteLine, lines } from "./file.ts";
 
 /** The column at which a mapping's name starts. */
 const NAME_COLUMN = 73;
+const SHARES_PER_PAGE = 2 ** 24;
 
 const FIELDS = [
   "Rss",
@@ -64,16 +65,22 @@ export function mapsLine(task: Task, mapping: Mapping): string {
   return heading(start, end, `${permissions} ${offset} ${device} ${inode}`, name);
 }
 
+/** Linux rounds each page's share down, so three pages that three processes map count as just under one. */
+function shareOf(pages: number, mappers: number): number {
+  return pages * Math.floor(SHARES_PER_PAGE / mappers) / SHARES_PER_PAGE;
+}
+
 /** Adds a mapping's pages to `counts`. */
 export function pageCounts(task: Task, mapping: Mapping, counts: PageCounts = { ...NO_PAGES }): PageCounts {
   const add = (pages: number, mappers: number, kind: "Anon" | "File" | "Shmem", isDirty: boolean): void => {
+    const share = shareOf(pages, mappers);
     counts.Rss += pages;
-    counts.Pss += pages / mappers;
-    counts[`Pss_${kind}`] += pages / mappers;
+    counts.Pss += share;
+    counts[`Pss_${kind}`] += share;
     counts[`${mappers > 1 ? "Shared" : "Private"}_${isDirty ? "Dirty" : "Clean"}`] += pages;
-    if (isDirty) counts.Pss_Dirty += pages / mappers;
+    if (isDirty) counts.Pss_Dirty += share;
     if (kind === "Anon") counts.Anonymous += pages;
-    if (mapping.flags & Flag.LOCKED) counts.Locked += pages / mappers;
+    if (mapping.flags & Flag.LOCKED) counts.Locked += share;
   };
   // Every process runs the same files, and is taken to have the same pages of them.
   if (mapping.filePages > 0) add(mapping.filePages, task.machine.tasks.size, "File", !(mapping.flags & Flag.SPECIAL));
@@ -81,7 +88,7 @@ export function pageCounts(task: Task, mapping: Mapping, counts: PageCounts = { 
     if (state === "lazy") counts.LazyFree += end - start;
     if (state !== "swapped") return add(end - start, mappers, store.shared ? "Shmem" : "Anon", state !== "lazy");
     counts.Swap += end - start;
-    counts.SwapPss += (end - start) / mappers;
+    counts.SwapPss += shareOf(end - start, mappers);
   });
   if (mapping.backing instanceof SharedMemory) counts.Swap += swappedSharedPages(mapping, mapping.backing);
   return counts;
