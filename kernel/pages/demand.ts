@@ -109,7 +109,9 @@ function mapShared(
   task.pages.map(start, run);
   frames.tidy(store, first, first + count);
   if (write) return 0;
-  faultAround(task, mapping, store, start, start + count);
+  // Of the faults in between, none has a window that reaches beyond these pages.
+  const reach = faultAround(task, mapping, store, start);
+  if (!isResident || reach < start + count) faultAround(task, mapping, store, start + count - 1);
   return count;
 }
 

@@ -1,4 +1,3 @@
-// A read fault in shared memory also maps the neighbouring pages that are resident already (Linux's do_fault_around).
 import type { Mapping } from "../space/mapping.ts";
 import type { Task } from "../task.ts";
 import { alignDown, alignUp, PAGE_SIZE } from "../units.ts";
@@ -8,21 +7,19 @@ import type { Store } from "./run.ts";
 const WINDOW = 16;
 
 /**
- * After read faults on the pages from `start` to `end`. A fault's window is aligned, unless it starts with the mapping,
- * and stays within its page table, so this takes no memory.
+ * Maps the resident pages of shared memory around a read fault (Linux's do_fault_around), and returns where the window
+ * ends. It is aligned, unless it starts with the mapping, and stays within its page table, so this takes no memory.
  */
-export function faultAround(task: Task, mapping: Mapping, store: Store, start: number, end: number): void {
-  const first = Math.max(alignDown(start, WINDOW), mapping.start / PAGE_SIZE);
-  const reach = end <= first + WINDOW ? first + WINDOW : alignUp(end, WINDOW);
-  const limit = Math.min(reach, alignUp(end, PAGES_PER_TABLE), mapping.end / PAGE_SIZE);
+export function faultAround(task: Task, mapping: Mapping, store: Store, faulted: number): number {
+  const { machine: { frames }, pages } = task;
+  const start = Math.max(alignDown(faulted, WINDOW), mapping.start / PAGE_SIZE);
+  const end = Math.min(start + WINDOW, alignUp(faulted + 1, PAGES_PER_TABLE), mapping.end / PAGE_SIZE);
   const shift = mapping.pageOffset - mapping.start / PAGE_SIZE;
-  for (let page = first; page < start; page++) mapIfResident(task, store, page, page + shift);
-  for (let page = end; page < limit; page++) mapIfResident(task, store, page, page + shift);
-}
-
-function mapIfResident({ machine: { frames }, pages }: Task, store: Store, page: number, index: number): void {
-  const run = store.runs.at(index);
-  if (run === null || run.state === "swapped" || pages.extents.at(page) !== null) return;
-  pages.map(page, frames.cut(run, index, index + 1));
-  frames.tidy(store, index, index + 1);
+  for (let page = start; page < end; page++) {
+    const run = store.runs.at(page + shift);
+    if (run === null || run.state === "swapped" || pages.extents.at(page) !== null) continue;
+    pages.map(page, frames.cut(run, page + shift, page + shift + 1));
+  }
+  frames.tidy(store, start + shift, end + shift);
+  return end;
 }
