@@ -105,6 +105,7 @@ function mapShared(
   const run = existing === null
     ? frames.create(store, first, first + count, task.group, stateFor(mapping))
     : frames.cut(existing, first, first + count);
+  if (existing === null) run.isClean = !write;
   if (run.state === "swapped") frames.setState(run, "resident");
   task.pages.map(start, run);
   frames.tidy(store, first, first + count);
@@ -135,6 +136,10 @@ function useMapped(
     end = start + count;
     swapIn(frames, store, start + shift, end + shift);
   } else if (run.state === "lazy" && intent !== READ) setStates(frames, store, start + shift, end + shift, "resident");
+  if (run.isClean && intent !== READ) {
+    frames.cut(run, start + shift, end + shift).isClean = false;
+    frames.tidy(store, start + shift, end + shift);
+  }
   if (intent >= 0) {
     const current = store.runs.at(start + shift)!;
     if (current.slot < 0 && current.fill === intent) return end - start;

@@ -41,6 +41,18 @@ export class Frames {
     run.store.runs.remove(run);
   }
 
+  /** Frees clean pages that nobody maps. */
+  drop(run: Run): void {
+    const stale = run.store.commitsOnTouch ? run.store.staleCommit + run.end - run.start : 0;
+    this.destroy(run);
+    this.setStaleCommit(run.store, stale);
+  }
+
+  setStaleCommit(store: Store, pages: number): void {
+    this.committed += pages - store.staleCommit;
+    store.staleCommit = pages;
+  }
+
   /** Puts the run last in the queue of its new state. The caller updates its mappers' counts. */
   setState(run: Run, state: RunState): void {
     this.#leave(run);
@@ -85,13 +97,14 @@ export class Frames {
 
   #continues(run: Run, next: Run): boolean {
     return run.end === next.start && run.mappers === next.mappers && run.state === next.state &&
-      run.owner === next.owner && run.fill === next.fill &&
+      run.isClean === next.isClean && run.owner === next.owner && run.fill === next.fill &&
       next.slot === (run.slot < 0 ? -1 : run.slot + run.end - run.start) &&
       (!this.#keepsOrder || run.newer === next || queueOf(run) === null);
   }
 
   #split(run: Run, at: number): Run {
     const upper = new Run(run.store, at, run.end, run.owner, run.state);
+    upper.isClean = run.isClean;
     upper.mappers = run.mappers;
     upper.slot = run.slot < 0 ? -1 : run.slot + (at - run.start) | 0;
     upper.fill = run.fill;
@@ -114,7 +127,10 @@ export class Frames {
   }
 
   #count(run: Run, pages: number): void {
-    if (run.store.commitsOnTouch) this.committed += pages;
+    if (run.store.commitsOnTouch) {
+      this.committed += pages;
+      this.setStaleCommit(run.store, 0);
+    }
     if (run.state === "swapped") return run.owner.chargeSwap(pages);
     run.owner.charge(pages);
     if (run.store.shared) this.shared += pages;

@@ -12,6 +12,8 @@ export class Run extends Span {
   /** The cgroup that first touched the pages, and pays for them for as long as they live. */
   declare readonly owner: Cgroup;
   declare state: RunState;
+  /** Shared pages that have only been read. Reclaim drops them where it would swap others. */
+  declare isClean: boolean;
   /** How many page-table entries point at each page. A private page is freed at 0 and writable only at 1. */
   declare mappers: number;
   /** The pool's slot for the first page, the others following; or -1 if every byte is `fill`. */
@@ -27,6 +29,7 @@ export class Run extends Span {
     this.store = store;
     this.owner = owner;
     this.state = state;
+    this.isClean = false;
     this.mappers = 0;
     this.slot = -1;
     this.fill = 0;
@@ -46,6 +49,8 @@ export class Store {
   readonly shared: boolean;
   /** Whether each page is committed when it is first touched, as shared memory with MAP_NORESERVE is. */
   readonly commitsOnTouch: boolean;
+  /** Such pages that reclaim has dropped. They stay committed until the store next gains, swaps or frees a page. */
+  staleCommit = 0;
 
   constructor(records: Tally, shared = false, commitsOnTouch = false) {
     this.runs = new SpanTree(records);

@@ -30,11 +30,14 @@ function oldest(groups: Cgroup[], candidate: (group: Cgroup) => Run | null): Run
   return found;
 }
 
-/** Drops a part of a lazy run, or swaps out as much of a resident one as swap allows. Returns how many pages. */
+/** Drops a part of a lazy or clean run, or swaps out as much of another as swap allows. Returns how many pages. */
 export function evict(frames: Frames, run: Run, start: number, end: number): number {
   const store = run.store;
-  if (run.state === "lazy") {
+  if (run.state === "lazy" || run.isClean) {
     forEachMapper(store, start, end, (pages, from, to) => pages.unmap(from, to));
+    for (let part = store.runs.from(start); part !== null && part.start < end; part = part.next) {
+      frames.drop(part = frames.cut(part, start, end));
+    }
     return end - start;
   }
   end = Math.min(end, start + run.owner.swapRoom());
@@ -75,4 +78,5 @@ export function punch(frames: Frames, store: Store, start: number, end: number):
     run = frames.cut(run, start, end);
     frames.destroy(run);
   }
+  frames.setStaleCommit(store, 0);
 }

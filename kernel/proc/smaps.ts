@@ -84,9 +84,11 @@ export function pageCounts(task: Task, mapping: Mapping, counts: PageCounts = { 
   };
   // Every process runs the same files, and is taken to have the same pages of them.
   if (mapping.filePages > 0) add(mapping.filePages, task.machine.tasks.size, "File", !(mapping.flags & Flag.SPECIAL));
-  task.pages.forEachRun(mapping.start / PAGE_SIZE, mapping.end / PAGE_SIZE, ({ state, mappers, store }, start, end) => {
+  task.pages.forEachRun(mapping.start / PAGE_SIZE, mapping.end / PAGE_SIZE, (run, start, end) => {
+    const { state, mappers, store } = run;
+    const isDirty = state !== "lazy" && !run.isClean;
     if (state === "lazy") counts.LazyFree += end - start;
-    if (state !== "swapped") return add(end - start, mappers, store.shared ? "Shmem" : "Anon", state !== "lazy");
+    if (state !== "swapped") return add(end - start, mappers, store.shared ? "Shmem" : "Anon", isDirty);
     counts.Swap += end - start;
     counts.SwapPss += shareOf(end - start, mappers);
   });

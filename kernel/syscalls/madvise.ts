@@ -102,7 +102,9 @@ function freeLazily(task: Task, _mapping: Mapping, start: number, end: number): 
 function pageOut(task: Task, _mapping: Mapping, start: number, end: number): number {
   task.pages.forEachRun(start, end, (run, from, to, shift) => {
     const isEvictable = run.mappers === 1 && (run.state === "resident" || run.state === "lazy");
-    if (isEvictable) evict(task.machine.frames, run, from + shift, to + shift);
+    if (!isEvictable) return;
+    evict(task.machine.frames, run, from + shift, to + shift);
+    if (run.store.shared) task.pages.unmap(from, to); // Also what found no room in swap.
   });
   return 0;
 }

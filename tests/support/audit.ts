@@ -93,7 +93,11 @@ export function audit(kernel) {
   assertEquals(frames.anonymous, pagesWhere((run) => !run.store.shared && run.state !== "swapped"));
   assertEquals(frames.shared, pagesWhere((run) => run.store.shared && run.state !== "swapped"));
   assertEquals(frames.lazy, pagesWhere((run) => run.state === "lazy"));
-  assertEquals(frames.committed, pagesWhere((run) => run.store.commitsOnTouch));
+  assertEquals(
+    frames.committed,
+    pagesWhere((run) => run.store.commitsOnTouch) + sum(stores, (store) => store.staleCommit),
+  );
+  assertEquals(pagesWhere((run) => run.isClean && (!run.store.shared || run.state === "swapped" || run.slot >= 0)), 0);
   assertEquals(frames.pool.usedPages, pagesWhere((run) => run.slot >= 0));
   assertEquals(
     machine.committedMappings,
