@@ -25,6 +25,8 @@ export class Cgroup {
   readonly parent: Cgroup | null;
   readonly path: string;
   readonly #ancestry: Cgroup[];
+  /** Former children, which no path leads to, for as long as pages may be charged to them. */
+  #retired: Cgroup[] = [];
 
   constructor(parent: Cgroup | null, name: string) {
     this.parent = parent;
@@ -37,10 +39,11 @@ export class Cgroup {
     return this.#ancestry;
   }
 
-  /** This group and all below it, parents first. */
+  /** This group and all below it, retired ones too, parents first. */
   subtree(into: Cgroup[] = []): Cgroup[] {
     into.push(this);
     for (const child of this.children.values()) child.subtree(into);
+    for (const child of this.#retired) child.subtree(into);
     return into;
   }
 
@@ -68,14 +71,25 @@ export class Cgroup {
     return Math.max(room, 0);
   }
 
-  /** Gaining or losing the memory controller starts a group afresh. */
-  resetController(): void {
-    this.max = this.swapMax = Infinity;
-    this.peak = this.current;
-    this.killsWholeGroup = false;
-  }
-
   count(event: CgroupEvent): void {
     for (const group of this.#ancestry) group.events[event]++;
+  }
+
+  /** Children that gain or lose the memory controller start afresh. What they were charged stays with this group. */
+  renewChildren(): void {
+    for (const [name, child] of this.children) {
+      this.children.set(name, child.#handOver(this, name));
+      this.#retired.push(child);
+    }
+    this.#retired = this.#retired.filter(({ current, swapCurrent }) => current + swapCurrent > 0);
+  }
+
+  /** A new group with this one's processes and descendants. This one keeps only its charges. */
+  #handOver(parent: Cgroup, name: string): Cgroup {
+    const heir = new Cgroup(parent, name);
+    this.max = this.swapMax = Infinity;
+    for (const task of this.tasks) task.moveTo(heir);
+    for (const [name, child] of this.children) heir.children.set(name, child.#handOver(heir, name));
+    return heir;
   }
 }

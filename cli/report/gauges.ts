@@ -36,7 +36,7 @@ export class Gauges {
   largest: Task[] = [];
   readonly #machine: Machine;
   readonly #allowance: Allowance;
-  readonly #groups = new Set<Cgroup>();
+  readonly #groups = new Map<string, Cgroup>();
   /** What part of a process's resident pages was its own share, when that was last worked out. */
   readonly #ownParts = new WeakMap<Task, number>();
   #isSharing = false;
@@ -51,7 +51,9 @@ export class Gauges {
     if (this.#groups.size >= MOST_GROUPS || !this.#allowance.remains) return;
     const groups = this.#machine.root.subtree().slice(1);
     this.#allowance.spend(groups.length);
-    for (const group of groups) if (group.max < Infinity && this.#groups.size < MOST_GROUPS) this.#groups.add(group);
+    for (const group of groups) {
+      if (group.max < Infinity && this.#groups.size < MOST_GROUPS) this.#groups.set(group.path, group);
+    }
   }
 
   read(): Reading {
@@ -70,7 +72,7 @@ export class Gauges {
         { pid, name: shortName(name), bytes: Math.floor(shares[i] * scale) * PAGE_SIZE }
       )),
       isSharing: this.#isSharing,
-      groups: Array.from(this.#groups, ({ path, current, max }) => (
+      groups: Array.from(this.#groups.values(), ({ path, current, max }) => (
         { path, current: current * PAGE_SIZE, max: max < Infinity ? max * PAGE_SIZE : 0 }
       )),
     };

@@ -94,7 +94,7 @@ function setControl(group: Cgroup, enabled: boolean): void {
   }
   if (children.some((child) => child.controlsChildren)) throw new SystemError(EBUSY, "a child still passes it on");
   group.controlsChildren = enabled;
-  for (const child of children) child.resetController();
+  group.renewChildren();
 }
 
 function requireJoinable(group: Cgroup): void {
