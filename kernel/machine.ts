@@ -43,6 +43,9 @@ export class Machine {
   readonly log: KernelLog = new KernelLog();
   /** Accounted mappings and shared memory, of all processes. */
   committedMappings = 0;
+  /** These two follow from the settings. */
+  commitLimit = 0;
+  exactCommitLimit = 0n;
   /** Threads beyond each process's first. */
   extraThreads = 0;
   nextPid = 100;
@@ -84,12 +87,12 @@ export class Machine {
     return this.#committedByOthers + this.committedMappings + this.frames.committed;
   }
 
-  get commitLimit(): number {
-    const { overcommitKbytes, overcommitRatio } = this.settings;
-    return Math.floor(overcommitKbytes > 0 ? overcommitKbytes / 4 : this.ram * overcommitRatio / 100) + this.swap;
-  }
-
   applySettings(): void {
+    const { overcommitKbytes, overcommitRatio } = this.settings;
+    // The product is unsigned, so a negative ratio allows everything.
+    const byRatio = BigInt.asUintN(64, BigInt(this.ram) * BigInt(overcommitRatio)) / 100n;
+    this.exactCommitLimit = (overcommitKbytes > 0 ? BigInt(overcommitKbytes) / 4n : byRatio) + BigInt(this.swap);
+    this.commitLimit = Number(this.exactCommitLimit);
     this.root.max = this.ram - this.#usedByOthers - this.reserved;
   }
 

@@ -5,7 +5,8 @@ import { SystemError } from "../errors.ts";
 import type { Machine } from "../machine.ts";
 import { enforceLimit } from "../oom/shortage.ts";
 import { PAGE_SIZE } from "../units.ts";
-import { type Folder, integerWithin, invalid, lines, parseDigits } from "./file.ts";
+import { type Folder, invalid, lines } from "./file.ts";
+import { parseInt32, parseLimit } from "./numbers.ts";
 
 /** Far deeper than any real hierarchy. Every charge walks the whole depth. */
 const MAX_DEPTH = 256;
@@ -20,7 +21,7 @@ const CORE_FILES: Folder<CgroupOnMachine> = {
   "cgroup.procs": {
     read: ({ group }) => lines([...group.tasks].map((task) => task.pid)),
     write({ machine, group }, text): void {
-      const task = machine.tasks.get(integerWithin(text, 0, 2 ** 31 - 1));
+      const task = machine.tasks.get(parseInt32(text, 0, 2 ** 31 - 1, EINVAL));
       if (task === undefined) throw new SystemError(ESRCH, `there is no process ${text.trim()}`);
       requireJoinable(group);
       if (task.group !== group) task.moveTo(group); // Its pages stay charged where they are.
@@ -50,7 +51,7 @@ const MEMORY_FILES: Folder<CgroupOnMachine> = {
   "memory.oom.group": {
     read: ({ group }) => lines([Number(group.killsWholeGroup)]),
     write({ group }, text): void {
-      group.killsWholeGroup = integerWithin(text, 0, 1) === 1;
+      group.killsWholeGroup = parseInt32(text, 0, 1) === 1;
     },
   },
   // In Linux a write resets the peak only for the descriptor that it was made through.
@@ -71,16 +72,6 @@ export function filesOf(group: Cgroup): Folder<CgroupOnMachine> {
 
 function showBytes(pages: number): string {
   return lines([pages === Infinity ? "max" : BigInt(pages) * BigInt(PAGE_SIZE) + ""]);
-}
-
-function parseLimit(text: string): number {
-  if (text.trim() === "max") return Infinity;
-  const [, digits, suffix] = /^(0x[0-9a-f]+|[0-9]*)([kmgtpe]?)$/i.exec(text.trim()) ?? [];
-  if (digits === undefined || Number.isNaN(parseDigits(digits || "0"))) {
-    throw invalid(text, "max, or a size such as 100M");
-  }
-  const bytes = parseDigits(digits || "0") * 1024 ** (suffix === "" ? 0 : "kmgtpe".indexOf(suffix.toLowerCase()) + 1);
-  return bytes >= 2 ** 63 - PAGE_SIZE ? Infinity : Math.floor(bytes / PAGE_SIZE);
 }
 
 function setControl(group: Cgroup, enabled: boolean): void {

@@ -1,6 +1,7 @@
 // /proc/meminfo and /proc/sys/vm.
 import type { Machine, Settings } from "../machine.ts";
-import { type File, type Folder, integerWithin, invalid, kilobyteLine, lines } from "./file.ts";
+import { type File, type Folder, kilobyteLine, lines } from "./file.ts";
+import { parseSysctl } from "./numbers.ts";
 
 const INT_MAX = 2 ** 31 - 1;
 const INT_MIN = -(2 ** 31);
@@ -11,9 +12,7 @@ function sysctl(key: keyof Settings, min: number, max: number, excludes?: keyof 
   return {
     read: ({ settings }) => lines([settings[key]]),
     write(machine, text): void {
-      const [word] = text.trim().split(/\s/); // Linux reads as many values as the file holds, and ignores the rest.
-      if (word.startsWith("+")) throw invalid(text, "a number without a plus sign");
-      machine.settings[key] = integerWithin(word, min, max);
+      machine.settings[key] = parseSysctl(text, min, max);
       if (excludes !== undefined) machine.settings[excludes] = 0;
       machine.applySettings();
     },
@@ -48,7 +47,7 @@ export const MACHINE_FILES: Folder<Machine> = {
         AnonPages: frames.anonymous,
         Shmem: frames.shared,
         PageTables: [...machine.tasks.values()].reduce((sum, task) => sum + task.tables.count, 0),
-        CommitLimit: machine.commitLimit,
+        CommitLimit: machine.exactCommitLimit,
         Committed_AS: machine.committed,
       };
       return lines(Object.entries(fields).map(([name, pages]) => kilobyteLine(name, pages)));

@@ -1,11 +1,14 @@
 // The files in /proc/PID.
 import { RLIM_INFINITY, RLIMIT_AS, RLIMIT_DATA, RLIMIT_MEMLOCK, RLIMIT_RSS, RLIMIT_STACK } from "../constants.ts";
-import { ERANGE } from "../errno.ts";
 import { fromOomAdj, OLD_ADJ_MAX, OLD_ADJ_MIN, OOM_ADJ_MAX, OOM_EXEMPT, oomPoints, oomScore } from "../oom_score.ts";
 import { PROGRAM_CODE_PAGES } from "../space/image.ts";
 import type { Task } from "../task.ts";
-import { type Folder, integerWithin, invalid, lines, parseInteger } from "./file.ts";
+import { type Folder, lines } from "./file.ts";
+import { parseInt32 } from "./numbers.ts";
 import { mapsLine, smaps, smapsRollup } from "./smaps.ts";
+
+/** Linux ignores the characters after these. */
+const LONGEST_ADJUSTMENT = 12;
 
 const LIMIT_NAMES: [number, string][] = [
   [RLIMIT_DATA, "Max data size"],
@@ -50,9 +53,7 @@ export const PROCESS_FILES: Folder<Task> = {
 };
 
 function adjustment(text: string, min: number, max: number): number {
-  const value = parseInteger(text);
-  if (value >= 2 ** 31 || value < -(2 ** 31)) throw invalid(text, `a whole number from ${min} to ${max}`, ERANGE);
-  return integerWithin(text, min, max);
+  return parseInt32(text.slice(0, LONGEST_ADJUSTMENT), min, max);
 }
 
 function status({ command, pid, parentPid, uid, space, pages, tables, threads }: Task): string {
