@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { describeDifference } from "../cli/difference.ts";
 import { compare, shrink } from "./differ/comparison.ts";
 import type { Episode, Family } from "./differ/family.ts";
+import { FILE_FAMILIES } from "./differ/file_families.ts";
 import { HEAP_FAMILIES } from "./differ/heap_families.ts";
 import { KERNEL_FAMILIES } from "./differ/kernel_families.ts";
 import { traceProgram } from "./differ/program_trace.ts";
@@ -12,7 +13,12 @@ import { RARE_FAMILIES } from "./differ/rare_families.ts";
 import { screen } from "./differ/screening.ts";
 import { SetupError } from "./linux/record_on_linux.ts";
 
-const FAMILIES: Record<string, Family> = { ...HEAP_FAMILIES, ...KERNEL_FAMILIES, ...RARE_FAMILIES };
+const FAMILIES: Record<string, Family> = {
+  ...HEAP_FAMILIES,
+  ...KERNEL_FAMILIES,
+  ...RARE_FAMILIES,
+  ...FILE_FAMILIES,
+};
 
 const USAGE = `Usage: deno task differ [OPTIONS]
        npm run differ -- [OPTIONS]

@@ -10,7 +10,7 @@ const MARK = "# episode ";
 
 export interface Comparison {
   recording: string;
-  /** How many calls Linux answered. */
+  /** How many calls and writes to files Linux answered. */
   calls: number;
   /** The first difference in each episode that has one, by the episode's index. */
   differences: Map<number, Difference>;
@@ -31,7 +31,11 @@ export function compare(machine: string, episodes: Episode[]): Comparison {
     const index = Math.max(0, marks.findLastIndex((mark) => mark < difference.line));
     if (!differences.has(index)) differences.set(index, difference);
   }
-  return { recording, calls: lines.filter((line) => /^\S+: .*\) => (?!dead)/.test(line)).length, differences };
+  return {
+    recording,
+    calls: lines.filter((line) => /^(\S+: .*\)|echo .*) => (?!dead)/.test(line)).length,
+    differences,
+  };
 }
 
 /** Cuts ever smaller pieces out for as long as a difference stays, within a budget of boots. */

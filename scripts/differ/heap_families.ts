@@ -1,7 +1,8 @@
 // Scenarios about malloc.
-import { MiB } from "../../kernel/units.ts";
+import { MiB, PAGE_SIZE } from "../../kernel/units.ts";
 import type { Episode, Family } from "./family.ts";
 import { HeapCalls } from "./heap_calls.ts";
+import { COMMITTED, PROTECTIONS, sysctl } from "./kernel_families.ts";
 import type { Random } from "./random.ts";
 
 const MODE_0 = "echo 0 > /proc/sys/vm/overcommit_memory";
@@ -148,6 +149,50 @@ function scribbling(random: Random): Episode {
   return [...episode, ...calls.map((call) => `${actor}: ${call}`)];
 }
 
+/** A system call on pages within one of the heap's blocks, or in the way of the next mappings. */
+function meddle(random: Random, { sizes }: HeapCalls): string[] {
+  const slot = random.between(0, sizes.length - 1);
+  const whole = Math.floor(sizes[slot] / PAGE_SIZE) - 1;
+  if (whole < 1) return [];
+  const first = random.pick([0, random.between(0, whole - 1)]);
+  const start = `(p[${slot}] | 4095) + 1 + ${first * PAGE_SIZE}`;
+  const range = `${start}, ${random.pick([1, whole - first, random.between(1, whole - first)]) * PAGE_SIZE}`;
+  const advice = ["DONTNEED", "HUGEPAGE", "DONTDUMP", "DODUMP", "RANDOM", "NORMAL", "WIPEONFORK", "POPULATE_WRITE"];
+  const anonymous = "MAP_PRIVATE | MAP_ANONYMOUS";
+  return random.weighted([
+    [6, () => [`madvise(${range}, MADV_${random.pick(advice)})`]],
+    [3, () => [`mprotect(${range}, PROT_NONE)`, `mprotect(${range}, PROT_READ | PROT_WRITE)`]],
+    [2, () => [`mprotect(${range}, PROT_READ | PROT_WRITE | PROT_EXEC)`]],
+    [2, () => [`mmap(${range}, PROT_READ | PROT_WRITE, ${anonymous} | MAP_FIXED)`]],
+    [1, () => [`mmap(${range}, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED)`]],
+    [1, () => [`mmap(NULL, ${random.scaled(1, 70 * MiB)}, ${random.pick(PROTECTIONS)}, ${anonymous})`]],
+    [1, () => [`setrlimit(RLIMIT_${random.pick(["AS", "DATA"])}, ${random.scaled(3, 600)}M, RLIM_INFINITY)`]],
+  ]);
+}
+
+/** Threads change the mappings under their blocks, which splits heaps and makes malloc's own system calls fail. */
+function meddling(random: Random): Episode {
+  const heap = new HeapCalls(random, random.pick([6, 20]), random.pick([100_000, MiB, 40 * MiB]));
+  const episode = [sysctl("overcommit_memory", random.between(0, 2)), sysctl("overcommit_ratio", 100_000)];
+  episode.push(sysctl("max_map_count", 65530), "spawn a");
+  if (random.chance(0.4)) episode.push(sysctl("max_map_count", random.between(24, 45)));
+  let threads = ["a"];
+  for (let step = 0; step < 400; step++) {
+    const thread = random.pick(threads);
+    if (random.chance(0.005)) {
+      episode.push(`${thread}: t${step} = pthread_create(${random.pick(["", "64K"])})`);
+      threads.push(`t${step}`);
+    } else if (random.chance(0.003)) {
+      episode.push(`${thread}: c${step} = fork()`);
+      threads = [`c${step}`];
+    }
+    const calls = random.chance(0.5) ? heap.next() : meddle(random, heap);
+    episode.push(...calls.map((call) => `${random.pick(threads)}: ${call}`));
+    if (random.chance(0.02)) episode.push(`cat /proc/${threads[0]}/maps`, COMMITTED);
+  }
+  return episode;
+}
+
 const machine = (): string => "ram=2G";
 
 export const HEAP_FAMILIES: Record<string, Family> = {
@@ -186,4 +231,5 @@ export const HEAP_FAMILIES: Record<string, Family> = {
   threads: { machine: (random) => `ram=2G cpus=${random.pick([1, 1, 2])}`, episodesPerBoot: 12, episode: threaded },
   corruption: { machine, episodesPerBoot: 80, episode: corrupting, keepsCrashes: true },
   scribbles: { machine, episodesPerBoot: 100, episode: scribbling, keepsCrashes: true },
+  meddling: { machine, episodesPerBoot: 30, episode: meddling },
 };

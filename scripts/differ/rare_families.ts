@@ -16,6 +16,7 @@ function look(actor: string): Episode {
   return [
     `grep '^[^/]*$|zero' /proc/${actor}/maps`,
     `grep '^Vm(Peak|Size|Lck|Data|Stk|Lib)' /proc/${actor}/status`,
+    `grep VmFlags /proc/${actor}/smaps`,
     COMMITTED,
   ];
 }
@@ -50,9 +51,24 @@ function rareCall(random: Random, window: number): string {
   ]);
 }
 
-function rare(random: Random): Episode {
+/** Limits that a few dozen pages or a dozen mappings reach. */
+function cramp(random: Random): Episode {
+  const room = (): string => `${random.between(8, 60) * 4}K`;
+  return [
+    sysctl("max_map_count", random.between(25, 36)),
+    `a: setrlimit(RLIMIT_AS, 2336K + ${room()})`,
+    `a: setrlimit(RLIMIT_DATA, 92K + ${room()})`,
+  ].filter(() => random.chance(0.5));
+}
+
+function rare(random: Random, isCramped: boolean): Episode {
   const window = random.pick(WINDOWS);
-  const episode = [sysctl("overcommit_memory", 0), `spawn a uid=${random.pick([0, 1000, 1000])}`];
+  const episode = [
+    sysctl("overcommit_memory", isCramped ? random.between(0, 2) : 0),
+    sysctl("max_map_count", 65530),
+    `spawn a uid=${random.pick([0, 1000, 1000])}`,
+    ...isCramped ? cramp(random) : [],
+  ];
   const actors = ["a"];
   for (let step = 0; step < 200; step++) {
     const actor = random.pick(actors.slice(-2));
@@ -94,7 +110,64 @@ function stacks(random: Random): Episode {
   return episode;
 }
 
+/** Processes read, write and give up parts of shared memory. Unlike RssShmem, Pss_Shmem is compared exactly. */
+function sharing(random: Random): Episode {
+  const window = 0x10000000 - random.pick([0, 21]) * PAGE_SIZE;
+  const place = (): string => hex(window + random.between(0, 35) * PAGE_SIZE);
+  const range = (): string => `${place()}, ${random.scaled(1, 9) * PAGE_SIZE}`;
+  const map = (range: string): string =>
+    `mmap(${range}, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED${
+      random.pick(["", "", " | MAP_POPULATE", " | MAP_NORESERVE", " | MAP_NORESERVE"])
+    })`;
+  const advice = ["DONTNEED", "PAGEOUT", "PAGEOUT", "REMOVE", "POPULATE_READ", "POPULATE_WRITE"];
+  const episode = [sysctl("overcommit_memory", 0), "spawn a", `a: ${map(`${hex(window)}, ${44 * PAGE_SIZE}`)}`];
+  const actors = ["a"];
+  for (let step = 0; step < 40; step++) {
+    const actor = random.pick(actors);
+    episode.push(
+      `${actor}: ` + random.weighted([
+        [1, () => map(range())],
+        [4, () => `poke(${place()}, ${random.between(1, 999)})`],
+        [4, () => random.pick([`peek(${place()})`, `scan(${range()})`])],
+        [1, () => `mprotect(${range()}, ${random.pick(PROTECTIONS)})`],
+        [6, () => `madvise(${range()}, MADV_${random.pick(advice)})`],
+        [1, () => `mremap(${range()}, 8K, MREMAP_MAYMOVE | MREMAP_FIXED, ${place()})`],
+        [1, () => `c${actors.push(`c${actors.length + 1}`)} = fork()`],
+      ]),
+      `grep Pss_Shmem /proc/${actor}/smaps_rollup`,
+      COMMITTED,
+    );
+  }
+  return episode;
+}
+
+/** Threads' stacks are mapped, refused, cached and reused. The recorder cannot end the first thread. */
+function crowds(random: Random): Episode {
+  const episode = [sysctl("overcommit_memory", random.between(0, 2)), sysctl("overcommit_ratio", 100_000)];
+  episode.push(sysctl("max_map_count", 65530), "spawn a");
+  if (random.chance(0.4)) episode.push(sysctl("max_map_count", random.between(24, 40)));
+  let threads = ["a"];
+  let process = "a";
+  for (let step = 0; step < 60; step++) {
+    const thread = random.pick(threads);
+    const size = random.pick(["", "", random.scaled(1, 200) * 4096, random.scaled(10_000, 60_000_000)]);
+    const call = random.weighted([
+      [8, () => `${threads[threads.push(`t${step}`) - 1]} = pthread_create(${size})`],
+      [thread === process ? 0 : 8, () => (threads = threads.filter((other) => other !== thread), "pthread_exit()")],
+      [0.5, () => `${(threads = [process = `c${step}`])[0]} = fork()`],
+      [5, () => `malloc(${random.scaled(8, 100_000_000)})`],
+      [1, () => `setrlimit(RLIMIT_${random.pick(["AS", "DATA", "STACK"])}, ${random.scaled(3, 600)}M, RLIM_INFINITY)`],
+    ]);
+    episode.push(`${thread}: ${call}`);
+    if (random.chance(0.15)) episode.push(`grep '^(Vm(Peak|Size|Data)|Threads)' /proc/${process}/status`, COMMITTED);
+  }
+  return [...episode, `cat /proc/${process}/maps`];
+}
+
 export const RARE_FAMILIES: Record<string, Family> = {
-  rare: { machine: () => "ram=2G", episodesPerBoot: 40, episode: rare },
+  rare: { machine: () => "ram=2G", episodesPerBoot: 40, episode: (random) => rare(random, false) },
+  cramped: { machine: () => "ram=2G", episodesPerBoot: 40, episode: (random) => rare(random, true) },
+  sharing: { machine: () => "ram=2G", episodesPerBoot: 40, episode: sharing },
+  crowds: { machine: (random) => `ram=2G cpus=${random.pick([1, 2])}`, episodesPerBoot: 40, episode: crowds },
   stacks: { machine: () => "ram=2G", episodesPerBoot: 100, episode: stacks, keepsCrashes: true },
 };
