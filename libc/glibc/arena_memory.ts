@@ -11,7 +11,7 @@ import type { Pool } from "../../kernel/pages/pool.ts";
 import { maskLink, type Words } from "../words.ts";
 import { nearWords } from "./near_words.ts";
 
-const { highHalfOf, LOWER_RANGE, NEAR_REACH, NearTable, UPPER_RANGE } = nearAddresses;
+const { highHalfOf, LOWER_RANGE, NEAR_REACH, NearTable, UPPER_RANGE, wholeAddressOf } = nearAddresses;
 const { nearOf, open, placeOf: placeOfNear } = nearWords;
 
 const ADDRESS_SPACE = 2 ** 47;
@@ -54,8 +54,14 @@ export class ArenaMemory {
     return address === 0 ? 0 : compact(this.swap(address - this.origin));
   }
 
+  /** As `placeOf`, without leaving the integers. */
+  quickPlaceOf(near: number): number {
+    return this.spans(placeOfNear(near)) ? placeOfNear(near) : this.placeOf(wholeAddressOf(near));
+  }
+
   addressOf(place: number): number {
-    return place === 0 ? 0 : this.swap(place) + this.origin;
+    if (place === 0) return 0;
+    return this.spans(place) ? wholeAddressOf(nearOf(place)) : this.swap(place) + this.origin;
   }
 
   /** Whether a place is aligned and has a near address, and a size small enough to add to it. */

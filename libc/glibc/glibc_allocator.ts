@@ -8,7 +8,7 @@ import type { Arena } from "./arena.ts";
 import { arenaAt, chooseArena, claimedArena, leaveArena, requireFrom } from "./arena_choice.ts";
 import { compact } from "./arena_memory.ts";
 import { CACHE_BYTES, HEADS_OFFSET } from "./cache_layout.ts";
-import { BELOW_IN_USE, BLOCK, chunkSizeFor, HEADER_SIZE, MAPPED, SECONDARY, SIZE, sizeOf } from "./chunk.ts";
+import * as layout from "./chunk.ts";
 import { clear, usedPartOfTop } from "./clear.ts";
 import { Heap, Tolerated } from "./heap.ts";
 import { mapChunk, raiseThresholds, remapChunk, unmapChunk } from "./mapped.ts";
@@ -20,6 +20,9 @@ import { ThreadCache } from "./thread_cache.ts";
 import { trimArena } from "./trim.ts";
 import { CACHE_BINS, parametersFrom, setParameter } from "./tunables.ts";
 import { surveyHeap } from "./walk.ts";
+
+// V8 folds a module's own constants into the code, but looks imported ones up at each use.
+const { BELOW_IN_USE, BLOCK, chunkSizeFor, HEADER_SIZE, MAPPED, SECONDARY, SIZE, sizeOf } = layout;
 
 /** glibc 2.36's malloc for one thread: its cache, its arena, and what it tries when that arena fails. */
 export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
@@ -60,7 +63,8 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
       const bin = this.cache.binFor(chunkSizeFor(request));
       if (bin >= 0 && this.cache.count(bin) > 0) return this.cache.take(bin);
       const block = this.#allocate(request, request);
-      return requireFrom(this.#lastUsed, block, "malloc");
+      const isPlain = this.#lastUsed?.number === 0 && this.quickCache.isInMainArena(block);
+      return isPlain ? block : requireFrom(this.#lastUsed, block, "malloc");
     } catch (error) {
       return this.#survive(error, "malloc");
     }
@@ -206,7 +210,7 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
     const { heap } = this;
     try {
       const arena = head & SECONDARY ? arenaAt(heap, claimedArena(heap, block - BLOCK, head)) : heap.arenas[0];
-      releaseToArena(arena, arena.memory.placeOf(block - BLOCK), head);
+      releaseToArena(arena, arena.memory.quickPlaceOf((block | 0) - BLOCK | 0), head);
     } catch (error) {
       this.#survive(error, "free");
     }

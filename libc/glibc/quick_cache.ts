@@ -80,6 +80,12 @@ export class QuickCache {
     return this.putAt(address as number, this.find(address));
   }
 
+  /** Whether a block's flags are seen to say that it is the main arena's. */
+  isInMainArena(address: number): boolean {
+    const link = this.find(address);
+    return link >= 0 && (this.pool.words[link - 2] & UNUSUAL) === 0;
+  }
+
   /** The index of a block in the pool's words; negative if it is out of reach, or its header is on another page. */
   private find(address: unknown): number {
     if (typeof address !== "number") return -1;
