@@ -93,10 +93,12 @@ export class Arena {
     if (steps > this.words.longestList) this.heap.endlessList(list);
   }
 
+  /** By address, since a new process has no near table, and each of so many misses would slow its start. */
   withEmptyBins(): this {
     for (let index = UNSORTED_BIN; index <= LAST_BIN + 1; index++) {
-      this.memory.setLink(this.bin(index), FORWARD, this.bin(index));
-      this.memory.setLink(this.bin(index), BACK, this.bin(index));
+      const bin = this.address + BINS_OFFSET + (index - 1) * 16;
+      this.words.store(bin, FORWARD, bin);
+      this.words.store(bin, BACK, bin);
     }
     return this;
   }
