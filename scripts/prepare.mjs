@@ -5,6 +5,7 @@ import { chmodSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import { rollup } from "rollup";
+import { parseAst } from "rollup/parseAst";
 import ts from "typescript";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
@@ -15,6 +16,7 @@ async function bundle(entry, outputs) {
   const build = await rollup({
     input: join(root, entry),
     external: /^node:/,
+    logLevel: "warn",
     plugins: [{
       transform: (code, sourcefile) => transformSync(code, { loader: "ts", target: "node20", sourcefile }).code,
     }],
@@ -52,6 +54,19 @@ function publicDeclarations() {
   return reached;
 }
 
+/**
+ * Deno caches only the code that V8 compiles on loading, which includes a function in parentheses. These go first, as
+ * their declarations were hoisted.
+ */
+function compileEagerly(code) {
+  const [functions, others] = [[], []];
+  for (const { type, id, start, end } of parseAst(code).body) {
+    if (type === "FunctionDeclaration") functions.push(`var ${id.name}=(${code.slice(start, end)});`);
+    else others.push(code.slice(start, end));
+  }
+  return [...functions, ...others].join("\n");
+}
+
 function write(path, text) {
   mkdirSync(dirname(join(dist, path)), { recursive: true });
   writeFileSync(join(dist, path), text);
@@ -64,14 +79,15 @@ await bundle("mod.ts", [
 ]);
 // Node starts CommonJS sooner than ES modules, and Deno the reverse. Each command is a chunk of its own, loaded when it
 // is used, and is minified so that the engine has less to scan.
-const command = {
-  chunkFileNames: "[name].js",
-  plugins: [{ renderChunk: (code) => transformSync(code, { minify: true, target: "node20" }).code }],
-};
+const command = { chunkFileNames: "[name].js", experimentalMinChunkSize: 20_000 };
+const minify = (format) => ({
+  renderChunk: (code) => transformSync(code, { minify: true, format, target: "node20" }).code,
+});
 await bundle("cli/main.ts", [
-  { ...command, dir: join(dist, "esm/cli"), format: "es" },
+  { ...command, plugins: [minify("esm"), { renderChunk: compileEagerly }], dir: join(dist, "esm/cli"), format: "es" },
   {
     ...command,
+    plugins: [minify("cjs")],
     dir: join(dist, "cjs/cli"),
     format: "cjs",
     dynamicImportInCjs: false,
