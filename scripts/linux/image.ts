@@ -26,6 +26,9 @@ const INIT_FLAGS = ["-O1", "-static", "-s"];
 const WORKER_FLAGS = ["-Os", "-s", "-fno-builtin", "-fno-stack-clash-protection", "-fno-stack-protector", "-Wl,-z,now"];
 const [FOLDER, PROGRAM, LINK] = [0o040755, 0o100755, 0o120777];
 
+/** The differ boots many guests, and one warning is enough. */
+let hasCheckedBuild = false;
+
 /** Throws a `SetupError` that says what to install. */
 export function prepareImage(kernel: string | undefined): Image {
   const cache = join(Deno.env.get("XDG_CACHE_HOME") || join(Deno.env.get("HOME") ?? ".", ".cache"), "brkmap");
@@ -34,7 +37,8 @@ export function prepareImage(kernel: string | undefined): Image {
   const libraries = ["libc.so.6", LOADER].map((name) => run("gcc", [`-print-file-name=${name}`], "gcc libc6-dev"));
   const glibc = run("getconf", ["GNU_LIBC_VERSION"], "libc-bin");
   if (glibc !== `glibc ${GLIBC_RELEASE}`) throw needsDebian(glibc);
-  const warning = buildWarning(Deno.readFileSync(libraries[0]));
+  const warning = hasCheckedBuild ? null : buildWarning(Deno.readFileSync(libraries[0]));
+  hasCheckedBuild = true;
   if (warning !== null) console.error(warning);
   return { kernel: findKernel(kernel || Deno.env.get("BRKMAP_KERNEL"), cache), initrd: buildInitrd(libraries, cache) };
 }
