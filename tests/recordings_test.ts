@@ -7,6 +7,7 @@ import { describeDifference } from "../cli/difference.ts";
 import { findScenarios } from "../cli/scenario_files.ts";
 import { parseProgram } from "../scenario/program.ts";
 import { runScenario } from "../scenario/run_scenario.ts";
+import { audit } from "./support/audit.ts";
 
 const folder = fileURLToPath(new URL("recordings", import.meta.url));
 
@@ -15,7 +16,9 @@ describe("recordings of real Linux", () => {
     it(relative(folder, path), () => {
       const text = Deno.readTextFileSync(path);
       assert(parseProgram(text).isRecording, "check --update would overwrite it");
-      const { transcript, differences, checked } = runScenario(text);
+      let kernel;
+      const { transcript, differences, checked } = runScenario(text, { onStep: (step) => kernel = step.kernel });
+      audit(kernel);
       assert(checked > 0);
       assert(differences.length === 0, differences[0] && describeDifference(path, differences[0]).join("\n"));
       assertEquals(runScenario(transcript).transcript, transcript);
