@@ -41,13 +41,6 @@ export class Frames {
     run.store.runs.remove(run);
   }
 
-  /** Frees clean pages that nobody maps. */
-  drop(run: Run): void {
-    const stale = run.store.commitsOnTouch ? run.store.staleCommit + run.end - run.start : 0;
-    this.destroy(run);
-    this.setStaleCommit(run.store, stale);
-  }
-
   setStaleCommit(store: Store, pages: number): void {
     this.committed += pages - store.staleCommit;
     store.staleCommit = pages;

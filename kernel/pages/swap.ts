@@ -34,10 +34,9 @@ function oldest(groups: Cgroup[], candidate: (group: Cgroup) => Run | null): Run
 export function evict(frames: Frames, run: Run, start: number, end: number): number {
   const store = run.store;
   if (run.state === "lazy" || run.isClean) {
-    forEachMapper(store, start, end, (pages, from, to) => pages.unmap(from, to));
-    for (let part = store.runs.from(start); part !== null && part.start < end; part = part.next) {
-      frames.drop(part = frames.cut(part, start, end));
-    }
+    const stale = store.commitsOnTouch ? store.staleCommit + end - start : 0;
+    punch(frames, store, start, end);
+    frames.setStaleCommit(store, stale);
     return end - start;
   }
   end = Math.min(end, start + run.owner.swapRoom());
@@ -71,7 +70,7 @@ export function setStates(frames: Frames, store: Store, start: number, end: numb
   frames.tidy(store, start, end);
 }
 
-/** Frees a range of shared memory, for all who map it. */
+/** Frees a range of a store, for all who map it. */
 export function punch(frames: Frames, store: Store, start: number, end: number): void {
   forEachMapper(store, start, end, (pages, from, to) => pages.unmap(from, to));
   for (let run = store.runs.from(start); run !== null && run.start < end; run = run.next) {
