@@ -43,8 +43,7 @@ export class Machine {
   readonly log: KernelLog = new KernelLog();
   /** Accounted mappings and shared memory, of all processes. */
   committedMappings = 0;
-  /** These two follow from the settings. */
-  commitLimit = 0;
+  /** Follows from the settings, and can be too large for a double. */
   exactCommitLimit = 0n;
   /** Threads beyond each process's first. */
   extraThreads = 0;
@@ -87,12 +86,15 @@ export class Machine {
     return this.#committedByOthers + this.committedMappings + this.frames.committed;
   }
 
+  get commitLimit(): number {
+    return Number(this.exactCommitLimit);
+  }
+
   applySettings(): void {
     const { overcommitKbytes, overcommitRatio } = this.settings;
     // The product is unsigned, so a negative ratio allows everything.
     const byRatio = BigInt.asUintN(64, BigInt(this.ram) * BigInt(overcommitRatio)) / 100n;
     this.exactCommitLimit = (overcommitKbytes > 0 ? BigInt(overcommitKbytes) / 4n : byRatio) + BigInt(this.swap);
-    this.commitLimit = Number(this.exactCommitLimit);
     this.root.max = this.ram - this.#usedByOthers - this.reserved;
   }
 
