@@ -96,7 +96,7 @@ export class Arena {
   /** By address, since a new process has no near table, and each of so many misses would slow its start. */
   withEmptyBins(): this {
     for (let index = UNSORTED_BIN; index <= LAST_BIN + 1; index++) {
-      const bin = this.address + BINS_OFFSET + (index - 1) * 16;
+      const bin = this.memory.addressOf(this.bin(index));
       this.words.store(bin, FORWARD, bin);
       this.words.store(bin, BACK, bin);
     }
