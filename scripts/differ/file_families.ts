@@ -1,6 +1,6 @@
 // Scenarios about the files of /proc and /sys/fs/cgroup: odd values, and trees that change under their processes.
 import type { Episode, Family } from "./family.ts";
-import { sysctl } from "./kernel_families.ts";
+import { PRIVATE, sysctl } from "./kernel_families.ts";
 import type { Random } from "./random.ts";
 
 /** Those at which no value keeps the guest from going on, and their usual values. */
@@ -57,7 +57,7 @@ function trees(random: Random, number: number): Episode {
   for (let step = 0; step < 50; step++) {
     const [group, actor] = [random.pick(groups), random.pick(actors)];
     const block = `0x10000000 + ${random.between(0, 3) * 8}M, 8M`;
-    const flags = "MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED | MAP_POPULATE";
+    const flags = `${PRIVATE} | MAP_FIXED | MAP_POPULATE`;
     episode.push(random.weighted([
       [5, () => `echo ${random.pick(["+memory", "+memory", "-memory"])} > ${group}/cgroup.subtree_control`],
       [5, () => `echo ${actor} > ${group}/cgroup.procs`],

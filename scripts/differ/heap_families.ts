@@ -2,7 +2,7 @@
 import { MiB, PAGE_SIZE } from "../../kernel/units.ts";
 import type { Episode, Family } from "./family.ts";
 import { HeapCalls } from "./heap_calls.ts";
-import { COMMITTED, PROTECTIONS, sysctl } from "./kernel_families.ts";
+import { COMMITTED, PRIVATE, PROTECTIONS, spawnInAnyMode } from "./kernel_families.ts";
 import type { Random } from "./random.ts";
 
 const MODE_0 = "echo 0 > /proc/sys/vm/overcommit_memory";
@@ -158,14 +158,13 @@ function meddle(random: Random, { sizes }: HeapCalls): string[] {
   const start = `(p[${slot}] | 4095) + 1 + ${first * PAGE_SIZE}`;
   const range = `${start}, ${random.pick([1, whole - first, random.between(1, whole - first)]) * PAGE_SIZE}`;
   const advice = ["DONTNEED", "HUGEPAGE", "DONTDUMP", "DODUMP", "RANDOM", "NORMAL", "WIPEONFORK", "POPULATE_WRITE"];
-  const anonymous = "MAP_PRIVATE | MAP_ANONYMOUS";
   return random.weighted([
     [6, () => [`madvise(${range}, MADV_${random.pick(advice)})`]],
     [3, () => [`mprotect(${range}, PROT_NONE)`, `mprotect(${range}, PROT_READ | PROT_WRITE)`]],
     [2, () => [`mprotect(${range}, PROT_READ | PROT_WRITE | PROT_EXEC)`]],
-    [2, () => [`mmap(${range}, PROT_READ | PROT_WRITE, ${anonymous} | MAP_FIXED)`]],
+    [2, () => [`mmap(${range}, PROT_READ | PROT_WRITE, ${PRIVATE} | MAP_FIXED)`]],
     [1, () => [`mmap(${range}, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED)`]],
-    [1, () => [`mmap(NULL, ${random.scaled(1, 70 * MiB)}, ${random.pick(PROTECTIONS)}, ${anonymous})`]],
+    [1, () => [`mmap(NULL, ${random.scaled(1, 70 * MiB)}, ${random.pick(PROTECTIONS)}, ${PRIVATE})`]],
     [1, () => [`setrlimit(RLIMIT_${random.pick(["AS", "DATA"])}, ${random.scaled(3, 600)}M, RLIM_INFINITY)`]],
   ]);
 }
@@ -173,9 +172,7 @@ function meddle(random: Random, { sizes }: HeapCalls): string[] {
 /** Threads change the mappings under their blocks, which splits heaps and makes malloc's own system calls fail. */
 function meddling(random: Random): Episode {
   const heap = new HeapCalls(random, random.pick([6, 20]), random.pick([100_000, MiB, 40 * MiB]));
-  const episode = [sysctl("overcommit_memory", random.between(0, 2)), sysctl("overcommit_ratio", 100_000)];
-  episode.push(sysctl("max_map_count", 65530), "spawn a");
-  if (random.chance(0.4)) episode.push(sysctl("max_map_count", random.between(24, 45)));
+  const episode = spawnInAnyMode(random, 45);
   let threads = ["a"];
   for (let step = 0; step < 400; step++) {
     const thread = random.pick(threads);

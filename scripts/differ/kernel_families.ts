@@ -3,7 +3,7 @@ import type { Episode, Family } from "./family.ts";
 import type { Random } from "./random.ts";
 
 const WINDOW = 0x10000000;
-const PRIVATE = "MAP_PRIVATE | MAP_ANONYMOUS";
+export const PRIVATE = "MAP_PRIVATE | MAP_ANONYMOUS";
 const WRITABLE = "PROT_READ | PROT_WRITE";
 export const PROTECTIONS: string[] = [
   WRITABLE,
@@ -18,6 +18,17 @@ const ADVICE = ["DONTNEED", "DONTNEED", "DONTFORK", "DOFORK", "NORMAL", "WILLNEE
 export const COMMITTED = "grep Committed_AS /proc/meminfo";
 
 export const sysctl = (name: string, value: number): string => `echo ${value} > /proc/sys/vm/${name}`;
+
+/** Starts `a` in any overcommit mode, with commit to spare, and at times with few mappings allowed. */
+export function spawnInAnyMode(random: Random, highestMapCount: number): Episode {
+  return [
+    sysctl("overcommit_memory", random.between(0, 2)),
+    sysctl("overcommit_ratio", 100_000),
+    sysctl("max_map_count", 65530),
+    "spawn a",
+    ...random.chance(0.4) ? [sysctl("max_map_count", random.between(24, highestMapCount))] : [],
+  ];
+}
 
 function mappingFlags(random: Random): string {
   const extra = random.pick(["", "", "", "", "", " | MAP_NORESERVE", " | MAP_POPULATE", " | MAP_STACK"]);

@@ -3,7 +3,7 @@ import * as constants from "../../kernel/constants.ts";
 import { BREAK_START } from "../../kernel/space/layout.ts";
 import { hex, PAGE_SIZE } from "../../kernel/units.ts";
 import type { Episode, Family } from "./family.ts";
-import { COMMITTED, PROTECTIONS, sysctl } from "./kernel_families.ts";
+import { COMMITTED, PROTECTIONS, spawnInAnyMode, sysctl } from "./kernel_families.ts";
 import type { Random } from "./random.ts";
 
 const ADVICE = Object.keys(constants).filter((name) => name.startsWith("MADV_"));
@@ -143,9 +143,7 @@ function sharing(random: Random): Episode {
 
 /** Threads' stacks are mapped, refused, cached and reused. The recorder cannot end the first thread. */
 function crowds(random: Random): Episode {
-  const episode = [sysctl("overcommit_memory", random.between(0, 2)), sysctl("overcommit_ratio", 100_000)];
-  episode.push(sysctl("max_map_count", 65530), "spawn a");
-  if (random.chance(0.4)) episode.push(sysctl("max_map_count", random.between(24, 40)));
+  const episode = spawnInAnyMode(random, 40);
   let threads = ["a"];
   let process = "a";
   for (let step = 0; step < 60; step++) {
