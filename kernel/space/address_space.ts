@@ -50,7 +50,7 @@ export class AddressSpace {
       return this.#joinNeighbours(this.insert(mapping, next), apart);
     }
     this.extend(previous!, previous!.start, mapping.end);
-    previous!.flags = mapping.flags;
+    previous!.flags = mapping.flags; // They can differ in FIRST_STACK.
     return previous!;
   }
 
@@ -126,7 +126,7 @@ export class AddressSpace {
     const conflict = joinsPrevious && previous!.lineage !== null && next?.lineage && previous!.lineage !== next.lineage;
     if (next !== apart && !conflict && mapping.canJoin(next)) this.#absorbNext(mapping);
     if (!joinsPrevious) return mapping;
-    previous!.flags = mapping.flags;
+    previous!.flags = mapping.flags; // They can differ in FIRST_STACK.
     return this.#absorbNext(previous!);
   }
 
