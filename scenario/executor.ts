@@ -2,11 +2,11 @@
 import { type Backend, Failure, type Machine, type Thread } from "./backend.ts";
 import { formatReply, reduce } from "./call_result.ts";
 import type { PlainCall } from "./calls.ts";
+import { unicodePattern } from "./characters.ts";
 import { Mistake } from "./errors.ts";
 import type { Integer } from "./integers.ts";
 import { type Outcome, outcomeOf, type Result } from "./outcome.ts";
 import { Roster } from "./roster.ts";
-import { unicodePattern } from "./scanner.ts";
 import { readSpawnOptions } from "./spawn_options.ts";
 import {
   type CallStatement,

@@ -1,9 +1,10 @@
 // The statements that begin with a keyword.
+import { isLetter, unicodePattern } from "./characters.ts";
 import { Mistake, quote } from "./errors.ts";
 import { parseExpression } from "./parse_expression.ts";
 import { parseWord } from "./parse_words.ts";
 import { Pattern } from "./pattern.ts";
-import { isLetter, type Scanner, unicodePattern } from "./scanner.ts";
+import type { Scanner } from "./scanner.ts";
 import { readSpawnOptions } from "./spawn_options.ts";
 import { closest, didYouMean } from "./suggest.ts";
 import {
@@ -163,7 +164,7 @@ function parsePath(scanner: Scanner): Template {
 
 function parseProcessName(scanner: Scanner): Template {
   const at = scanner.here();
-  if (!isLetter(scanner.text.charCodeAt(at))) throw scanner.unexpected("the name of a process");
+  if (!isLetter(scanner.outline[at])) throw scanner.unexpected("the name of a process");
   const name = parseWord(scanner, "name", "the name of a process");
   const shape = name.map((part) => typeof part === "string" ? part : "0").join("");
   // An ASCII name is settled first, so that most runs never make the wide pattern.

@@ -1,9 +1,10 @@
 import * as kernelConstants from "../kernel/constants.ts";
 import * as libcConstants from "../libc/constants.ts";
+import { isDigit, isLetter } from "./characters.ts";
 import { Mistake, quote } from "./errors.ts";
 import { fromBigInt, type Integer, type Operator } from "./integers.ts";
 import { MAX_INTEGER_BITS, MAX_NESTING, MAX_OPERANDS } from "./limits.ts";
-import { isDigit, isLetter, type Scanner } from "./scanner.ts";
+import type { Scanner } from "./scanner.ts";
 import type { Expression, Reference } from "./syntax.ts";
 
 export const CONSTANTS: ReadonlyMap<string, Integer> = new Map(
@@ -72,7 +73,7 @@ function parseOperand(scanner: Scanner): Expression {
   if (++scanner.operands > MAX_OPERANDS) {
     throw new Mistake(`this statement has more than the limit of ${MAX_OPERANDS} operands`, at);
   }
-  if (isDigit(scanner.text.charCodeAt(at))) return parseNumber(scanner);
+  if (isDigit(scanner.outline[at])) return parseNumber(scanner);
   if (scanner.take("(")) return parseBracketed(scanner, ")");
   if (scanner.take("+")) return parseOperand(scanner);
   if (scanner.take("-")) return { kind: "operation", at, operator: "-", left: 0, right: parseOperand(scanner) };
@@ -94,14 +95,13 @@ function parseNamedValue(scanner: Scanner, name: string, at: number): Expression
 }
 
 function parseNumber(scanner: Scanner): Integer {
-  const { text, position: start } = scanner;
+  const { outline, position: start } = scanner;
   let value = 0;
   let end = start;
-  while (isDigit(text.charCodeAt(end))) value = value * 10 + text.charCodeAt(end++) - 0x30;
+  while (isDigit(outline[end])) value = value * 10 + outline[end++] - 0x30;
   scanner.position = end;
-  const next = scanner.peek();
-  const plain = next === "" || (next !== "." && !isLetter(next.charCodeAt(0)));
-  if (plain && end - start <= SAFE_DIGITS && (text[start] !== "0" || value === 0)) return value;
+  const plain = scanner.peek() !== "." && !isLetter(outline[scanner.position]);
+  if (plain && end - start <= SAFE_DIGITS && (outline[start] !== 0x30 || value === 0)) return value;
   scanner.position = start;
   return parseUnusualNumber(scanner);
 }

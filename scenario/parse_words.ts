@@ -1,7 +1,8 @@
 // The words of shell commands: quotes, `$VAR`, and `[index]` in names and paths.
+import { SPACE, unicodePattern } from "./characters.ts";
 import { Mistake } from "./errors.ts";
 import { CONSTANTS, parseBracketed, parseReference } from "./parse_expression.ts";
-import { isSpace, type Scanner, unicodePattern } from "./scanner.ts";
+import type { Scanner } from "./scanner.ts";
 import type { Expression, Template } from "./syntax.ts";
 
 /** Each opening quote and what may close it. Word processors curl them. */
@@ -39,11 +40,11 @@ export function parseWord(scanner: Scanner, kind: WordKind, wanted: string): Tem
   return [...parts, literal];
 }
 
-function atWordEnd({ text, position }: Scanner, kind: WordKind): boolean {
+function atWordEnd({ text, outline, position }: Scanner, kind: WordKind): boolean {
   const character = text[position];
   if (character === ">") return kind !== "pattern";
   if (character === "=") return text[position + 1] === ">";
-  return character === "#" || character === ";" || isSpace(text.charCodeAt(position));
+  return character === "#" || character === ";" || outline[position] === SPACE;
 }
 
 function parseVariable(scanner: Scanner): Expression | undefined {

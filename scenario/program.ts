@@ -1,4 +1,5 @@
 // The first pass over a scenario: finds every mistake that can be found without running it.
+import { outlineOf } from "./characters.ts";
 import { RECORDING_PREFIX } from "./comments.ts";
 import { locate, Mistake, quote, ScenarioError } from "./errors.ts";
 import { MAX_NESTING, MAX_TEXT_LENGTH } from "./limits.ts";
@@ -11,6 +12,8 @@ import { checkRoom, unknownVariable } from "./variables.ts";
 export interface Program {
   /** With `\n` for every line end, and no byte-order mark or colour codes. */
   text: string;
+  /** The text's outline, made once for both passes. */
+  outline: Uint8Array;
   /** The preset variables that it reads, and those that it has an assignment for. */
   presetsRead: Set<string>;
   presetsAssigned: Set<string>;
@@ -58,6 +61,7 @@ class Survey {
     this.#presets = presets;
     this.#program = {
       text,
+      outline: outlineOf(text),
       presetsRead: new Set(),
       presetsAssigned: new Set(),
       isRecording: false,
@@ -67,7 +71,7 @@ class Survey {
 
   run(): Program {
     const program = this.#program;
-    const reader = new Reader(program.text, (name, at) => this.#read(name, at));
+    const reader = new Reader(program.text, program.outline, (name, at) => this.#read(name, at));
     for (let entry; (entry = reader.next());) this.#visit(entry);
     const unclosed = this.#open.at(-1);
     if (unclosed) throw new Mistake("this '{' is never closed; add a line with '}'", unclosed.end - 1);

@@ -1,8 +1,9 @@
 // Reads a scenario a statement at a time, so that a long one never has to be held as a tree.
+import { SPACE } from "./characters.ts";
 import { isGenerated } from "./comments.ts";
 import { Mistake } from "./errors.ts";
 import { parseStatement } from "./parse_statement.ts";
-import { isSpace, Scanner } from "./scanner.ts";
+import { Scanner } from "./scanner.ts";
 import { type Entry, NO_LINES } from "./syntax.ts";
 
 export class Reader {
@@ -13,8 +14,8 @@ export class Reader {
   #line = 1;
   #lineStart = 0;
 
-  constructor(text: string, onRead?: Scanner["onRead"]) {
-    this.#scanner = new Scanner(text);
+  constructor(text: string, outline: Uint8Array, onRead?: Scanner["onRead"]) {
+    this.#scanner = new Scanner(text, outline);
     this.#scanner.onRead = onRead;
     this.#scanner.startLine(0);
     this.preamble = this.#readNotes(undefined);
@@ -26,7 +27,7 @@ export class Reader {
     const at = scanner.position;
     const statement = parseStatement(scanner);
     let end = scanner.position;
-    while (isSpace(scanner.text.charCodeAt(end - 1))) end--;
+    while (scanner.outline[end - 1] === SPACE) end--;
     const entry: Entry = {
       statement,
       line: this.#line,

@@ -46,7 +46,7 @@ export class Runner {
     this.#reporter = reporter;
     this.#options = options;
     this.#maxStatements = options.maxStatements ?? DEFAULT_MAX_STATEMENTS;
-    this.#reader = new Reader(program.text);
+    this.#reader = new Reader(program.text, program.outline);
   }
 
   /** Throws a `ScenarioError` for a mistake that shows only now. What was reported until then stands. */

@@ -1,12 +1,13 @@
 // A cursor over one line of a scenario. It copies only the names that it is asked for.
+import { isDigit, isLetter, outlineOf, SPACE, unicodePattern } from "./characters.ts";
 import { Mistake, quote } from "./errors.ts";
 
-const letter = unicodePattern(String.raw`[\p{L}\p{M}]`);
 const anyToken = unicodePattern(String.raw`^(?:[\p{L}\d_]+|=>|.)`, "s");
-const WIDE_SPACE = /[\s\u200b]/;
+const NAME_SLOTS = 4096;
 
 export class Scanner {
-  readonly text: string;
+  declare readonly text: string;
+  declare readonly outline: Uint8Array;
   position = 0;
   /** The offset after the line's last character. */
   end = 0;
@@ -15,9 +16,12 @@ export class Scanner {
   depth = 0;
   /** Told of each variable whose value is read. */
   onRead: ((name: string, at: number) => void) | undefined;
+  /** The latest name with each hash. One that comes again is the same string, which a `Map` need not hash anew. */
+  readonly #names: string[] = new Array(NAME_SLOTS).fill("");
 
-  constructor(text: string) {
+  constructor(text: string, outline: Uint8Array = outlineOf(text)) {
     this.text = text;
+    this.outline = outline;
   }
 
   startLine(start: number): void {
@@ -27,23 +31,20 @@ export class Scanner {
     this.operands = this.depth = 0;
   }
 
-  /** Skips spaces, and gives the next character without taking it, or an empty string at the end of the line. */
+  /** Skips spaces, and gives the outline's next character without taking it, or an empty string at the line's end. */
   peek(): string {
-    while (this.position < this.end) {
-      if (!isSpace(this.text.charCodeAt(this.position))) return this.text[this.position];
-      this.position++;
-    }
-    return "";
+    const byte = this.outline[this.here()];
+    return this.position === this.end ? "" : String.fromCharCode(byte);
   }
 
-  /** The offset of what comes next. */
+  /** Skips spaces, and gives the offset of what comes next. */
   here(): number {
-    this.peek();
+    while (this.outline[this.position] === SPACE) this.position++;
     return this.position;
   }
 
   take(character: string): boolean {
-    if (this.peek() !== character) return false;
+    if (this.outline[this.here()] !== character.charCodeAt(0)) return false;
     this.position++;
     return true;
   }
@@ -74,16 +75,27 @@ export class Scanner {
 
   /** Takes a name, or gives an empty string. A process's name may have `-` and `.` in it. */
   name(ofProcess = false): string {
-    const { text } = this;
+    const { outline } = this;
     const start = this.here();
-    if (start === this.end || !isLetter(text.charCodeAt(start))) return "";
-    let end = start + 1;
-    for (; end < this.end; end++) {
-      const code = text.charCodeAt(end);
-      if (!isLetter(code) && !isDigit(code) && !(ofProcess && (code === 0x2d || code === 0x2e))) break;
+    if (!isLetter(outline[start])) return "";
+    let slot = 0;
+    let end = start;
+    for (let byte; isLetter(byte = outline[end]) || isDigit(byte) || (ofProcess && (byte === 0x2d || byte === 0x2e));) {
+      slot = slot * 31 + byte & NAME_SLOTS - 1;
+      end++;
     }
     this.position = end;
-    return text.slice(start, end);
+    if (!this.#spells(this.#names[slot], start, end)) this.#names[slot] = this.text.slice(start, end);
+    return this.#names[slot];
+  }
+
+  /** Never so for a name with a wide letter, which the outline does not tell from others. */
+  #spells(name: string, start: number, end: number): boolean {
+    if (name.length !== end - start) return false;
+    for (let i = 0; i < name.length; i++) {
+      if (name.charCodeAt(i) !== this.outline[start + i]) return false;
+    }
+    return true;
   }
 
   /** Takes what a sticky pattern matches right here. The pattern must not match a line end. */
@@ -104,25 +116,4 @@ export class Scanner {
     const found = token === undefined || this.atComment() ? "the end of the line" : quote(token);
     return new Mistake(`expected ${wanted}, but found ${found}`, at);
   }
-}
-
-/** A pattern that is made at its first use. As literals, those with `\p{L}` would take milliseconds of every start. */
-export function unicodePattern(source: string, flags = ""): () => RegExp {
-  let pattern: RegExp | undefined;
-  return () => pattern ??= new RegExp(source, "u" + flags);
-}
-
-export function isDigit(code: number): boolean {
-  return code >= 0x30 && code <= 0x39;
-}
-
-export function isLetter(code: number): boolean {
-  if (code >= 0x80) return letter().test(String.fromCharCode(code));
-  return ((code | 0x20) >= 0x61 && (code | 0x20) <= 0x7a) || code === 0x5f;
-}
-
-/** Includes the no-break and zero-width spaces that come with text copied from a page. */
-export function isSpace(code: number): boolean {
-  if (code < 0x80) return code === 0x20 || (code >= 9 && code <= 13);
-  return WIDE_SPACE.test(String.fromCharCode(code));
 }

@@ -1,9 +1,10 @@
 // A run's variables, and the values of expressions over them.
+import { unicodePattern } from "./characters.ts";
 import { Mistake, quote } from "./errors.ts";
 import { calculate, fromBigInt, type Integer } from "./integers.ts";
 import { MAX_VALUES, withCommas } from "./limits.ts";
 import { CONSTANTS, parseExpression } from "./parse_expression.ts";
-import { Scanner, unicodePattern } from "./scanner.ts";
+import { Scanner } from "./scanner.ts";
 import { didYouMean } from "./suggest.ts";
 import type { Expression, Reference, Template } from "./syntax.ts";
 

@@ -46,6 +46,13 @@ describe("expressions", () => {
     it(expression, () => assertEquals(valueOf(expression), value));
   }
 
+  it("tells apart many names, and those that differ only beyond ASCII", () => {
+    const names = ["é", "è", "жa", "яa", "Aa", "BB", ...Array.from({ length: 10_000 }, (_, i) => `v${i}`)];
+    const assignments = names.map((name, i) => `${name} = ${i}`);
+    const uses = names.map((name, i) => `a: poke(p, ${name})\na: peek(p) => 0x${i.toString(16)}`);
+    assertHolds([...assignments, "spawn a", "a: p = malloc(8)", ...uses].join("\n"));
+  });
+
   it("reduces each argument to its C type", () => {
     assertHolds(`spawn a
       a: malloc(-1) => NULL ENOMEM
