@@ -5,9 +5,8 @@ const WIDE_SPACE = /[\s\u200b]/;
 
 const LINE_END = 0x0a;
 export const SPACE = 0x20;
-/** In an outline, these stand for any letter beyond ASCII, and for any other such character that is not a space. */
-const WIDE_LETTER = 0x80;
-const WIDE_OTHER = 0x81;
+/** In an outline, this stands for any character beyond ASCII that is not a space. */
+const WIDE = 0x80;
 
 /**
  * A byte for each character, and a line end after them. Every space is `SPACE`, and the rest of ASCII is itself.
@@ -26,17 +25,18 @@ export function outlineOf(text: string): Uint8Array {
 /** Spaces include the no-break and zero-width ones that come with text copied from a page. */
 function standIn(code: number): number {
   if (code < 0x80) return code >= 9 && code <= 13 ? SPACE : code;
-  const character = String.fromCharCode(code);
-  return WIDE_SPACE.test(character) ? SPACE : letter().test(character) ? WIDE_LETTER : WIDE_OTHER;
+  return WIDE_SPACE.test(String.fromCharCode(code)) ? SPACE : WIDE;
 }
 
 export function isDigit(byte: number): boolean {
   return byte >= 0x30 && byte <= 0x39;
 }
 
-/** Takes a byte of an outline. */
-export function isLetter(byte: number): boolean {
-  return ((byte | 0x20) >= 0x61 && (byte | 0x20) <= 0x7a) || byte === 0x5f || byte === WIDE_LETTER;
+/** A wide character is judged only here, so one in a comment never makes the pattern. */
+export function isLetterAt(text: string, outline: Uint8Array, at: number): boolean {
+  const byte = outline[at];
+  return ((byte | 0x20) >= 0x61 && (byte | 0x20) <= 0x7a) || byte === 0x5f ||
+    (byte === WIDE && letter().test(text[at]));
 }
 
 /** A pattern that is made at its first use. As literals, those with `\p{L}` would take milliseconds of every start. */

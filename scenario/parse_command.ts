@@ -1,5 +1,5 @@
 // The statements that begin with a keyword.
-import { isLetter, unicodePattern } from "./characters.ts";
+import { isLetterAt, unicodePattern } from "./characters.ts";
 import { Mistake, quote } from "./errors.ts";
 import { parseExpression } from "./parse_expression.ts";
 import { parseWord } from "./parse_words.ts";
@@ -164,7 +164,7 @@ function parsePath(scanner: Scanner): Template {
 
 function parseProcessName(scanner: Scanner): Template {
   const at = scanner.here();
-  if (!isLetter(scanner.outline[at])) throw scanner.unexpected("the name of a process");
+  if (!isLetterAt(scanner.text, scanner.outline, at)) throw scanner.unexpected("the name of a process");
   const name = parseWord(scanner, "name", "the name of a process");
   const shape = name.map((part) => typeof part === "string" ? part : "0").join("");
   // An ASCII name is settled first, so that most runs never make the wide pattern.

@@ -1,6 +1,6 @@
 import * as kernelConstants from "../kernel/constants.ts";
 import * as libcConstants from "../libc/constants.ts";
-import { isDigit, isLetter } from "./characters.ts";
+import { isDigit, isLetterAt } from "./characters.ts";
 import { Mistake, quote } from "./errors.ts";
 import { fromBigInt, type Integer, type Operator } from "./integers.ts";
 import { MAX_INTEGER_BITS, MAX_NESTING, MAX_OPERANDS } from "./limits.ts";
@@ -95,12 +95,12 @@ function parseNamedValue(scanner: Scanner, name: string, at: number): Expression
 }
 
 function parseNumber(scanner: Scanner): Integer {
-  const { outline, position: start } = scanner;
+  const { text, outline, position: start } = scanner;
   let value = 0;
   let end = start;
   while (isDigit(outline[end])) value = value * 10 + outline[end++] - 0x30;
   scanner.position = end;
-  const plain = scanner.peek() !== "." && !isLetter(outline[scanner.position]);
+  const plain = scanner.peek() !== "." && !isLetterAt(text, outline, scanner.position);
   if (plain && end - start <= SAFE_DIGITS && (outline[start] !== 0x30 || value === 0)) return value;
   scanner.position = start;
   return parseUnusualNumber(scanner);

@@ -1,5 +1,5 @@
 // A cursor over one line of a scenario. It copies only the names that it is asked for.
-import { isDigit, isLetter, outlineOf, SPACE, unicodePattern } from "./characters.ts";
+import { isDigit, isLetterAt, outlineOf, SPACE, unicodePattern } from "./characters.ts";
 import { Mistake, quote } from "./errors.ts";
 
 const anyToken = unicodePattern(String.raw`^(?:[\p{L}\d_]+|=>|.)`, "s");
@@ -75,17 +75,18 @@ export class Scanner {
 
   /** Takes a name, or gives an empty string. A process's name may have `-` and `.` in it. */
   name(ofProcess = false): string {
-    const { outline } = this;
+    const { text, outline } = this;
     const start = this.here();
-    if (!isLetter(outline[start])) return "";
+    if (!isLetterAt(text, outline, start)) return "";
     let slot = 0;
     let end = start;
-    for (let byte; isLetter(byte = outline[end]) || isDigit(byte) || (ofProcess && (byte === 0x2d || byte === 0x2e));) {
+    for (;; end++) {
+      const byte = outline[end];
+      if (!isLetterAt(text, outline, end) && !isDigit(byte) && !(ofProcess && (byte === 0x2d || byte === 0x2e))) break;
       slot = slot * 31 + byte & NAME_SLOTS - 1;
-      end++;
     }
     this.position = end;
-    if (!this.#spells(this.#names[slot], start, end)) this.#names[slot] = this.text.slice(start, end);
+    if (!this.#spells(this.#names[slot], start, end)) this.#names[slot] = text.slice(start, end);
     return this.#names[slot];
   }
 
