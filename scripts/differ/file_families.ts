@@ -1,6 +1,6 @@
 // Scenarios about the files of /proc and /sys/fs/cgroup: odd values, and trees that change under their processes.
 import type { Episode, Family } from "./family.ts";
-import { PRIVATE, sysctl } from "./kernel_families.ts";
+import { PRIVATE, sysctl, WRITABLE } from "./kernel_families.ts";
 import type { Random } from "./random.ts";
 
 /** Those at which no value keeps the guest from going on, and their usual values. */
@@ -62,7 +62,7 @@ function trees(random: Random, number: number): Episode {
       [5, () => `echo ${random.pick(["+memory", "+memory", "-memory"])} > ${group}/cgroup.subtree_control`],
       [5, () => `echo ${actor} > ${group}/cgroup.procs`],
       [1, () => `echo ${actor} > /sys/fs/cgroup/cgroup.procs`],
-      [4, () => `${actor}: mmap(${block}, PROT_READ | PROT_WRITE, ${flags})`],
+      [4, () => `${actor}: mmap(${block}, ${WRITABLE}, ${flags})`],
       [1, () => `${actor}: munmap(${block})`],
       [0.5, () => `${actor}: c${actors.push(`c${actors.length + 1}`)} = fork()`],
       [2, () => `echo ${random.pick(["max", "500M"])} > ${group}/memory.${random.pick(["max", "swap.max"])}`],

@@ -2,7 +2,7 @@
 import { MiB, PAGE_SIZE } from "../../kernel/units.ts";
 import type { Episode, Family } from "./family.ts";
 import { HeapCalls } from "./heap_calls.ts";
-import { COMMITTED, PRIVATE, PROTECTIONS, spawnInAnyMode } from "./kernel_families.ts";
+import { COMMITTED, PRIVATE, PROTECTIONS, spawnInAnyMode, WRITABLE } from "./kernel_families.ts";
 import type { Random } from "./random.ts";
 
 const MODE_0 = "echo 0 > /proc/sys/vm/overcommit_memory";
@@ -160,10 +160,10 @@ function meddle(random: Random, { sizes }: HeapCalls): string[] {
   const advice = ["DONTNEED", "HUGEPAGE", "DONTDUMP", "DODUMP", "RANDOM", "NORMAL", "WIPEONFORK", "POPULATE_WRITE"];
   return random.weighted([
     [6, () => [`madvise(${range}, MADV_${random.pick(advice)})`]],
-    [3, () => [`mprotect(${range}, PROT_NONE)`, `mprotect(${range}, PROT_READ | PROT_WRITE)`]],
-    [2, () => [`mprotect(${range}, PROT_READ | PROT_WRITE | PROT_EXEC)`]],
-    [2, () => [`mmap(${range}, PROT_READ | PROT_WRITE, ${PRIVATE} | MAP_FIXED)`]],
-    [1, () => [`mmap(${range}, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED)`]],
+    [3, () => [`mprotect(${range}, PROT_NONE)`, `mprotect(${range}, ${WRITABLE})`]],
+    [2, () => [`mprotect(${range}, ${WRITABLE} | PROT_EXEC)`]],
+    [2, () => [`mmap(${range}, ${WRITABLE}, ${PRIVATE} | MAP_FIXED)`]],
+    [1, () => [`mmap(${range}, ${WRITABLE}, MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED)`]],
     [1, () => [`mmap(NULL, ${random.scaled(1, 70 * MiB)}, ${random.pick(PROTECTIONS)}, ${PRIVATE})`]],
     [1, () => [`setrlimit(RLIMIT_${random.pick(["AS", "DATA"])}, ${random.scaled(3, 600)}M, RLIM_INFINITY)`]],
   ]);

@@ -4,7 +4,7 @@ import type { Random } from "./random.ts";
 
 const WINDOW = 0x10000000;
 export const PRIVATE = "MAP_PRIVATE | MAP_ANONYMOUS";
-const WRITABLE = "PROT_READ | PROT_WRITE";
+export const WRITABLE = "PROT_READ | PROT_WRITE";
 export const PROTECTIONS: string[] = [
   WRITABLE,
   WRITABLE,

@@ -3,7 +3,7 @@ import * as constants from "../../kernel/constants.ts";
 import { BREAK_START } from "../../kernel/space/layout.ts";
 import { hex, PAGE_SIZE } from "../../kernel/units.ts";
 import type { Episode, Family } from "./family.ts";
-import { COMMITTED, PROTECTIONS, spawnInAnyMode, sysctl } from "./kernel_families.ts";
+import { COMMITTED, PROTECTIONS, spawnInAnyMode, sysctl, WRITABLE } from "./kernel_families.ts";
 import type { Random } from "./random.ts";
 
 const ADVICE = Object.keys(constants).filter((name) => name.startsWith("MADV_"));
@@ -116,7 +116,7 @@ function sharing(random: Random): Episode {
   const place = (): string => hex(window + random.between(0, 35) * PAGE_SIZE);
   const range = (): string => `${place()}, ${random.scaled(1, 9) * PAGE_SIZE}`;
   const map = (range: string): string =>
-    `mmap(${range}, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED${
+    `mmap(${range}, ${WRITABLE}, MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED${
       random.pick(["", "", " | MAP_POPULATE", " | MAP_NORESERVE", " | MAP_NORESERVE"])
     })`;
   const advice = ["DONTNEED", "PAGEOUT", "PAGEOUT", "REMOVE", "POPULATE_READ", "POPULATE_WRITE"];
