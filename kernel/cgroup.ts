@@ -39,6 +39,11 @@ export class Cgroup {
     return this.#ancestry;
   }
 
+  /** The group that these names lead to from here. It is never a retired one. */
+  descendant(names: readonly string[]): Cgroup | undefined {
+    return names.reduce<Cgroup | undefined>((group, name) => group?.children.get(name), this);
+  }
+
   /** This group and all below it, retired ones too, parents first. */
   subtree(into: Cgroup[] = []): Cgroup[] {
     into.push(this);

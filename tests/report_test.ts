@@ -79,6 +79,15 @@ describe("a report's timeline", () => {
     assertEquals(charts[1].limits.slice(0, 3), [0, 0, 400 * MiB]);
   });
 
+  it("follows a cgroup that starts afresh", () => {
+    const control = (sign) => `echo ${sign}memory > /sys/fs/cgroup/pod/cgroup.subtree_control`;
+    const { charts } = report(`mkdir /sys/fs/cgroup/pod\nmkdir /sys/fs/cgroup/pod/x\n${control("+")}
+      echo 100M > /sys/fs/cgroup/pod/x/memory.max\nspawn a cgroup=pod/x\na: p = malloc(90M)\na: touch(p, 40M)
+      ${control("-")}\n${control("+")}\na: touch(p + 40M, 10M)`);
+    const megabytes = layer(charts[1], "memory.current").map((bytes) => Math.floor(bytes / MiB));
+    assertEquals(megabytes.slice(-4), [40, 0, 0, 10]);
+  });
+
   it("marks each refusal once, and neither a call by the dead nor a refusal that malloc got round", () => {
     const text = `spawn a\na: b = malloc(16)\na: mmap(0x55555557b000, 4K, 0, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED)
       repeat 9 {\n a: malloc(100K)\n}\nrepeat 2 {\nrepeat 2 {\n a: malloc(1T)\n}\n}\na: peek(0)\na: malloc(1)`;

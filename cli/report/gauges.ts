@@ -1,5 +1,4 @@
 // Reads the figures that the timeline draws.
-import type { Cgroup } from "../../kernel/cgroup.ts";
 import type { Machine } from "../../kernel/machine.ts";
 import { pageCounts } from "../../kernel/proc/smaps.ts";
 import type { Task } from "../../kernel/task.ts";
@@ -36,7 +35,8 @@ export class Gauges {
   largest: Task[] = [];
   readonly #machine: Machine;
   readonly #allowance: Allowance;
-  readonly #groups = new Map<string, Cgroup>();
+  /** The names in each followed cgroup's path. Gaining or losing the controller puts a new group there. */
+  readonly #groups = new Map<string, string[]>();
   /** What part of a process's resident pages was its own share, when that was last worked out. */
   readonly #ownParts = new WeakMap<Task, number>();
   #isSharing = false;
@@ -51,8 +51,8 @@ export class Gauges {
     if (this.#groups.size >= MOST_GROUPS || !this.#allowance.remains) return;
     const groups = this.#machine.root.subtree().slice(1);
     this.#allowance.spend(groups.length);
-    for (const group of groups) {
-      if (group.max < Infinity && this.#groups.size < MOST_GROUPS) this.#groups.set(group.path, group);
+    for (const { max, path } of groups) {
+      if (max < Infinity && this.#groups.size < MOST_GROUPS) this.#groups.set(path, path.split("/").slice(1));
     }
   }
 
@@ -72,9 +72,10 @@ export class Gauges {
         { pid, name: shortName(name), bytes: Math.floor(shares[i] * scale) * PAGE_SIZE }
       )),
       isSharing: this.#isSharing,
-      groups: Array.from(this.#groups.values(), ({ path, current, max }) => (
-        { path, current: current * PAGE_SIZE, max: max < Infinity ? max * PAGE_SIZE : 0 }
-      )),
+      groups: Array.from(this.#groups, ([path, names]) => {
+        const { current, max } = root.descendant(names)!;
+        return { path, current: current * PAGE_SIZE, max: max < Infinity ? max * PAGE_SIZE : 0 };
+      }),
     };
   }
 

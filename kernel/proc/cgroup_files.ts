@@ -97,12 +97,9 @@ function requireJoinable(group: Cgroup): void {
 }
 
 export function findJoinableCgroup(machine: Machine, path: string): Cgroup {
-  let group = machine.root;
-  for (const name of path.replace(/^\/sys\/fs\/cgroup(?=\/|$)/, "").split("/").filter((part) => part !== "")) {
-    const child = group.children.get(name);
-    if (child === undefined) throw new SystemError(ENOENT, `there is no cgroup ${path}: make it with mkdir first`);
-    group = child;
-  }
+  const names = path.replace(/^\/sys\/fs\/cgroup(?=\/|$)/, "").split("/").filter((part) => part !== "");
+  const group = machine.root.descendant(names);
+  if (group === undefined) throw new SystemError(ENOENT, `there is no cgroup ${path}: make it with mkdir first`);
   requireJoinable(group);
   return group;
 }
