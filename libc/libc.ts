@@ -1,5 +1,6 @@
 import { describe, exactUnsigned, int, knownOptions, signed, unsigned } from "../kernel/arguments.ts";
 import { EAGAIN, EINVAL, ENOMEM } from "../kernel/errno.ts";
+import { outOfLine } from "../kernel/out_of_line.ts";
 import { Process } from "../kernel/process.ts";
 import type { Rlimit } from "../kernel/space/rlimits.ts";
 import { PAGE_SIZE, pageUp } from "../kernel/units.ts";
@@ -41,8 +42,8 @@ export class Libc {
   declare private readonly quick: QuickCalls;
 
   static {
-    mallocSlowly = (libc, size) => libc.#malloc(unsigned(size, "malloc: the size"));
-    freeSlowly = (libc, address) => libc.#free(unsigned(address, "free: the pointer"));
+    mallocSlowly = outOfLine((libc, size) => libc.#malloc(unsigned(size, "malloc: the size")));
+    freeSlowly = outOfLine((libc, address) => libc.#free(unsigned(address, "free: the pointer")));
     openFrame = (libc) => libc.#enter("frame").stack.openFrame(libc.#thread.runtime);
   }
 

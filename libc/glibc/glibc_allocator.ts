@@ -1,5 +1,5 @@
 import { EINVAL, ENOMEM } from "../../kernel/errno.ts";
-import type { Allocator, Extensions, HeapSurvey, Mallinfo, QuickCalls } from "../allocator.ts";
+import type { Allocator, Extensions, HeapSurvey, Mallinfo } from "../allocator.ts";
 import type { Runtime } from "../runtime.ts";
 import { asSigned, Words } from "../words.ts";
 import { cutAligned, paddedRequest, roundAlignment } from "./align.ts";
@@ -22,16 +22,15 @@ import { CACHE_BINS, parametersFrom, setParameter } from "./tunables.ts";
 import { surveyHeap } from "./walk.ts";
 
 // V8 folds a module's own constants into the code, but looks imported ones up at each use.
-const { BELOW_IN_USE, BLOCK, chunkSizeFor, HEADER_SIZE, MAPPED, SECONDARY, SIZE, sizeOf } = layout;
+const { BELOW_IN_USE, BLOCK, chunkSizeFor, HEADER_SIZE, MAPPED, SIZE, sizeOf } = layout;
 
 /** glibc 2.36's malloc for one thread: its cache, its arena, and what it tries when that arena fails. */
-export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
+export class GlibcAllocator implements Allocator, Extensions {
   readonly name = "glibc";
   readonly extensions: Extensions = this;
-  readonly quick: QuickCalls = this;
   declare readonly cache: ThreadCache;
   declare readonly heap: Heap;
-  declare private readonly quickCache: QuickCache;
+  declare readonly quick: QuickCache;
   #arena: Arena | null = null;
   /** False once the thread is ending, and always under MALLOC_CHECK_. */
   #mayHaveCache: boolean;
@@ -41,20 +40,12 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
   constructor(heap: Heap, mayHaveCache: boolean) {
     this.heap = heap;
     this.cache = new ThreadCache(heap);
-    this.quickCache = this.cache.quick;
+    this.quick = this.cache.quick;
     this.#mayHaveCache = mayHaveCache;
   }
 
   static start(runtime: Runtime): GlibcAllocator {
     return new GlibcAllocator(new Heap(runtime, new Words(runtime.task), parametersFrom(runtime.process.env)), true);
-  }
-
-  tryMalloc(request: unknown): number {
-    return this.quickCache.take(request);
-  }
-
-  tryFree(block: unknown): boolean {
-    return this.finishFree(block as number, this.quickCache.put(block));
   }
 
   malloc(request: number): number {
@@ -63,10 +54,10 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
       const bin = this.cache.binFor(chunkSizeFor(request));
       if (bin >= 0 && this.cache.count(bin) > 0) return this.cache.take(bin);
       const block = this.#allocate(request, request);
-      const isPlain = this.#lastUsed?.number === 0 && this.quickCache.isInMainArena(block);
+      const isPlain = this.#lastUsed?.number === 0 && this.quick.isInMainArena(block);
       return isPlain ? block : requireFrom(this.#lastUsed, block, "malloc");
     } catch (error) {
-      return this.#survive(error, "malloc");
+      return this.heap.survive(error, "malloc");
     }
   }
 
@@ -87,7 +78,7 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
       else clear(this.heap, block, sizeOf(head));
       return block;
     } catch (error) {
-      return this.#survive(error, "calloc");
+      return this.heap.survive(error, "calloc");
     }
   }
 
@@ -109,7 +100,7 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
       const arena = arenaAt(heap, claimed);
       releaseToArena(arena, arena.memory.placeOf(chunk), head);
     } catch (error) {
-      this.#survive(error, "free");
+      this.heap.survive(error, "free");
     }
   }
 
@@ -131,7 +122,7 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
       this.free(block);
       return moved;
     } catch (error) {
-      return this.#survive(error, "realloc");
+      return this.heap.survive(error, "realloc");
     }
   }
 
@@ -146,7 +137,7 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
       const arena = this.#lastUsed;
       return requireFrom(arena, cutAligned(this.heap, arena, this.cache, block, alignment, request), "memalign");
     } catch (error) {
-      return this.#survive(error, "memalign");
+      return this.heap.survive(error, "memalign");
     }
   }
 
@@ -198,23 +189,6 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
     if (address !== 0) this.#mustFinish(() => this.#freeCache(address));
     if (this.#arena !== null) leaveArena(this.#arena);
     this.#arena = null;
-  }
-
-  /** `head` is what the quick cache answered. This is apart from `freeUncached` so that V8 always inlines it. */
-  private finishFree(block: number, head: number): boolean {
-    return head < 0 || this.freeUncached(block, head);
-  }
-
-  private freeUncached(block: number, head: number): boolean {
-    if (head === 0) return false;
-    const { heap } = this;
-    try {
-      const arena = head & SECONDARY ? arenaAt(heap, claimedArena(heap, block - BLOCK, head)) : heap.arenas[0];
-      releaseToArena(arena, arena.memory.quickPlaceOf((block | 0) - BLOCK | 0), head);
-    } catch (error) {
-      this.#survive(error, "free");
-    }
-    return true;
   }
 
   #start(): void {
@@ -289,13 +263,6 @@ export class GlibcAllocator implements Allocator, Extensions, QuickCalls {
     heap.words.copy(moved, chunk + BLOCK, oldSize - HEADER_SIZE);
     unmapChunk(heap, chunk);
     return moved;
-  }
-
-  /** Turns an error that M_CHECK_ACTION tolerates into a failed call. */
-  #survive(error: unknown, call: string): number {
-    if (!(error instanceof Tolerated)) throw error;
-    this.heap.runtime.refuse(call, ENOMEM, `the heap is corrupt: ${error.message}`);
-    return 0;
   }
 
   /** For calls that cannot fail, and so cannot survive corruption either. */

@@ -1,3 +1,4 @@
+import { ENOMEM } from "../../kernel/errno.ts";
 import { hex } from "../../kernel/units.ts";
 import type { Runtime } from "../runtime.ts";
 import type { Words } from "../words.ts";
@@ -106,5 +107,12 @@ export class Heap {
       `malloc(): cycle in ${list}`,
       `${list} leads back into itself, after a double free or a write to a freed block; real glibc would hang here`,
     );
+  }
+
+  /** Turns an error that M_CHECK_ACTION tolerates into a failed call. */
+  survive(error: unknown, call: string): number {
+    if (!(error instanceof Tolerated)) throw error;
+    this.runtime.refuse(call, ENOMEM, `the heap is corrupt: ${error.message}`);
+    return 0;
   }
 }

@@ -1,15 +1,18 @@
 // Quick paths for a thread's cache. They do what `ThreadCache` does, on halves of words. Whatever is unusual (a page
 // that is not in the near table, a bad argument, a sign of corruption) makes them decline before they change anything.
 //
-// `take` and `put` are sized so that V8 can inline both into a caller's loop, where no address is boxed. Each helper
-// that they call counts against that.
+// `tryMalloc` and `tryFree` are sized so that V8 can inline both into a caller's loop, where no address is boxed. Each
+// helper that they call counts against that.
+import { outOfLine } from "../../kernel/out_of_line.ts";
 import * as nearAddresses from "../../kernel/pages/near_table.ts";
 import type { Pool } from "../../kernel/pages/pool.ts";
-import type { Tlb } from "../../kernel/pages/tlb.ts";
 import { alignDown, PAGE_SIZE } from "../../kernel/units.ts";
+import type { QuickCalls } from "../allocator.ts";
 import * as cacheLayout from "./cache_layout.ts";
 import { MAPPED, SECONDARY } from "./chunk.ts";
+import type { Heap } from "./heap.ts";
 import { nearWords, type Pages, type Words } from "./near_words.ts";
+import { releaseChecked } from "./release.ts";
 import { HEAP_SIZE } from "./secondary_heap.ts";
 
 const { wholeAddressOf, highHalfOf } = nearAddresses;
@@ -22,7 +25,12 @@ const HEADS_INDEX = HEADS_OFFSET / 4;
 /** Bits of a size word that are left to others, or must be looked into. */
 const UNUSUAL = 8 | MAPPED | SECONDARY;
 
-export class QuickCache {
+const freeUncached = outOfLine((heap: Heap, block: number, head: number): boolean => {
+  if (head !== 0) releaseChecked(heap, block, head);
+  return head !== 0;
+});
+
+export class QuickCache implements QuickCalls {
   /** The two terms with which `open` would find the cache. Page 0, which always misses, stands for nowhere. */
   declare private page: number;
   declare private invertedWord: number;
@@ -31,15 +39,15 @@ export class QuickCache {
   declare private readonly capacity: number;
   declare private readonly table: nearAddresses.NearTable;
   declare private readonly pool: Pool;
-  declare private readonly tlb: Tlb;
+  declare private readonly heap: Heap;
 
-  constructor(tlb: Tlb, pool: Pool, capacity: number) {
+  constructor(heap: Heap, capacity: number) {
     this.page = this.bins = 0;
     this.invertedWord = -1;
     this.capacity = capacity;
-    this.table = tlb.near;
-    this.pool = pool;
-    this.tlb = tlb;
+    this.table = heap.words.tlb.near;
+    this.pool = heap.words.pool;
+    this.heap = heap;
   }
 
   moveTo(address: number, bins: number): void {
@@ -55,14 +63,14 @@ export class QuickCache {
     return cache < 0 ? -1 : this.pool.halfWords[cache * 2 + bin];
   }
 
-  /** A block for `size` bytes, or 0. */
-  take(size: unknown): number {
+  tryMalloc(size: unknown): number {
     if (typeof size !== "number" || (size & 0x7ff) !== size) return 0;
     const bin = size < 9 ? 0 : size - 9 >> 4;
     const { words, halfWords } = this.pool;
     const { pages } = this.table;
     const cache = this.openCache(pages);
-    if (bin >= this.bins || cache < 0 || halfWords[cache * 2 + bin] === 0) return 0;
+    const count = cache * 2 + bin;
+    if (bin >= this.bins || cache < 0 || !halfWords[count]) return 0;
     const head = cache + HEADS_INDEX + bin * 2;
     const block = words[head];
     const high = words[head | 1];
@@ -70,14 +78,13 @@ export class QuickCache {
     if (link < 0 || block & 15 || high !== highHalfOf(block)) return 0;
     words[head] = words[link] ^ (block >>> 12 | high << 20);
     words[head | 1] = words[link | 1] ^ high >>> 12;
-    halfWords[cache * 2 + bin]--;
+    halfWords[count]--;
     words[link | 2] = words[link | 3] = 0;
     return (high + (block >>> 0) / 2 ** 32) * 2 ** 32; // As `wholeAddressOf`, with the half that is at hand.
   }
 
-  /** Caches a block and returns CACHED; or returns its size word if it is for the arena, and 0 if anything is unusual. */
-  put(address: unknown): number {
-    return this.putAt(address as number, this.find(address));
+  tryFree(address: unknown): boolean {
+    return this.finishFree(address as number, this.put(address));
   }
 
   /** Whether a block's flags are seen to say that it is the main arena's. */
@@ -93,19 +100,29 @@ export class QuickCache {
     return (block & 0xfff) !== 0 && wholeAddressOf(block) === address ? open(this.table.pages, block) : -1;
   }
 
+  /** Caches a block and returns CACHED; or returns its size word if it is for the arena, and 0 if anything is unusual. */
+  private put(address: unknown): number {
+    return this.putAt(address as number, this.find(address));
+  }
+
+  private finishFree(block: number, head: number): boolean {
+    return head < 0 || freeUncached(this.heap, block, head);
+  }
+
   private putAt(address: number, link: number): number {
-    if (link < 0 || this.bins === 0) return 0;
+    if (link < 0 || !this.bins) return 0;
     const { words, halfWords } = this.pool;
     const size = words[link - 2];
     const bin = (size >> 4) - 2;
-    if (bin < 0 || words[link - 1] !== 0 || words[link | 2] === KEY_LOW) return 0;
+    if (bin < 0 || words[link - 1] || words[link | 2] === KEY_LOW) return 0;
     if (size & UNUSUAL && !this.isSecondary(address, size)) return 0;
     if (bin >= this.bins) return size;
     const cache = this.openCache(this.table.pages);
     if (cache < 0) return 0;
-    if (halfWords[cache * 2 + bin] >= this.capacity) return size;
+    const count = cache * 2 + bin;
+    if (halfWords[count] >= this.capacity) return size;
     push(words, cache + HEADS_INDEX + bin * 2, address | 0, link);
-    halfWords[cache * 2 + bin]++;
+    halfWords[count]++;
     return CACHED;
   }
 
@@ -126,7 +143,7 @@ export class QuickCache {
 
   /** glibc reads the header of such a block's heap before it caches the block, which must not fault. */
   private isSecondary(block: number, size: number): boolean {
-    return (size & (8 | MAPPED)) === 0 && this.tlb.wordAt(alignDown(block, HEAP_SIZE), 0, false) >= 0;
+    return (size & (8 | MAPPED)) === 0 && this.heap.words.tlb.wordAt(alignDown(block, HEAP_SIZE), 0, false) >= 0;
   }
 }
 

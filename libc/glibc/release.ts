@@ -2,6 +2,7 @@
 import { KiB } from "../../kernel/units.ts";
 import { asSigned, WRAP } from "../words.ts";
 import type { Arena } from "./arena.ts";
+import { arenaAt, claimedArena } from "./arena_choice.ts";
 import * as layout from "./chunk.ts";
 import { coalesce } from "./coalesce.ts";
 import type { Heap } from "./heap.ts";
@@ -12,7 +13,8 @@ import { trimSecondaryHeap } from "./secondary_heap.ts";
 import type { ThreadCache } from "./thread_cache.ts";
 
 // V8 folds a module's own constants into the code, but looks imported ones up at each use.
-const { BELOW_IN_USE, BLOCK, FAST_BINS, fastBinFor, FORWARD, HEADER_SIZE, MAPPED, MIN_CHUNK, SIZE, sizeOf } = layout;
+const { BELOW_IN_USE, BLOCK, FAST_BINS, fastBinFor, FORWARD, HEADER_SIZE, MAPPED, MIN_CHUNK, SECONDARY, SIZE, sizeOf } =
+  layout;
 
 /** Freeing makes a free chunk this large before the fast bins are emptied and the heap may shrink. */
 const TIDYING_SIZE = 64 * KiB;
@@ -44,6 +46,16 @@ export function releaseOwn(arena: Arena, cache: ThreadCache, chunk: number): voi
   releaseToArena(arena, chunk, head);
   if (follower !== 0 && fastBinFor(memory.size(follower, SIZE)) !== fastBinFor(size)) {
     arena.corrupt("invalid fastbin entry (free)", follower);
+  }
+}
+
+/** Frees a block at a near address, which the quick cache has checked and has no room for. */
+export function releaseChecked(heap: Heap, block: number, head: number): void {
+  try {
+    const arena = head & SECONDARY ? arenaAt(heap, claimedArena(heap, block - BLOCK, head)) : heap.arenas[0];
+    releaseToArena(arena, arena.memory.quickPlaceOf((block | 0) - BLOCK | 0), head);
+  } catch (error) {
+    heap.survive(error, "free");
   }
 }
 

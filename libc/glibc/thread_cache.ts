@@ -22,7 +22,7 @@ export class ThreadCache {
     this.capacity = heap.parameters.cacheCount | 0;
     this.heap = heap;
     this.words = heap.words;
-    this.quick = new QuickCache(heap.words.tlb, heap.words.pool, this.capacity);
+    this.quick = new QuickCache(heap, this.capacity);
   }
 
   /** Starts to use the zeroed block at `address`, or with 0 stops. */
