@@ -1,5 +1,6 @@
 // Finds where in the pool a single value is, for `Memory`'s typed accessors.
 import { unsigned } from "../arguments.ts";
+import { outOfLine } from "../out_of_line.ts";
 import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../units.ts";
 import { locate, readScratch, unstoredPages, writeScratch } from "./bulk.ts";
@@ -39,7 +40,7 @@ export class Translator {
       const word = this.tlb.wordAt(address, 0x1000 - size, write); // An aligned value lies within a page.
       if (word >= 0 && --this.patience > 0) return (word << 2 | address & 3) >>> 0;
     }
-    return outOfLine(this, address, size, write) >>> 0;
+    return findSlowly(this, address, size, write) >>> 0;
   }
 
   /** Finishes a write for which `find` gave the scratch slot. */
@@ -64,9 +65,8 @@ export class Translator {
   }
 }
 
-/** Engines do not inline through a proxy. An accessor with the faults inlined is too large to be inlined in turn. */
-const outOfLine = new Proxy(
+/** An accessor with the faults inlined would be too large to be inlined in turn. */
+const findSlowly = outOfLine(
   (translator: Translator, address: number | bigint, size: number, write: boolean): number =>
     translator.findSlowly(address, size, write),
-  {},
 );
