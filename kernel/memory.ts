@@ -2,12 +2,13 @@ import { describe, inRange, int, unsigned } from "./arguments.ts";
 import { copy, fill, readCopy, readInto, unstoredPages, writeFrom } from "./pages/bulk.ts";
 import { READ, WRITE } from "./pages/demand.ts";
 import { faultRange } from "./pages/fault.ts";
+import * as accesses from "./pages/tlb.ts";
 import { Translator } from "./pages/translator.ts";
 import type { Task } from "./task.ts";
 import { GiB, PAGE_SIZE } from "./units.ts";
 
-/** Where the translator puts a value that crosses a page. V8 folds a module's own constants, but not imported ones. */
-const SCRATCH = 0;
+// V8 folds a module's own constants, but not imported ones.
+const { LOAD, STORE } = accesses;
 const LONGEST_READ = 2 * GiB;
 const { isInteger } = Number;
 
@@ -72,142 +73,153 @@ export class Memory {
     faultRange(this.#task, this.#address(address), unsigned(length, "scan: the length"), READ);
   }
 
+  // Keep each accessor within 100 bytes of bytecode, so that V8 inlines it before it would optimise it alone.
+  // An offset of 0 is the scratch slot, where a value that crosses a page waits.
+
   /** Reads a signed byte. */
   getInt8(address: number | bigint): number {
-    const offset = this.translator.find(address, 1, false);
+    const offset = this.translator.find(address, LOAD - 1);
     return this.translator.pool.view.getInt8(offset);
   }
 
   /** Writes a signed byte. */
   setInt8(address: number | bigint, value: number): void {
     requireInteger(value);
-    const offset = this.translator.find(address, 1, true);
+    const offset = this.translator.find(address, STORE - 1);
     this.translator.pool.view.setInt8(offset, value);
   }
 
   /** Reads an unsigned byte. */
   getUint8(address: number | bigint): number {
-    const offset = this.translator.find(address, 1, false);
+    const offset = this.translator.find(address, LOAD - 1);
     return this.translator.pool.view.getUint8(offset);
   }
 
   /** Writes an unsigned byte. */
   setUint8(address: number | bigint, value: number): void {
     requireInteger(value);
-    const offset = this.translator.find(address, 1, true);
+    const offset = this.translator.find(address, STORE - 1);
     this.translator.pool.view.setUint8(offset, value);
   }
 
   /** Reads a signed 16-bit integer. */
   getInt16(address: number | bigint, littleEndian = true): number {
-    const offset = this.translator.find(address, 2, false);
+    const offset = this.translator.find(address, LOAD - 2);
     return this.translator.pool.view.getInt16(offset, littleEndian);
   }
 
   /** Writes a signed 16-bit integer. */
   setInt16(address: number | bigint, value: number, littleEndian = true): void {
     requireInteger(value);
-    const offset = this.translator.find(address, 2, true);
-    this.translator.pool.view.setInt16(offset, value, littleEndian);
-    if (offset === SCRATCH) this.translator.storeScratch(address, 2);
+    const { translator } = this;
+    const offset = translator.find(address, STORE - 2);
+    translator.pool.view.setInt16(offset, value, littleEndian);
+    if (!offset) translator.storeScratch(address, 2);
   }
 
   /** Reads an unsigned 16-bit integer. */
   getUint16(address: number | bigint, littleEndian = true): number {
-    const offset = this.translator.find(address, 2, false);
+    const offset = this.translator.find(address, LOAD - 2);
     return this.translator.pool.view.getUint16(offset, littleEndian);
   }
 
   /** Writes an unsigned 16-bit integer. */
   setUint16(address: number | bigint, value: number, littleEndian = true): void {
     requireInteger(value);
-    const offset = this.translator.find(address, 2, true);
-    this.translator.pool.view.setUint16(offset, value, littleEndian);
-    if (offset === SCRATCH) this.translator.storeScratch(address, 2);
+    const { translator } = this;
+    const offset = translator.find(address, STORE - 2);
+    translator.pool.view.setUint16(offset, value, littleEndian);
+    if (!offset) translator.storeScratch(address, 2);
   }
 
   /** Reads a signed 32-bit integer. */
   getInt32(address: number | bigint, littleEndian = true): number {
-    const offset = this.translator.find(address, 4, false);
+    const offset = this.translator.find(address, LOAD - 4);
     return this.translator.pool.view.getInt32(offset, littleEndian);
   }
 
   /** Writes a signed 32-bit integer. */
   setInt32(address: number | bigint, value: number, littleEndian = true): void {
     requireInteger(value);
-    const offset = this.translator.find(address, 4, true);
-    this.translator.pool.view.setInt32(offset, value, littleEndian);
-    if (offset === SCRATCH) this.translator.storeScratch(address, 4);
+    const { translator } = this;
+    const offset = translator.find(address, STORE - 4);
+    translator.pool.view.setInt32(offset, value, littleEndian);
+    if (!offset) translator.storeScratch(address, 4);
   }
 
   /** Reads an unsigned 32-bit integer. */
   getUint32(address: number | bigint, littleEndian = true): number {
-    const offset = this.translator.find(address, 4, false);
+    const offset = this.translator.find(address, LOAD - 4);
     return this.translator.pool.view.getUint32(offset, littleEndian);
   }
 
   /** Writes an unsigned 32-bit integer. */
   setUint32(address: number | bigint, value: number, littleEndian = true): void {
     requireInteger(value);
-    const offset = this.translator.find(address, 4, true);
-    this.translator.pool.view.setUint32(offset, value, littleEndian);
-    if (offset === SCRATCH) this.translator.storeScratch(address, 4);
+    const { translator } = this;
+    const offset = translator.find(address, STORE - 4);
+    translator.pool.view.setUint32(offset, value, littleEndian);
+    if (!offset) translator.storeScratch(address, 4);
   }
 
   /** Reads a 32-bit float. */
   getFloat32(address: number | bigint, littleEndian = true): number {
-    const offset = this.translator.find(address, 4, false);
+    const offset = this.translator.find(address, LOAD - 4);
     return this.translator.pool.view.getFloat32(offset, littleEndian);
   }
 
   /** Writes a 32-bit float. */
   setFloat32(address: number | bigint, value: number, littleEndian = true): void {
     requireNumber(value);
-    const offset = this.translator.find(address, 4, true);
-    this.translator.pool.view.setFloat32(offset, value, littleEndian);
-    if (offset === SCRATCH) this.translator.storeScratch(address, 4);
+    const { translator } = this;
+    const offset = translator.find(address, STORE - 4);
+    translator.pool.view.setFloat32(offset, value, littleEndian);
+    if (!offset) translator.storeScratch(address, 4);
   }
 
   /** Reads a 64-bit float. */
   getFloat64(address: number | bigint, littleEndian = true): number {
-    const offset = this.translator.find(address, 8, false);
+    const offset = this.translator.find(address, LOAD - 8);
     return this.translator.pool.view.getFloat64(offset, littleEndian);
   }
 
   /** Writes a 64-bit float. */
   setFloat64(address: number | bigint, value: number, littleEndian = true): void {
     requireNumber(value);
-    const offset = this.translator.find(address, 8, true);
-    this.translator.pool.view.setFloat64(offset, value, littleEndian);
-    if (offset === SCRATCH) this.translator.storeScratch(address, 8);
+    const { translator } = this;
+    const offset = translator.find(address, STORE - 8);
+    translator.pool.view.setFloat64(offset, value, littleEndian);
+    if (!offset) translator.storeScratch(address, 8);
   }
 
   /** Reads a signed 64-bit integer. */
   getBigInt64(address: number | bigint, littleEndian = true): bigint {
-    const offset = this.translator.find(address, 8, false);
+    const offset = this.translator.find(address, LOAD - 8);
     return this.translator.pool.view.getBigInt64(offset, littleEndian);
   }
 
   /** Writes a signed 64-bit integer. */
   setBigInt64(address: number | bigint, value: bigint, littleEndian = true): void {
     requireBigint(value);
-    const offset = this.translator.find(address, 8, true);
-    this.translator.pool.view.setBigInt64(offset, value, littleEndian);
-    if (offset === SCRATCH) this.translator.storeScratch(address, 8);
+    const { translator } = this;
+    const offset = translator.find(address, STORE - 8);
+    translator.pool.view.setBigInt64(offset, value, littleEndian);
+    if (!offset) translator.storeScratch(address, 8);
   }
 
   /** Reads an unsigned 64-bit integer. */
   getBigUint64(address: number | bigint, littleEndian = true): bigint {
-    const offset = this.translator.find(address, 8, false);
+    const offset = this.translator.find(address, LOAD - 8);
     return this.translator.pool.view.getBigUint64(offset, littleEndian);
   }
 
   /** Writes an unsigned 64-bit integer. */
   setBigUint64(address: number | bigint, value: bigint, littleEndian = true): void {
     requireBigint(value);
-    const offset = this.translator.find(address, 8, true);
-    this.translator.pool.view.setBigUint64(offset, value, littleEndian);
-    if (offset === SCRATCH) this.translator.storeScratch(address, 8);
+    const { translator } = this;
+    const offset = translator.find(address, STORE - 8);
+    translator.pool.view.setBigUint64(offset, value, littleEndian);
+    if (!offset) translator.storeScratch(address, 8);
   }
 
   #address(address: number | bigint): number {

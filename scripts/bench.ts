@@ -77,6 +77,7 @@ function access(_folder: string, rounds: number): void {
   const pairs = [
     ["words", "DataView", 4],
     ["words after faults", "DataView", 4],
+    ["words four to a step", "DataView four to a step", 4],
     ["words in two blocks", "two DataViews", 4],
     ["words in 16 blocks", "DataView in 16 parts", 4],
     ["words at random", "DataView at random", 4],

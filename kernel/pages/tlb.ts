@@ -12,6 +12,14 @@ const WRITE = 2;
 const TAG_UNIT = 0x8000;
 
 /**
+ * One number for an access to a value: LOAD or STORE, less the value's size. Its low 15 bits are those that an aligned
+ * address may have beside its tag, and the rest are READ or WRITE.
+ */
+export type Access = number;
+export const LOAD = (READ + 1) * TAG_UNIT;
+export const STORE = (WRITE + 1) * TAG_UNIT;
+
+/**
  * A direct-mapped cache from a page's address to its place in the pool. It starts small, since most processes are, and
  * grows with its misses.
  *
@@ -35,10 +43,14 @@ export class Tlb {
 
   /** The index in the pool's words at which `address` can be read, or written; or a negative number. */
   wordAt(address: number, offsets: number, write: boolean): number {
-    const { entries } = this;
-    const entry = address >> 10 & this.mask;
-    const isHit = (entries[entry] >>> 0) * TAG_UNIT === address - (address & (0x7000 | offsets));
-    return isHit ? entries[entry | (write ? WRITE : READ)] | (address & 0xfff) >> 2 : -1;
+    if (!this.holds(address, 0x7000 | offsets)) return -1;
+    return this.entries[address >> 10 & this.mask | (write ? WRITE : READ)] | (address & 0xfff) >> 2;
+  }
+
+  /** The offset in the pool of an aligned value; negative for a miss, and beyond the pool's first 2 GiB. */
+  offsetOf(address: number | bigint, access: Access): number {
+    if (!this.holds(address, access)) return -1;
+    return this.entries[address >> 10 & this.mask | access >> 15] << 2 | address & 0xfff;
   }
 
   /** The pool's slot that `address` can be read from or written to, or -1. */
@@ -69,6 +81,11 @@ export class Tlb {
       const entry = page << 2 & mask;
       if (entries[entry] === (page / 8 | 0)) entries[entry | READ] = entries[entry | WRITE] = -1;
     }
+  }
+
+  private holds(address: number | bigint, untagged: number): address is number {
+    return typeof address === "number" &&
+      (this.entries[address >> 10 & this.mask] >>> 0) * TAG_UNIT === address - (address & untagged & 0x7fff);
   }
 
   #put(page: number, read: number, write: number): void {

@@ -1,4 +1,7 @@
 // Finds where in the pool a single value is, for `Memory`'s typed accessors.
+//
+// V8 inlines a function of up to 75 bytes of bytecode without charge if an argument is the result of arithmetic, as an
+// `Access` is. Each step here and in the TLB is that short, so a caller can have many accessors inlined.
 import { unsigned } from "../arguments.ts";
 import { outOfLine } from "../out_of_line.ts";
 import type { Task } from "../task.ts";
@@ -7,7 +10,7 @@ import { locate, readScratch, unstoredPages, writeScratch } from "./bulk.ts";
 import { WRITE } from "./demand.ts";
 import { faultRange, resolve } from "./fault.ts";
 import type { Pool } from "./pool.ts";
-import type { Tlb } from "./tlb.ts";
+import { type Access, LOAD, STORE, type Tlb } from "./tlb.ts";
 import type { Windows } from "./windows.ts";
 
 const { abs } = Math;
@@ -15,6 +18,12 @@ const isInteger = Number.isInteger as (value: unknown) => value is number;
 
 /** After so many accesses outside the windows, one is resolved as if it had faulted, which opens a window there. */
 const PATIENCE = 1000;
+
+/** An accessor with the faults inlined would be too large to be inlined in turn. */
+const findSlowly = outOfLine((translator: Translator, address: number | bigint, access: Access): number => {
+  const write = access > LOAD;
+  return translator.findSlowly(address, (write ? STORE : LOAD) - access, write);
+});
 
 export class Translator {
   declare readonly pool: Pool;
@@ -32,15 +41,23 @@ export class Translator {
   }
 
   /** Where a value can be read, or written. One that crosses a page passes through the scratch slot, at 0. */
-  find(address: number | bigint, size: number, write: boolean): number {
-    if (isInteger(address)) {
-      const { windows } = this;
-      if (abs(address - windows.middle) <= windows.reach) return (address | 0) + windows.shift | 0;
-      if (abs(address - windows.secondMiddle) <= windows.secondReach) return (address | 0) + windows.secondShift | 0;
-      const word = this.tlb.wordAt(address, 0x1000 - size, write); // An aligned value lies within a page.
-      if (word >= 0 && --this.patience > 0) return (word << 2 | address & 3) >>> 0;
-    }
-    return findSlowly(this, address, size, write) >>> 0;
+  find(address: number | bigint, access: Access): number {
+    const { windows } = this;
+    return isInteger(address) && abs(address - windows.middle) <= windows.reach
+      ? (address | 0) + windows.shift | 0
+      : this.findInSecondWindow(address, access);
+  }
+
+  private findInSecondWindow(address: number | bigint, access: Access): number {
+    const { windows } = this;
+    return isInteger(address) && abs(address - windows.secondMiddle) <= windows.secondReach
+      ? (address | 0) + windows.secondShift | 0
+      : this.findInTlb(address, access);
+  }
+
+  private findInTlb(address: number | bigint, access: Access): number {
+    const offset = this.tlb.offsetOf(address, access);
+    return offset >= 0 && --this.patience > 0 ? offset : findSlowly(this, address, access) >>> 0;
   }
 
   /** Finishes a write for which `find` gave the scratch slot. */
@@ -64,9 +81,3 @@ export class Translator {
     return resolve(task, start, write) * PAGE_SIZE + (start & 0xfff);
   }
 }
-
-/** An accessor with the faults inlined would be too large to be inlined in turn. */
-const findSlowly = outOfLine(
-  (translator: Translator, address: number | bigint, size: number, write: boolean): number =>
-    translator.findSlowly(address, size, write),
-);

@@ -53,6 +53,29 @@ const OPERATIONS: Record<string, () => (steps: number) => void> = {
   words: () => countUpIn(storedBlock()),
   // The warm-up faults the block in, so the engine compiles the accessors with their slow paths.
   "words after faults": () => countUpIn(libc.malloc(SIZE)),
+  // A record's fields: eight calls in one function, which all have to be inlined.
+  "words four to a step"() {
+    const block = libc.malloc(SIZE);
+    return (steps) => {
+      for (let i = 0, at = 0; i < steps; i += 4, at = (at + 16) & (SIZE - 1)) {
+        memory.setUint32(block + at, memory.getUint32(block + at) + 1 & 0xffffff);
+        memory.setUint32(block + at + 4, memory.getUint32(block + at + 4) + 1 & 0xffffff);
+        memory.setUint32(block + at + 8, memory.getUint32(block + at + 8) + 1 & 0xffffff);
+        memory.setUint32(block + at + 12, memory.getUint32(block + at + 12) + 1 & 0xffffff);
+      }
+    };
+  },
+  "DataView four to a step"() {
+    const view = new DataView(new ArrayBuffer(SIZE));
+    return (steps) => {
+      for (let i = 0, at = 0; i < steps; i += 4, at = (at + 16) & (SIZE - 1)) {
+        view.setUint32(at, view.getUint32(at, true) + 1 & 0xffffff, true);
+        view.setUint32(at + 4, view.getUint32(at + 4, true) + 1 & 0xffffff, true);
+        view.setUint32(at + 8, view.getUint32(at + 8, true) + 1 & 0xffffff, true);
+        view.setUint32(at + 12, view.getUint32(at + 12, true) + 1 & 0xffffff, true);
+      }
+    };
+  },
   "words in two blocks"() {
     const [block, other] = [storedBlock(), storedBlock()];
     return (steps) => {

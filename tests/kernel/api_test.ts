@@ -149,6 +149,19 @@ describe("a process's memory", () => {
     assertEquals(process.usage(), before);
   });
 
+  it("checks an address and an access alike on a page that it has just read", () => {
+    const { process, memory } = boot();
+    const start = process.mmap(0, 2 * PAGE_SIZE, WRITABLE, PRIVATE);
+    memory.setUint8(start + PAGE_SIZE, 2); // First, so that the two pages are not in a row on the host.
+    memory.setUint8(start + PAGE_SIZE - 1, 1);
+    process.mprotect(start, 2 * PAGE_SIZE, 1);
+    assertEquals([memory.getUint8(start + PAGE_SIZE - 1), memory.getUint16(start + PAGE_SIZE - 1)], [1, 0x201]);
+    assertThrows(() => memory.getUint8(start + 0.5), RangeError);
+    assertThrows(() => memory.getUint8(`${start}`), TypeError);
+    assertEquals(memory.getUint8(BigInt(start + PAGE_SIZE)), 2);
+    assertEquals(mustDie(() => memory.setUint8(start, 1)).signal, "SIGSEGV");
+  });
+
   it("takes no address near a busy buffer for one within it", () => {
     for (const distance of [-1, 16 * PAGE_SIZE - 3, 2 ** 32, -(2 ** 32), 2 ** 52]) {
       const { process, memory } = boot();
