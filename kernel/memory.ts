@@ -1,7 +1,7 @@
 import { describe, inRange, int, unsigned } from "./arguments.ts";
 import { copy, fill, readCopy, readInto, unstoredPages, writeFrom } from "./pages/bulk.ts";
-import { READ, WRITE } from "./pages/demand.ts";
-import { faultRange } from "./pages/fault.ts";
+import { READ } from "./pages/demand.ts";
+import { faultRange, touch } from "./pages/fault.ts";
 import * as accesses from "./pages/tlb.ts";
 import { Translator } from "./pages/translator.ts";
 import type { Task } from "./task.ts";
@@ -64,7 +64,7 @@ export class Memory {
   /** Takes a write fault on every page of a range, and leaves its contents as they are. */
   touch(address: number | bigint, length: number | bigint): void {
     this.#task.machine.records.requireRoom(0);
-    faultRange(this.#task, this.#address(address), unsigned(length, "touch: the length"), WRITE);
+    touch(this.#task, this.#address(address), unsigned(length, "touch: the length"));
   }
 
   /** Takes a read fault on every page of a range. */

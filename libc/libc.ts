@@ -244,7 +244,8 @@ export class Libc {
   frame<Result>(body: () => Result): Result {
     if (typeof body !== "function") throw new TypeError(`frame takes a function, but was given ${describe(body)}`);
     const outlives = "frame cannot take an async function or a generator: the frame would end before it did";
-    if (/Async|Generator/.test(Object.prototype.toString.call(body))) throw new TypeError(outlives);
+    const kind = (body as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
+    if (kind !== undefined && /Async|Generator/.test(kind)) throw new TypeError(outlives);
     const close = openFrame(this);
     try {
       const result = body();

@@ -63,6 +63,17 @@ export function faultRange(task: Task, address: number, length: number, intent: 
   }
 }
 
+/** Takes a write fault on every page of a range. */
+export function touch(task: Task, address: number, length: number): void {
+  const { touched } = task.pages.tlb;
+  const page = Math.floor(address / PAGE_SIZE);
+  // In a longer range, one page's fault may take another away again.
+  const isOnePage = length > 0 && (address & 0xfff) + length <= PAGE_SIZE;
+  if (isOnePage && touched.has(page)) return;
+  faultRange(task, address, length, WRITE);
+  if (isOnePage) touched.add(page);
+}
+
 /** The byte that fills the page of `address`, or -1 if its bytes are stored; and where pages like it end. */
 export function contentsAt(task: Task, address: number): { fill: number; end: number } {
   const page = Math.floor(address / PAGE_SIZE);

@@ -1,5 +1,6 @@
 import { PAGE_SIZE } from "../units.ts";
 import type { NearTable } from "./near_table.ts";
+import { TouchedPages } from "./touched.ts";
 import { Windows } from "./windows.ts";
 
 const FIRST_SIZE = 8;
@@ -34,10 +35,12 @@ export class Tlb {
   /** Quicker ways to writable pages, for the allocator and for `Memory`. They are flushed with this cache. */
   declare readonly near: NearTable;
   declare readonly windows: Windows;
+  declare readonly touched: TouchedPages;
 
   constructor(near: NearTable) {
     this.near = near;
     this.windows = new Windows();
+    this.touched = new TouchedPages();
     this.#reset(FIRST_SIZE);
   }
 
@@ -76,6 +79,7 @@ export class Tlb {
     const { entries, mask } = this;
     this.near.flush(start, end);
     this.windows.flush(start, end);
+    this.touched.flush(start, end);
     if (end - start > mask / STRIDE) return void entries.fill(-1);
     for (let page = start; page < end; page++) {
       const entry = page << 2 & mask;

@@ -143,11 +143,14 @@ describe("the typed accessors", () => {
   const PAGES = 40;
 
   /** Works through three buffers, amid calls that change them. Returns all that can be seen of the outcome. */
-  function outcome(script, hasWindows) {
+  function outcome(script, hasShortCuts) {
     const { kernel, process: first } = boot({ swap: MiB });
     const seen = [];
     let process = first;
-    const prepare = () => hasWindows || (taskOf(process).pages.tlb.windows.open = () => {});
+    const prepare = () => {
+      const { windows, touched } = taskOf(process).pages.tlb;
+      if (!hasShortCuts) windows.open = touched.add = () => {};
+    };
     prepare();
     const buffers = [BASE, 2 ** 32 + BASE, 2 ** 47 - 2 ** 30];
     for (const at of buffers) {
@@ -163,6 +166,10 @@ describe("the typed accessors", () => {
       else {
         const death = deathIn(() => {
           if (kind === "fill") return process.memory.fill(at, choice, length);
+          if (kind === "touch") {
+            for (let offset = 0; offset < length; offset += PAGE_SIZE) process.memory.touch(at + offset + choice, 8);
+            return;
+          }
           let sum = 0;
           for (let i = 0; i < 1500; i++) {
             const address = at + length - 8 - i * choice % (length - 7);
@@ -179,10 +186,16 @@ describe("the typed accessors", () => {
     return seen;
   }
 
-  it("give the same through the windows as without them", () => {
-    const kind = fc.constantFrom("load", "store", "store", "store", "fill", "mprotect", "madvise", "remap", "fork");
+  const CHANGES = ["fill", "mprotect", "madvise", "remap", "fork"];
+
+  it("give the same through the windows as without them", () => assertAlike(["load", "store", "store", "store"], 2));
+
+  it("skip only a touch that would change nothing", () => assertAlike(["load", "touch", "touch", "touch"], 0));
+
+  function assertAlike(uses, lastBuffer) {
+    const kind = fc.constantFrom(...uses, ...CHANGES);
     const count = fc.integer({ min: 1, max: PAGES });
-    const step = fc.record({ kind, buffer: fc.nat(2), page: fc.nat(PAGES - 1), count, choice: fc.nat(99) });
+    const step = fc.record({ kind, buffer: fc.nat(lastBuffer), page: fc.nat(PAGES - 1), count, choice: fc.nat(99) });
     fc.assert(
       fc.property(
         fc.array(step, { minLength: 40, maxLength: 40 }),
@@ -190,7 +203,7 @@ describe("the typed accessors", () => {
       ),
       { seed: 10, numRuns: RUNS, endOnFailure: true },
     );
-  });
+  }
 });
 
 describe("a span tree", () => {
