@@ -44,6 +44,7 @@ export function signed(value: number | bigint, what: string): number {
 
 /** A C `int`. Unsigned values are taken too, since flags are often written so. */
 export function int(value: number | bigint, what: string): number {
+  if (typeof value === "number" && (value | 0) === value) return value | 0;
   requireInteger(value, what, -(2 ** 31), 2 ** 32, "-2^31 to 2^32 - 1");
   return Number(value) | 0;
 }

@@ -65,6 +65,12 @@ export function unstoredPages(task: Task, address: number, length: number): numb
 }
 
 export function fill(task: Task, address: number, length: number, byte: number): void {
+  const slot = (address & 0xfff) + length <= PAGE_SIZE ? task.pages.tlb.slotOf(address, true) : -1;
+  if (slot >= 0) task.machine.frames.pool.fill(slot * PAGE_SIZE + (address & 0xfff), length, byte);
+  else fillPages(task, address, length, byte);
+}
+
+function fillPages(task: Task, address: number, length: number, byte: number): void {
   if (address > 2 ** 53) return faultRange(task, address, length, WRITE);
   const end = address + length;
   for (let at = address; at < end;) {

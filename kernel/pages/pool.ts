@@ -6,6 +6,8 @@ export const POOL_CAPACITY = 4 * GiB;
 /** A call that began under the limit may finish this far above it, so that the heap is not left half changed. */
 const GRACE_PAGES = 64 * MiB / PAGE_SIZE;
 const FIRST_SLOTS = 16;
+/** Up to this length a loop is quicker than a call into the engine. */
+const FEW_BYTES = 128;
 
 /**
  * The host memory for pages that are not one repeated byte: one buffer of page-sized slots. Slot 0 is scratch space.
@@ -16,6 +18,7 @@ export class Pool {
   declare halfWords: Uint16Array;
   declare words: Int32Array;
   declare view: DataView;
+  /** Kept in the engine's integer form, since most calls look at it. */
   usedPages = 0;
   /** How many slots the latest `take` gave. */
   granted = 0;
@@ -46,7 +49,7 @@ export class Pool {
     const last = ranges.length - 2;
     const slot = last < 0 ? this.#extend(wanted) : ranges[last];
     this.granted = last < 0 ? wanted : Math.min(wanted, ranges[last + 1]);
-    this.usedPages += this.granted;
+    this.usedPages = this.usedPages + this.granted | 0;
     if (last >= 0) {
       ranges[last] += this.granted;
       if ((ranges[last + 1] -= this.granted) === 0) ranges.length = last;
@@ -55,7 +58,7 @@ export class Pool {
   }
 
   give(slot: number, count: number): void {
-    this.usedPages -= count;
+    this.usedPages = this.usedPages - count | 0;
     if (slot + count === this.#untouchedFrom) this.#untouchedFrom = slot;
     else this.#freeRanges.push(slot, count);
   }
@@ -67,6 +70,15 @@ export class Pool {
       this.bytes.fill(byte, slot * PAGE_SIZE, (slot + 1) * PAGE_SIZE);
     }
     return this.#uniformSlots[byte];
+  }
+
+  fill(offset: number, length: number, byte: number): void {
+    const end = offset + length;
+    if (length < 4 || length > FEW_BYTES) return void this.bytes.fill(byte, offset, end);
+    const { view } = this;
+    const word = Math.imul(byte, 0x01010101);
+    for (; offset < end - 4; offset += 4) view.setInt32(offset, word, true);
+    view.setInt32(end - 4, word, true);
   }
 
   #extend(count: number): number {

@@ -126,6 +126,16 @@ describe("a process's memory", () => {
     }
   });
 
+  it("fills a short range to the byte", () => {
+    const { process, memory } = boot();
+    const start = process.mmap(0, PAGE_SIZE, WRITABLE, PRIVATE);
+    for (let length = 0; length < 140; length++) {
+      memory.write(start, pattern(150, 1));
+      memory.fill(start + 3, 0xfe, length);
+      assertEquals(memory.read(start, 150), pattern(150, 1).fill(0xfe, 3, 3 + length));
+    }
+  });
+
   it("reads into an array, across pages of every kind", () => {
     const { process, memory } = boot();
     const start = process.mmap(0, 3 * PAGE_SIZE, WRITABLE, PRIVATE);
