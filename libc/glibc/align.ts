@@ -2,12 +2,14 @@
 import { alignUp } from "../../kernel/units.ts";
 import type { Arena } from "./arena.ts";
 import { compact } from "./arena_memory.ts";
-import { BELOW_IN_USE, BLOCK, chunkSizeFor, MAPPED, MIN_CHUNK, SIZE, sizeOf } from "./chunk.ts";
+import * as layout from "./chunk.ts";
 import type { Heap } from "./heap.ts";
 import { placeChunk } from "./mapped.ts";
 import { releaseOwn } from "./release.ts";
 import { setSize } from "./resize.ts";
 import type { ThreadCache } from "./thread_cache.ts";
+
+const { BELOW_IN_USE, BLOCK, chunkSizeFor, MAPPED, MIN_CHUNK, SIZE, sizeOf } = layout;
 
 const FIT_ASSERTION = "newsize >= nb && (((unsigned long) (chunk2mem (p))) % alignment) == 0";
 

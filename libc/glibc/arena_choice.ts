@@ -1,9 +1,11 @@
 // Which arena a thread uses, and which one a chunk belongs to.
 import { alignDown } from "../../kernel/units.ts";
 import type { Arena } from "./arena.ts";
-import { BLOCK, MAPPED, SECONDARY, SIZE } from "./chunk.ts";
+import * as layout from "./chunk.ts";
 import type { Heap } from "./heap.ts";
 import { createArena, HEAP_SIZE } from "./secondary_heap.ts";
+
+const { BLOCK, MAPPED, SECONDARY, SIZE } = layout;
 
 const ARENAS_PER_PROCESSOR = 8;
 
@@ -14,6 +16,8 @@ const NAMES = {
   realloc: ["__libc_realloc", "newp", "ar_ptr"],
   calloc: ["__libc_calloc", "mem", "av"],
 };
+
+export type CheckedCall = keyof typeof NAMES;
 
 /** An arena for a thread that is leaving `old`: an idle one, a new one, or past the limit a shared one. Null if refused. */
 export function chooseArena(heap: Heap, request: number, old: Arena | null): Arena | null {
@@ -52,7 +56,7 @@ export function claimedArena(heap: Heap, chunk: number, head: number): number {
 }
 
 /** Returns a new block, or 0, once its flags are seen to lead to its arena. A free chunk's may have been overwritten. */
-export function requireFrom(arena: Arena | null, block: number, call: keyof typeof NAMES): number {
+export function requireFrom(arena: Arena | null, block: number, call: CheckedCall): number {
   if (block === 0 || arena === null) return block;
   const { heap, memory } = arena;
   const head = memory.size(memory.placeOf(block), SIZE - BLOCK);
@@ -60,7 +64,7 @@ export function requireFrom(arena: Arena | null, block: number, call: keyof type
   return block;
 }
 
-function failOwnership(heap: Heap, block: number, call: keyof typeof NAMES): never {
+function failOwnership(heap: Heap, block: number, call: CheckedCall): never {
   const [place, name, arena = heap.runtime.hasHadThreads ? "ar_ptr" : "&main_arena"] = NAMES[call];
   const chunk = `(mem2chunk (${name}))`;
   heap.failAssertion(

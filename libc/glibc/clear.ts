@@ -1,7 +1,9 @@
 // How much of a block calloc zeroes.
 import type { Arena } from "./arena.ts";
-import { BLOCK, MIN_CHUNK, SIZE, sizeOf } from "./chunk.ts";
+import * as layout from "./chunk.ts";
 import type { Heap } from "./heap.ts";
+
+const { BLOCK, MIN_CHUNK, SIZE, sizeOf } = layout;
 
 /** A chunk of up to this size is cleared as if its size were a multiple of 16, which an overwritten one may not be. */
 const SMALL = 80;
@@ -14,6 +16,6 @@ export function clear(heap: Heap, block: number, size: number): void {
 
 /** How much of the top, and beyond it, may have been written before. */
 export function usedPartOfTop(arena: Arena): number {
-  const topSize = sizeOf(arena.words.load(arena.topAddress, SIZE));
+  const topSize = sizeOf(arena.memory.size(arena.top, SIZE));
   return arena.number === 0 ? topSize : Math.max(topSize, arena.segments.at(-1)!.writableEnd - arena.topAddress);
 }

@@ -5,7 +5,7 @@ import { asSigned, Words } from "../words.ts";
 import { cutAligned, paddedRequest, roundAlignment } from "./align.ts";
 import { allocate, handOver } from "./allocate.ts";
 import type { Arena } from "./arena.ts";
-import { arenaAt, chooseArena, claimedArena, leaveArena, requireFrom } from "./arena_choice.ts";
+import { arenaAt, type CheckedCall, chooseArena, claimedArena, leaveArena, requireFrom } from "./arena_choice.ts";
 import { compact } from "./arena_memory.ts";
 import { CACHE_BYTES, HEADS_OFFSET } from "./cache_layout.ts";
 import * as layout from "./chunk.ts";
@@ -54,8 +54,7 @@ export class GlibcAllocator implements Allocator, Extensions {
       const bin = this.cache.binFor(chunkSizeFor(request));
       if (bin >= 0 && this.cache.count(bin) > 0) return this.cache.take(bin);
       const block = this.#allocate(request, request);
-      const isPlain = this.#lastUsed?.number === 0 && this.quick.isInMainArena(block);
-      return isPlain ? block : requireFrom(this.#lastUsed, block, "malloc");
+      return this.#requireFrom(this.#lastUsed, block, "malloc");
     } catch (error) {
       return this.heap.survive(error, "malloc");
     }
@@ -70,7 +69,7 @@ export class GlibcAllocator implements Allocator, Extensions {
       const oldTop = arena?.topAddress;
       const dirtyBytes = arena === null ? 0 : usedPartOfTop(arena);
       const block = runtime.hasHadThreads ? this.#allocateOrRetry(arena, request, request) : this.#allocate(request, 0);
-      if (requireFrom(this.#lastUsed, block, "calloc") === 0) return 0;
+      if (this.#requireFrom(this.#lastUsed, block, "calloc") === 0) return 0;
       const head = words.load(block, SIZE - BLOCK);
       const isPerturbed = parameters.perturb !== 0;
       if (head & MAPPED) words.fill(block, isPerturbed ? request : 0, 0);
@@ -115,7 +114,7 @@ export class GlibcAllocator implements Allocator, Extensions {
       if (head & MAPPED) return this.#reallocMapped(chunk, sizeOf(head), request);
       const owner = arenaAt(heap, arena);
       const resized = resize(owner, this.cache, owner.memory.placeOf(chunk), compact(chunkSizeFor(request)));
-      if (resized !== 0 || !heap.runtime.hasHadThreads) return requireFrom(owner, resized, "realloc");
+      if (resized !== 0 || !heap.runtime.hasHadThreads) return this.#requireFrom(owner, resized, "realloc");
       const moved = this.malloc(request);
       if (moved === 0) return 0;
       heap.words.copy(moved, block, sizeOf(head) - 8);
@@ -135,7 +134,7 @@ export class GlibcAllocator implements Allocator, Extensions {
       const block = this.#allocate(paddedRequest(alignment, request), request + alignment + 32);
       if (block === 0) return 0;
       const arena = this.#lastUsed;
-      return requireFrom(arena, cutAligned(this.heap, arena, this.cache, block, alignment, request), "memalign");
+      return this.#requireFrom(arena, cutAligned(this.heap, arena, this.cache, block, alignment, request), "memalign");
     } catch (error) {
       return this.heap.survive(error, "memalign");
     }
@@ -189,6 +188,10 @@ export class GlibcAllocator implements Allocator, Extensions {
     if (address !== 0) this.#mustFinish(() => this.#freeCache(address));
     if (this.#arena !== null) leaveArena(this.#arena);
     this.#arena = null;
+  }
+
+  #requireFrom(arena: Arena | null, block: number, call: CheckedCall): number {
+    return arena?.number === 0 && this.quick.isInMainArena(block) ? block : requireFrom(arena, block, call);
   }
 
   #start(): void {

@@ -30,6 +30,11 @@ const freeUncached = outOfLine((heap: Heap, block: number, head: number): boolea
   return head !== 0;
 });
 
+const canReadHeader = outOfLine(({ words: { tlb } }: Heap, block: number): boolean => {
+  tlb.promote(alignDown(block, HEAP_SIZE));
+  return tlb.wordAt(alignDown(block, HEAP_SIZE), 0, false) >= 0;
+});
+
 export class QuickCache implements QuickCalls {
   /** The two terms with which `open` would find the cache. Page 0, which always misses, stands for nowhere. */
   declare private page: number;
@@ -101,7 +106,7 @@ export class QuickCache implements QuickCalls {
   }
 
   /** Caches a block and returns CACHED; or returns its size word if it is for the arena, and 0 if anything is unusual. */
-  private put(address: unknown): number {
+  put(address: unknown): number {
     return this.putAt(address as number, this.find(address));
   }
 
@@ -143,7 +148,8 @@ export class QuickCache implements QuickCalls {
 
   /** glibc reads the header of such a block's heap before it caches the block, which must not fault. */
   private isSecondary(block: number, size: number): boolean {
-    return (size & (8 | MAPPED)) === 0 && this.heap.words.tlb.wordAt(alignDown(block, HEAP_SIZE), 0, false) >= 0;
+    return (size & (8 | MAPPED)) === 0 &&
+      (open(this.table.pages, block & -HEAP_SIZE) >= 0 || canReadHeader(this.heap, block));
   }
 }
 

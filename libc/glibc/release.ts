@@ -41,7 +41,9 @@ export function releaseOwn(arena: Arena, cache: ThreadCache, chunk: number): voi
   const { memory, heap } = arena;
   const head = memory.size(chunk, SIZE);
   const size = sizeOf(head);
-  if (releaseToCache(heap, cache, memory.addressOf(chunk), size)) return;
+  const address = memory.addressOf(chunk);
+  const answer = cache.quick.put(address + BLOCK);
+  if (answer < 0 || (answer === 0 && releaseToCache(heap, cache, address, size))) return;
   const follower = size <= heap.parameters.fastLimit ? arena.fastBins[fastBinFor(size)] : 0;
   releaseToArena(arena, chunk, head);
   if (follower !== 0 && fastBinFor(memory.size(follower, SIZE)) !== fastBinFor(size)) {

@@ -1,9 +1,11 @@
 import { allocate } from "./allocate.ts";
 import type { Arena } from "./arena.ts";
 import { unlink } from "./bins.ts";
-import { BELOW_IN_USE, BLOCK, MIN_CHUNK, SIZE, sizeOf } from "./chunk.ts";
+import * as layout from "./chunk.ts";
 import { isImpossible, releaseOwn } from "./release.ts";
 import type { ThreadCache } from "./thread_cache.ts";
+
+const { BELOW_IN_USE, BLOCK, MIN_CHUNK, SIZE, sizeOf } = layout;
 
 /** Resizes a chunk within its arena: in place, into the chunk above, or by moving. Returns the block, or 0. */
 export function resize(arena: Arena, cache: ThreadCache, chunk: number, size: number): number {

@@ -36,8 +36,8 @@ function assertAlike(isInThread, act, heapStart) {
 
 function play(script) {
   return ({ libc, memory, blocks, foreign, seen }) => {
-    for (const { which, size, scribble } of script) {
-      libc.free(blocks[which]);
+    for (const { call, which, size, scribble } of script) {
+      if (call !== "realloc") libc.free(blocks[which]);
       if (scribble !== null) {
         const { offset, value } = scribble;
         const at = blocks[which] + offset * 4;
@@ -46,7 +46,8 @@ function play(script) {
         else if (value === "foreign") memory.setBigUint64(at - at % 8, BigInt(foreign - 16));
         else memory.setUint32(at, value);
       }
-      seen.push(blocks[which] = libc.malloc(size));
+      const leading = { malloc: [], calloc: [1], realloc: [blocks[which]], memalign: [64] }[call];
+      seen.push(blocks[which] = libc[call](...leading, call === "realloc" ? size + 1 : size));
     }
   };
 }
@@ -57,7 +58,8 @@ describe("the allocator's quick paths", () => {
     const scribble = fc.record({ offset: fc.integer({ min: -4, max: 7 }), value });
     const rarely = fc.oneof({ arbitrary: fc.constant(null), weight: 150 }, { arbitrary: scribble, weight: 1 });
     const size = fc.oneof(fc.nat(9000), fc.constantFrom(40, 200, 1100, 1120, 3000));
-    const step = fc.record({ which: fc.nat(SLOTS - 1), size, scribble: rarely });
+    const call = fc.constantFrom("malloc", "malloc", "malloc", "calloc", "realloc", "memalign");
+    const step = fc.record({ call, which: fc.nat(SLOTS - 1), size, scribble: rarely });
     fc.assert(
       fc.property(
         // The main heap also where near addresses turn negative, and where they end.
