@@ -7,6 +7,7 @@ import { crowd, longScript, terabytes } from "./bench/scenarios.ts";
 
 const LOADS = [["small", 64, 240, 1.0], ["mixed", 10_000, 1000, 1.25], ["large", 10_000, 16_000, 3.0]] as const;
 const CLI = pathOf("../../cli/main.ts");
+const WASM_TOOLS = "apt install clang lld wasi-libc libclang-rt-14-dev-wasm32";
 const MiB = 2 ** 20;
 /**
  * Left alone, the host's malloc gives freed arrays back to the kernel or not, by the luck of the collector's timing,
@@ -30,20 +31,26 @@ function table(title: string, ...headings: string[]): void {
   row(...headings.map(() => "---"));
 }
 
+/** The path of dlmalloc as WebAssembly, or null if it cannot be built. */
+function buildWasm(folder: string): string | null {
+  const [wasm, empty] = ["dlmalloc.wasm", "empty.c"].map((name) => join(folder, name));
+  Deno.writeTextFileSync(empty, "");
+  const exports = ["malloc", "free", "calloc", "realloc", "aligned_alloc", "memset"].map((name) => `--export=${name}`);
+  const options = ["--target=wasm32-wasi", "-O2", "-nostartfiles", `-Wl,--no-entry,${exports.join()}`];
+  return tryToRun("clang", [...options, "-o", wasm, empty]) === null ? null : wasm;
+}
+
 /** Each peer's measurement, or what to install for it. */
 function preparePeers(folder: string): Record<string, ((slots: number, spread: number) => number) | string> {
-  const [wasm, empty, native] = ["dlmalloc.wasm", "empty.c", "churn"].map((name) => join(folder, name));
-  Deno.writeTextFileSync(empty, "");
-  const exports = "-Wl,--no-entry,--export=malloc,--export=free";
-  const hasWasm =
-    tryToRun("clang", ["--target=wasm32-wasi", "-O2", "-nostartfiles", exports, "-o", wasm, empty]) !== null;
+  const wasm = buildWasm(folder);
+  const native = join(folder, "churn");
   const hasNative = tryToRun("gcc", ["-O2", "-fno-builtin", "-o", native, pathOf("churn.c")]) !== null;
   const hasThing = tryToRun(Deno.execPath(), ["run", "--allow-all", pathOf("churn.ts"), "thi.ng", "1", "1"]) !== null;
   return {
     "brkmap": (slots, spread) => measure("churn.ts", ["brkmap", slots, spread]),
-    "wasm dlmalloc": hasWasm
+    "wasm dlmalloc": wasm !== null
       ? (slots, spread) => measure("churn.ts", ["dlmalloc", slots, spread, wasm])
-      : "apt install clang lld wasi-libc libclang-rt-14-dev-wasm32",
+      : WASM_TOOLS,
     "native glibc": hasNative
       ? (slots, spread) => Number(tryToRun(native, [`${slots}`, `${spread}`]))
       : "apt install gcc",
@@ -70,6 +77,28 @@ function allocators(folder: string, rounds: number): void {
   for (const [name, peer] of peers) {
     if (typeof peer === "string") console.log(`\n${name} was skipped: it needs ${peer}`);
   }
+}
+
+function calls(folder: string, rounds: number): void {
+  const wasm = buildWasm(folder);
+  table("Other calls under the small load, in ns", "Step", "brkmap", "wasm dlmalloc", "brkmap ÷ dlmalloc");
+  for (
+    const name of [
+      "free and malloc in a thread",
+      "free and calloc",
+      "free and aligned_alloc",
+      "realloc",
+      "memset",
+      "frame and alloca",
+    ]
+  ) {
+    const [ours, theirs] = inTurns(rounds, [
+      () => measure("calls.ts", ["brkmap", name]),
+      () => wasm === null ? NaN : measure("calls.ts", ["dlmalloc", name, wasm]),
+    ]);
+    row(name, ours, ...wasm === null ? ["skipped", "skipped"] : [theirs, (ours / theirs).toFixed(2)]);
+  }
+  if (wasm === null) console.log(`\nwasm dlmalloc was skipped: it needs ${WASM_TOOLS}`);
 }
 
 function access(_folder: string, rounds: number): void {
@@ -158,6 +187,7 @@ function start(folder: string, rounds: number): void {
 
 const PARTS: Record<string, (folder: string, rounds: number) => void> = {
   allocators,
+  calls,
   access,
   mappings,
   commands,
