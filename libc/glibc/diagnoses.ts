@@ -12,6 +12,7 @@ const MEANINGS: [RegExp, string][] = [
   [/invalid pointer/, "the pointer is not one that malloc returned, or the header below it was overwritten"],
   [/arena_for_chunk/, `a free chunk's flags name another arena than the one that it is in: ${OVERFLOW}`],
   [/ar_ptr == av/, "the header of a thread's heap was overwritten"],
+  [/heap_trim/, `the end of a thread's full heap is not as malloc left it: ${OVERFLOW}`],
   [/top size|old_top/, `the size of the heap's top chunk is impossible: ${OVERFLOW}`],
   [/next size|next->/, "the header of the next chunk is impossible: most likely a write ran past the end of a block"],
   [/break adjusted/, "the program moved the break down into memory that malloc was using"],

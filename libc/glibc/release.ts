@@ -9,7 +9,7 @@ import type { Heap } from "./heap.ts";
 import { trimMainHeap } from "./main_heap.ts";
 import { unmapChunk } from "./mapped.ts";
 import { quickCoalesce } from "./quick_arena.ts";
-import { trimSecondaryHeap } from "./secondary_heap.ts";
+import { trimSecondaryHeap } from "./secondary_trim.ts";
 import type { ThreadCache } from "./thread_cache.ts";
 
 // V8 folds a module's own constants into the code, but looks imported ones up at each use.

@@ -2,29 +2,20 @@
 //
 //   | header | the arena, in its first heap | chunks … top | not yet writable |
 //
-// The header starts with the arena's address, so that a chunk's address leads to its arena.
-import {
-  MADV_DONTNEED,
-  MAP_ANONYMOUS,
-  MAP_FIXED,
-  MAP_NORESERVE,
-  MAP_PRIVATE,
-  PROT_NONE,
-  PROT_READ,
-  PROT_WRITE,
-} from "../../kernel/constants.ts";
+// The header's words are the arena's address, so that a chunk's address leads to its arena; the previous heap; the size;
+// the writable size; and the page size. Only the first is read back.
+import { MAP_ANONYMOUS, MAP_NORESERVE, MAP_PRIVATE, PROT_NONE, PROT_READ, PROT_WRITE } from "../../kernel/constants.ts";
 import { alignDown, alignUp, KiB, MiB, PAGE_SIZE, pageUp } from "../../kernel/units.ts";
 import { Arena, ARENA_BYTES, type Segment } from "./arena.ts";
-import { compact } from "./arena_memory.ts";
-import { unlink } from "./bins.ts";
-import { BELOW_IN_USE, HEADER_SIZE, MIN_CHUNK, SECONDARY, SIZE, sizeOf } from "./chunk.ts";
+import { BELOW_IN_USE, HEADER_SIZE, MIN_CHUNK, SECONDARY, SIZE } from "./chunk.ts";
 import type { Heap } from "./heap.ts";
-import { resizeTop, spareInTop } from "./main_heap.ts";
+import { resizeTop } from "./main_heap.ts";
 import { releaseOwn } from "./release.ts";
 import type { ThreadCache } from "./thread_cache.ts";
 
 export const HEAP_SIZE = 64 * MiB;
-const HEAP_HEADER = 48;
+export const HEAP_HEADER = 48;
+const [PREVIOUS_HEAP, USED_SIZE, WRITABLE_SIZE, OWN_PAGE_SIZE] = [8, 16, 24, 32];
 const SMALLEST_HEAP = 32 * KiB;
 const ARENA_OVERHEAD = HEAP_HEADER + ARENA_BYTES + 16;
 
@@ -39,11 +30,20 @@ export function createArena(heap: Heap, request: number): Arena | null {
 }
 
 function addSegment(arena: Arena, start: number, firstChunk: number, end: number): void {
+  const segment = { start, firstChunk, end, writableEnd: end };
   arena.words.store(start, 0, arena.address);
-  arena.segments.push({ start, firstChunk, end, writableEnd: end });
+  arena.words.store(start, PREVIOUS_HEAP, arena.segments.at(-1)?.start ?? 0);
+  arena.words.store(start, OWN_PAGE_SIZE, PAGE_SIZE);
+  storeSizes(arena, segment, end);
+  arena.segments.push(segment);
   arena.systemBytes += end - start;
   arena.topAddress = firstChunk;
   resizeTop(arena, end - firstChunk);
+}
+
+export function storeSizes({ words }: Arena, { start, writableEnd }: Segment, end: number): void {
+  words.store(start, USED_SIZE, end - start);
+  words.store(start, WRITABLE_SIZE, writableEnd - start);
 }
 
 function mapHeap(heap: Heap, needed: number): { start: number; end: number } | null {
@@ -99,6 +99,7 @@ function extend(arena: Arena, segment: Segment, increment: number): boolean {
     if (process.mprotect(segment.writableEnd, end - segment.writableEnd, PROT_READ | PROT_WRITE) !== 0) return false;
     segment.writableEnd = end;
   }
+  storeSizes(arena, segment, end);
   arena.systemBytes += increment;
   resizeTop(arena, end - arena.topAddress);
   return true;
@@ -116,58 +117,4 @@ function closeOff(arena: Arena, cache: ThreadCache, oldTop: number, topSize: num
   if (fence === oldTop) return;
   words.store(oldTop, SIZE, usable + BELOW_IN_USE + SECONDARY);
   releaseOwn(arena, cache, arena.memory.placeOf(oldTop));
-}
-
-/** Unmaps heaps that have become empty, and gives back the pages of a large top. */
-export function trimSecondaryHeap(arena: Arena): void {
-  const { heap, words, segments } = arena;
-  const { topPad, trimThreshold } = heap.parameters;
-  if (words.load(segments.at(-1)!.start, 0) !== arena.address) heap.failAssertion("_int_free", "heap->ar_ptr == av", 0);
-  while (segments.length > 1 && arena.topAddress === segments.at(-1)!.firstChunk && dropLastHeap(arena));
-  const segment = segments.at(-1)!;
-  const topSize = sizeOf(words.load(arena.topAddress, SIZE));
-  const spare = topSize < trimThreshold ? 0 : spareInTop(topSize, topPad);
-  if (spare === 0 || segment.end - spare < segment.start + HEAP_HEADER || !givePagesBack(heap, segment, spare)) return;
-  const end = segment.end - spare;
-  arena.systemBytes -= spare;
-  resizeTop(arena, topSize - spare);
-  segment.end = end;
-}
-
-/** Moves the top back to the end of the previous heap, unless that would have too little room. */
-function dropLastHeap(arena: Arena): boolean {
-  const { heap, words, segments } = arena;
-  const [previous, empty] = segments.slice(-2);
-  const last = previous.end - HEADER_SIZE;
-  if (words.load(last, SIZE) !== BELOW_IN_USE) {
-    heap.failAssertion("heap_trim", "chunksize_nomask (p) == (0 | PREV_INUSE)", last);
-  }
-  const fence = last - words.load(last, 0);
-  const fenceHead = words.load(fence, SIZE);
-  if (sizeOf(fenceHead) + HEADER_SIZE >= 2 * MIN_CHUNK) {
-    heap.failAssertion("heap_trim", "new_size > 0 && new_size < (long) (2 * MINSIZE)", fence);
-  }
-  const top = fenceHead & BELOW_IN_USE ? fence : fence - words.load(fence, 0);
-  if (top <= previous.end - HEAP_SIZE) heap.failAssertion("heap_trim", "new_size > 0 && new_size < max_size", fence);
-  const wantedRoom = heap.parameters.topPad + MIN_CHUNK + PAGE_SIZE;
-  if (wantedRoom < 0 || previous.start + HEAP_SIZE - top < wantedRoom) return false;
-
-  segments.pop();
-  arena.systemBytes -= empty.end - empty.start;
-  if (heap.totals.nextHeapHint === empty.start + HEAP_SIZE) heap.totals.nextHeapHint = 0;
-  heap.runtime.process.munmap(empty.start, HEAP_SIZE);
-  if (top !== fence) unlink(arena, arena.memory.placeOf(top), compact(words.load(top, SIZE)));
-  arena.topAddress = top;
-  resizeTop(arena, previous.end - top);
-  return true;
-}
-
-/** Under strict overcommit the pages must lose their charge too, which only a new mapping does. */
-function givePagesBack({ runtime: { process }, totals }: Heap, segment: Segment, length: number): boolean {
-  const start = segment.end - length;
-  totals.shrinksByUnmapping ??= process.kernel.readFile("/proc/sys/vm/overcommit_memory") === "2\n";
-  if (!totals.shrinksByUnmapping) process.madvise(start, length, MADV_DONTNEED);
-  else if (process.mmap(start, length, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED) < 0) return false;
-  else segment.writableEnd = start;
-  return true;
 }
