@@ -5,6 +5,8 @@ import { GiB, MiB, PAGE_SIZE } from "../units.ts";
 export const POOL_CAPACITY = 4 * GiB;
 /** A call that began under the limit may finish this far above it, so that the heap is not left half changed. */
 const GRACE_PAGES = 64 * MiB / PAGE_SIZE;
+/** Rows are taken only while they leave no more than this unused, so they cost the host little. */
+export const MOST_IN_A_ROW = 64 * MiB / PAGE_SIZE;
 const FIRST_SLOTS = 16;
 /** Up to this length a loop is quicker than a call into the engine. */
 const FEW_BYTES = 128;
@@ -57,6 +59,14 @@ export class Pool {
     return slot;
   }
 
+  /** The first of `count` consecutive slots, for pages that will give up the ones that they have; or -1. */
+  takeRow(count: number): number {
+    const end = this.#untouchedFrom + count;
+    if (end - this.usedPages > MOST_IN_A_ROW || end > this.#limit || !this.#reach(end * PAGE_SIZE)) return -1;
+    this.usedPages = this.usedPages + count | 0;
+    return this.#extend(count);
+  }
+
   give(slot: number, count: number): void {
     this.usedPages = this.usedPages - count | 0;
     if (slot + count === this.#untouchedFrom) this.#untouchedFrom = slot;
@@ -83,22 +93,25 @@ export class Pool {
 
   #extend(count: number): number {
     const needed = (this.#untouchedFrom + count) * PAGE_SIZE;
-    if (needed > this.bytes.length) this.#grow(needed);
+    if (needed > POOL_CAPACITY) throw this.#exceeded();
+    if (!this.#reach(needed)) {
+      throw new LimitExceeded("maxStoredBytes", `cannot store ${needed} bytes of page contents: the host has no room`);
+    }
     this.#untouchedFrom += count;
     return this.#untouchedFrom - count;
   }
 
-  #grow(needed: number): void {
-    if (needed > POOL_CAPACITY) throw this.#exceeded();
+  /** Grows to `needed` bytes at least. Returns whether the host had room. */
+  #reach(needed: number): boolean {
+    if (needed <= this.bytes.length) return true;
     // The host gives untouched pages no memory, so generous steps cost nothing and save copies.
     const ceiling = Math.min(POOL_CAPACITY, (this.#limit + GRACE_PAGES + 257) * PAGE_SIZE);
     const bytes = tryToAllocate(Math.max(needed, Math.min(this.bytes.length * 16, ceiling))) ??
       tryToAllocate(Math.min(needed + (needed >>> 2 & -PAGE_SIZE), POOL_CAPACITY));
-    if (bytes === null) {
-      throw new LimitExceeded("maxStoredBytes", `cannot store ${needed} bytes of page contents: the host has no room`);
-    }
+    if (bytes === null) return false;
     bytes.set(this.bytes.subarray(0, this.#untouchedFrom * PAGE_SIZE));
     this.#adopt(bytes);
+    return true;
   }
 
   #adopt(bytes: Uint8Array): void {

@@ -9,7 +9,8 @@ import { PAGE_SIZE } from "../units.ts";
 import { locate, readScratch, unstoredPages, writeScratch } from "./bulk.ts";
 import { WRITE } from "./demand.ts";
 import { faultRange, resolve } from "./fault.ts";
-import type { Pool } from "./pool.ts";
+import { gather } from "./gather.ts";
+import { MOST_IN_A_ROW, type Pool } from "./pool.ts";
 import { type Access, LOAD, STORE, type Tlb } from "./tlb.ts";
 import type { Windows } from "./windows.ts";
 
@@ -18,6 +19,8 @@ const isInteger = Number.isInteger as (value: unknown) => value is number;
 
 /** After so many accesses outside the windows, one is resolved as if it had faulted, which opens a window there. */
 const PATIENCE = 1000;
+/** So many accesses lose about the time that it takes to move this many pages. */
+const PAGES_EARNED = 4;
 
 /** An accessor with the faults inlined would be too large to be inlined in turn. */
 const findSlowly = outOfLine((translator: Translator, address: number | bigint, access: Access): number => {
@@ -31,6 +34,8 @@ export class Translator {
   declare private readonly tlb: Tlb;
   declare private readonly windows: Windows;
   declare private patience: number;
+  /** How many pages `gather` may move. */
+  declare private earned: number;
 
   constructor(task: Task) {
     this.pool = task.machine.frames.pool;
@@ -38,6 +43,7 @@ export class Translator {
     this.tlb = task.pages.tlb;
     this.windows = task.pages.tlb.windows;
     this.patience = PATIENCE;
+    this.earned = 0;
   }
 
   /** Where a value can be read, or written. One that crosses a page passes through the scratch slot, at 0. */
@@ -78,6 +84,14 @@ export class Translator {
     }
     if (this.patience > 0) return locate(task, start, write);
     this.patience = PATIENCE;
+    this.gatherIfEarned(start);
     return resolve(task, start, write) * PAGE_SIZE + (start & 0xfff);
+  }
+
+  /** Tries only at each doubling, since a try in vain takes time too. */
+  private gatherIfEarned(address: number): void {
+    const earned = this.earned += PAGES_EARNED;
+    if ((earned & earned - 1) !== 0) return;
+    if (gather(this.task, address, earned) || earned === MOST_IN_A_ROW) this.earned = 0;
   }
 }

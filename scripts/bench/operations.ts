@@ -84,7 +84,7 @@ const OPERATIONS: Record<string, () => (steps: number) => void> = {
       }
     };
   },
-  // More blocks than there are windows, so most accesses go through the TLB.
+  // The blocks' pages are first written out of order, and are more runs than there are windows.
   "words in 16 blocks"() {
     const blocks = Float64Array.from({ length: 16 }, () => storedBlock(SIZE / 16));
     return (steps) => {

@@ -149,7 +149,9 @@ describe("the typed accessors", () => {
     let process = first;
     const prepare = () => {
       const { windows, touched } = taskOf(process).pages.tlb;
-      if (!hasShortCuts) windows.open = touched.add = () => {};
+      if (hasShortCuts) return;
+      windows.open = touched.add = () => {};
+      taskOf(process).machine.frames.pool.takeRow = () => -1;
     };
     prepare();
     const buffers = [BASE, 2 ** 32 + BASE, 2 ** 47 - 2 ** 30];
@@ -191,6 +193,52 @@ describe("the typed accessors", () => {
   it("give the same through the windows as without them", () => assertAlike(["load", "store", "store", "store"], 2));
 
   it("skip only a touch that would change nothing", () => assertAlike(["load", "touch", "touch", "touch"], 0));
+
+  /** Writes each page's number into it, in an order that leaves no two neighbours in a row on the host. */
+  function scatter(process, pages) {
+    const start = process.mmap(0, pages * PAGE_SIZE, WRITABLE, PRIVATE);
+    for (let page = pages; page-- > 0;) process.memory.setUint32(start + page * PAGE_SIZE, page);
+    return start;
+  }
+
+  function countUp({ memory }, start, pages, rounds) {
+    for (let i = 0; i < pages * rounds; i++) {
+      const at = start + i % pages * PAGE_SIZE;
+      memory.setUint32(at, memory.getUint32(at) + 1);
+    }
+  }
+
+  const counts = ({ memory }, start, pages) =>
+    new Set(Array.from({ length: pages }, (_, page) => memory.getUint32(start + page * PAGE_SIZE) - page));
+
+  it("gather much used pages into one run, and leave those that a child shares", () => {
+    const { kernel, process } = boot();
+    const start = scatter(process, 64);
+    const child = process.fork();
+    for (let page = 32; page-- > 0;) process.memory.touch(start + page * PAGE_SIZE, 1);
+    const before = [kernel.usage(), process.usage()];
+    countUp(process, start, 32, 1000);
+    for (let i = 0; i < 2000; i++) assertEquals(counts(child, start, 64).size, 1);
+    const runs = (each) => {
+      const found = [];
+      taskOf(each).pages.forEachRun(start / PAGE_SIZE, start / PAGE_SIZE + 64, (run) => found.push(run.mappers));
+      return found;
+    };
+    assertEquals(runs(process), [1, ...Array(32).fill(2)]);
+    assertEquals([counts(process, start, 32), counts(child, start, 64)], [new Set([1000]), new Set([0])]);
+    assertEquals([kernel.usage(), process.usage()], before);
+    audit(kernel);
+  });
+
+  it("gather nothing beyond maxStoredBytes", () => {
+    const { kernel, process } = boot({ maxStoredBytes: 100 * PAGE_SIZE });
+    const start = scatter(process, 64);
+    const { frames } = taskOf(process).machine;
+    countUp(process, start, 64, 1000);
+    assertEquals(counts(process, start, 64), new Set([1000]));
+    assert(frames.pool.bytes.subarray(100 * PAGE_SIZE).every((byte) => byte === 0));
+    audit(kernel);
+  });
 
   function assertAlike(uses, lastBuffer) {
     const kind = fc.constantFrom(...uses, ...CHANGES);

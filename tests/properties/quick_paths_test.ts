@@ -114,6 +114,18 @@ describe("the allocator's quick paths", () => {
     });
   });
 
+  it("follow the heap's pages when the accessors have had them gathered", () => {
+    assertAlike(false, ({ libc, memory, blocks, seen }) => {
+      for (const block of blocks) libc.free(block);
+      const row = Array.from({ length: 40 }, () => libc.malloc(20_000));
+      for (const block of row.toReversed()) memory.write(block, new Uint8Array(20_000).fill(1));
+      for (let i = 0; i < 200_000; i++) {
+        memory.setUint32(row[i % 40] + i % 19_000 * 4 % 20_000, i);
+        if (i % 100 === 0) libc.free(seen[seen.push(libc.malloc(i % 3000)) - 1]);
+      }
+    });
+  });
+
   it("pass a table on only to a process that has gone long without one", () => {
     const holders = new Set();
     const tables = Array.from({ length: 33 }, () => new NearTable(holders));
