@@ -73,18 +73,19 @@ export class QuickCache implements QuickCalls {
     const bin = size < 9 ? 0 : size - 9 >> 4;
     const { words, halfWords } = this.pool;
     const { pages } = this.table;
-    const cache = this.openCache(pages);
+    const cache = pages[this.page] ^ this.invertedWord; // As `openCache`.
     const count = cache * 2 + bin;
     if (bin >= this.bins || cache < 0 || !halfWords[count]) return 0;
     const head = cache + HEADS_INDEX + bin * 2;
     const block = words[head];
     const high = words[head | 1];
-    const link = open(pages, block);
+    const link = pages[block >>> 12] ^ ~(block >>> 2); // As `open`.
     if (link < 0 || block & 15 || high !== highHalfOf(block)) return 0;
     words[head] = words[link] ^ (block >>> 12 | high << 20);
     words[head | 1] = words[link | 1] ^ high >>> 12;
     halfWords[count]--;
-    words[link | 2] = words[link | 3] = 0;
+    words[link | 2] = 0;
+    words[link | 3] = 0;
     return (high + (block >>> 0) / 2 ** 32) * 2 ** 32; // As `wholeAddressOf`, with the half that is at hand.
   }
 
@@ -102,7 +103,7 @@ export class QuickCache implements QuickCalls {
   private find(address: unknown): number {
     if (typeof address !== "number") return -1;
     const block = address & -16;
-    return (block & 0xfff) !== 0 && wholeAddressOf(block) === address ? open(this.table.pages, block) : -1;
+    return block & 0xfff && wholeAddressOf(block) === address ? open(this.table.pages, block) : -1;
   }
 
   /** Caches a block and returns CACHED; or returns its size word if it is for the arena, and 0 if anything is unusual. */
@@ -115,13 +116,14 @@ export class QuickCache implements QuickCalls {
   }
 
   private putAt(address: number, link: number): number {
-    if (link < 0 || !this.bins) return 0;
+    const { bins } = this;
+    if (link < 0 || !bins) return 0;
     const { words, halfWords } = this.pool;
     const size = words[link - 2];
     const bin = (size >> 4) - 2;
     if (bin < 0 || words[link - 1] || words[link | 2] === KEY_LOW) return 0;
     if (size & UNUSUAL && !this.isSecondary(address, size)) return 0;
-    if (bin >= this.bins) return size;
+    if (bin >= bins) return size;
     const cache = this.openCache(this.table.pages);
     if (cache < 0) return 0;
     const count = cache * 2 + bin;
