@@ -88,8 +88,7 @@ function fillWithinPage(task: Task, address: number, length: number, byte: numbe
     faultRange(task, address, length, WRITE);
     if (contentsAt(task, address).fill === byte) return;
   }
-  const offset = locate(task, address, true);
-  task.machine.frames.pool.bytes.fill(byte, offset, offset + length);
+  task.machine.frames.pool.fill(locate(task, address, true), length, byte);
 }
 
 /** Copies as memmove does. */

@@ -31,8 +31,9 @@ const freeUncached = outOfLine((heap: Heap, block: number, head: number): boolea
 });
 
 const canReadHeader = outOfLine(({ words: { tlb } }: Heap, block: number): boolean => {
-  tlb.promote(alignDown(block, HEAP_SIZE));
-  return tlb.wordAt(alignDown(block, HEAP_SIZE), 0, false) >= 0;
+  const header = alignDown(block, HEAP_SIZE);
+  tlb.promote(header);
+  return tlb.wordAt(header, 0, false) >= 0;
 });
 
 export class QuickCache implements QuickCalls {
@@ -74,8 +75,8 @@ export class QuickCache implements QuickCalls {
     const { words, halfWords } = this.pool;
     const { pages } = this.table;
     const cache = pages[this.page] ^ this.invertedWord; // As `openCache`.
-    const count = cache * 2 + bin;
-    if (bin >= this.bins || cache < 0 || !halfWords[count]) return 0;
+    const countAt = cache * 2 + bin;
+    if (bin >= this.bins || cache < 0 || !halfWords[countAt]) return 0;
     const head = cache + HEADS_INDEX + bin * 2;
     const block = words[head];
     const high = words[head | 1];
@@ -83,7 +84,7 @@ export class QuickCache implements QuickCalls {
     if (link < 0 || block & 15 || high !== highHalfOf(block)) return 0;
     words[head] = words[link] ^ (block >>> 12 | high << 20);
     words[head | 1] = words[link | 1] ^ high >>> 12;
-    halfWords[count]--;
+    halfWords[countAt]--;
     words[link | 2] = 0;
     words[link | 3] = 0;
     return (high + (block >>> 0) / 2 ** 32) * 2 ** 32; // As `wholeAddressOf`, with the half that is at hand.
@@ -91,6 +92,11 @@ export class QuickCache implements QuickCalls {
 
   tryFree(address: unknown): boolean {
     return this.finishFree(address as number, this.put(address));
+  }
+
+  /** Caches a block and returns CACHED; or returns its size word if it is for the arena, and 0 if anything is unusual. */
+  put(address: unknown): number {
+    return this.putAt(address as number, this.find(address));
   }
 
   /** Whether a block's flags are seen to say that it is the main arena's. */
@@ -106,11 +112,7 @@ export class QuickCache implements QuickCalls {
     return block & 0xfff && wholeAddressOf(block) === address ? open(this.table.pages, block) : -1;
   }
 
-  /** Caches a block and returns CACHED; or returns its size word if it is for the arena, and 0 if anything is unusual. */
-  put(address: unknown): number {
-    return this.putAt(address as number, this.find(address));
-  }
-
+  /** Apart from `tryFree`, so that V8 always inlines both. */
   private finishFree(block: number, head: number): boolean {
     return head < 0 || freeUncached(this.heap, block, head);
   }
@@ -126,10 +128,10 @@ export class QuickCache implements QuickCalls {
     if (bin >= bins) return size;
     const cache = this.openCache(this.table.pages);
     if (cache < 0) return 0;
-    const count = cache * 2 + bin;
-    if (halfWords[count] >= this.capacity) return size;
+    const countAt = cache * 2 + bin;
+    if (halfWords[countAt] >= this.capacity) return size;
     push(words, cache + HEADS_INDEX + bin * 2, address | 0, link);
-    halfWords[count]++;
+    halfWords[countAt]++;
     return CACHED;
   }
 
