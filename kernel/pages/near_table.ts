@@ -39,8 +39,8 @@ function liesWellWithin(low: number, start: number, end: number): boolean {
 
 export class NearTable {
   /**
-   * For each page that may be written, `pages[near >>> 12] ^ ~(near >>> 2)` is the index of `near` in the pool's words.
-   * Other entries are 0, which makes that negative without a branch.
+   * For each page that may be written, `pages[near >>> 12] ^ ~(near >>> 1)` is the index of `near` in the pool's half
+   * words. Other entries are 0, which makes that negative without a branch.
    */
   declare pages: Int32Array;
   declare private misses: number;
@@ -65,7 +65,7 @@ export class NearTable {
       this.holders.add(this);
       this.pages = new Int32Array(PAGES);
     }
-    this.pages[address >>> 12] = index ^ ~(address >>> 12 << 10);
+    this.pages[address >>> 12] = index << 1 ^ ~(address >>> 12 << 11);
   }
 
   /** Forgets the pages from `start` to `end`. */

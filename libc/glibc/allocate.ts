@@ -7,7 +7,8 @@ import * as layout from "./chunk.ts";
 import { allocateFromSystem } from "./grow.ts";
 import type { Heap } from "./heap.ts";
 import { nearWords } from "./near_words.ts";
-import { ALL_SORTED, quickSort, quickTakeLarger } from "./quick_arena.ts";
+import { quickTakeLarger } from "./quick_arena.ts";
+import { ALL_SORTED, quickSort } from "./quick_sort.ts";
 import { emptyFastBins } from "./release.ts";
 import type { ThreadCache } from "./thread_cache.ts";
 
@@ -34,9 +35,12 @@ const CACHED = -1;
 
 /** A block for `request` bytes, or 0. */
 export function allocate(arena: Arena, cache: ThreadCache, request: number): number {
-  const size = compact(chunkSizeFor(request));
-  const { heap } = arena;
-  let chunk = size <= heap.parameters.fastLimit ? takeFast(arena, cache, size) : 0;
+  return finishAllocation(arena, cache, takeFree(arena, cache, compact(chunkSizeFor(request))), request);
+}
+
+/** The first half of `allocate`, which stays in integers: a chunk that the arena has at hand, or CACHED, or 0. */
+export function takeFree(arena: Arena, cache: ThreadCache, size: number): number {
+  let chunk = size <= arena.heap.parameters.fastLimit ? takeFast(arena, cache, size) : 0;
   if (chunk === 0) {
     if (size < MIN_LARGE) chunk = takeSmall(arena, cache, size);
     else if (arena.hasFastChunks) emptyFastBins(arena);
@@ -45,12 +49,18 @@ export function allocate(arena: Arena, cache: ThreadCache, request: number): num
     const sorted = quickSort(arena, size, SORTING_LIMIT);
     if (sorted !== ALL_SORTED) chunk = takeUnsorted(arena, cache, size, sorted);
     chunk ||= quickTakeLarger(arena, size) || takeLarger(arena, size) || takeTop(arena, size);
-    if (chunk === CACHED) return cache.take(cache.binFor(size));
-    if (chunk !== 0) break;
-    if (!arena.hasFastChunks) return handOver(heap, allocateFromSystem(arena, cache, size), request);
+    if (chunk !== 0 || !arena.hasFastChunks) break;
     emptyFastBins(arena);
   }
-  return handOver(heap, arena.memory.addressOf(chunk), request);
+  return chunk;
+}
+
+/** The second half, for what `takeFree` answered. */
+export function finishAllocation(arena: Arena, cache: ThreadCache, chunk: number, request: number): number {
+  const size = compact(chunkSizeFor(request));
+  if (chunk === CACHED) return cache.take(cache.binFor(size));
+  const address = chunk === 0 ? allocateFromSystem(arena, cache, size) : arena.memory.addressOf(chunk);
+  return handOver(arena.heap, address, request);
 }
 
 /** The block of the chunk at an address, or 0 for none. */
@@ -120,7 +130,7 @@ function markInUse({ memory, flag }: Arena, chunk: number, size: number): void {
  */
 function takeUnsorted(arena: Arena, cache: ThreadCache, size: number, sorted: number): number {
   const { memory, unsorted } = arena;
-  let result = 0;
+  let result = 0, limit = SORTING_LIMIT;
   for (let chunk; (chunk = memory.link(unsorted, BACK)) !== unsorted;) {
     const found = popUnsorted(arena, chunk);
     const isRemainder = size < MIN_LARGE && chunk === arena.lastRemainder && found > size + MIN_CHUNK;
@@ -133,10 +143,14 @@ function takeUnsorted(arena: Arena, cache: ThreadCache, size: number, sorted: nu
       if (!cache.hasRoom(cache.binFor(size))) return chunk;
       putInCache(arena, cache, cache.binFor(size), chunk);
       result = CACHED;
-      continue;
+      limit = compact(Math.min(SORTING_LIMIT, arena.heap.parameters.cacheUnsortedLimit + 1));
+    } else {
+      addSorted(arena, chunk, found);
+      if (++sorted >= limit) break;
     }
-    addSorted(arena, chunk, found);
-    if (++sorted >= SORTING_LIMIT || (result === CACHED && sorted > arena.heap.parameters.cacheUnsortedLimit)) break;
+    const more = quickSort(arena, size, limit - sorted);
+    if (more === ALL_SORTED) break;
+    sorted += more;
   }
   return result;
 }

@@ -12,7 +12,7 @@ import { maskLink, type Words } from "../words.ts";
 import { nearWords } from "./near_words.ts";
 
 const { highHalfOf, LOWER_RANGE, NEAR_REACH, NearTable, UPPER_RANGE, wholeAddressOf } = nearAddresses;
-const { nearOf, open, placeOf: placeOfNear } = nearWords;
+const { nearOf, open, placeOf: placeOfNear, MISS } = nearWords;
 
 const ADDRESS_SPACE = 2 ** 47;
 const MAIN_ORIGIN = 0x555500000000 + LOWER_RANGE;
@@ -78,25 +78,25 @@ export class ArenaMemory {
   size(place: number, offset: number): number {
     const index = this.find(place + offset);
     const { words } = this.pool;
-    return index >= 0 && words[index | 1] === 0 ? words[index] >>> 0 : this.load(place, offset);
+    return index < MISS && words[index + 1] === 0 ? words[index] >>> 0 : this.load(place, offset);
   }
 
   setSize(place: number, offset: number, size: number): void {
     const index = this.find(place + offset);
-    if (index < 0 || size >>> 0 !== size) return this.store(place, offset, size);
+    if (index >= MISS || size >>> 0 !== size) return this.store(place, offset, size);
     const { words } = this.pool;
     words[index] = size;
-    words[index | 1] = 0;
+    words[index + 1] = 0;
   }
 
   /** The word at `offset` from a place, as a pointer. */
   link(place: number, offset: number): number {
     const index = this.find(place + offset);
-    if (index >= 0) {
+    if (index < MISS) {
       const { words } = this.pool;
       const low = words[index];
-      if (words[index | 1] === highHalfOf(low) && this.spans(placeOfNear(low))) return placeOfNear(low);
-      if ((words[index | 1] | low) === 0) return 0;
+      if (words[index + 1] === highHalfOf(low) && this.spans(placeOfNear(low))) return placeOfNear(low);
+      if ((words[index + 1] | low) === 0) return 0;
     }
     return this.placeOf(this.load(place, offset));
   }
@@ -104,21 +104,21 @@ export class ArenaMemory {
   /** `target` is not NULL. */
   setLink(place: number, offset: number, target: number): void {
     const index = this.find(place + offset);
-    if (index < 0 || (target | 0) !== target || !this.spans(target)) {
+    if (index >= MISS || (target | 0) !== target || !this.spans(target)) {
       return this.store(place, offset, this.addressOf(target));
     }
     const { words } = this.pool;
     words[index] = nearOf(target);
-    words[index | 1] = highHalfOf(nearOf(target));
+    words[index + 1] = highHalfOf(nearOf(target));
   }
 
   /** A link of a fast bin. */
   maskedLink(place: number, offset: number): number {
     const index = this.find(place + offset);
-    if (index >= 0) {
+    if (index < MISS) {
       const { words } = this.pool;
       const low = words[index] ^ lowMaskAt(nearOf(place + offset));
-      const high = words[index | 1] ^ highMaskAt(nearOf(place + offset));
+      const high = words[index + 1] ^ highMaskAt(nearOf(place + offset));
       if ((high | low) === 0) return 0;
       if (high === highHalfOf(low) && this.spans(placeOfNear(low))) return placeOfNear(low);
     }
@@ -127,18 +127,18 @@ export class ArenaMemory {
 
   setMaskedLink(place: number, offset: number, target: number): void {
     const index = this.find(place + offset);
-    if (index < 0 || (target !== 0 && !this.isNear(target, 0))) {
+    if (index >= MISS || (target !== 0 && !this.isNear(target, 0))) {
       return this.store(place, offset, maskLink(this.addressOf(place) + offset, this.addressOf(target)));
     }
     const { words } = this.pool;
     words[index] = (target === 0 ? 0 : nearOf(target)) ^ lowMaskAt(nearOf(place + offset));
-    words[index | 1] = (target === 0 ? 0 : highHalfOf(nearOf(target))) ^ highMaskAt(nearOf(place + offset));
+    words[index + 1] = (target === 0 ? 0 : highHalfOf(nearOf(target))) ^ highMaskAt(nearOf(place + offset));
   }
 
   /** Sets and clears flags in a size word. */
   changeFlags(place: number, offset: number, set: number, clear: number): void {
     const index = this.find(place + offset);
-    if (index < 0) {
+    if (index >= MISS) {
       this.words.changeBits(this.addressOf(place), offset, set, clear);
       return this.promote(place, offset);
     }
@@ -150,9 +150,9 @@ export class ArenaMemory {
     return place >= this.floor && place <= this.ceiling;
   }
 
-  /** The index in the pool's words of the word at a place; negative for a miss. */
+  /** The index in the pool's words of the word at a place; MISS or more for a miss. */
   private find(place: number): number {
-    return (place & -8) === place && this.spans(place) ? open(this.near.pages, nearOf(place)) : -1;
+    return (place & -8) === place && this.spans(place) ? open(this.near.pages, nearOf(place)) : MISS;
   }
 
   private load(place: number, offset: number): number {

@@ -3,7 +3,7 @@
 import type { Arena } from "./arena.ts";
 import * as layout from "./chunk.ts";
 import { nearWords } from "./near_words.ts";
-import { quickAddSorted, quickAddUnsorted, quickPopUnsorted, quickUnlink } from "./quick_bins.ts";
+import { quickAddUnsorted, quickUnlink } from "./quick_bins.ts";
 
 // V8 folds a module's own constants into the code, but looks imported ones up at each use.
 const { HEADER_SIZE, BACK, BELOW_IN_USE, binFor, FORWARD, LARGER, MIN_LARGE, SECONDARY, SIZE, sizeOf, SMALLER } =
@@ -102,14 +102,6 @@ export function makeOldest({ memory }: Arena, bin: number, chunk: number): void 
 
 /** Checks the oldest chunk of the unsorted bin, takes it out, and returns its size. */
 export function popUnsorted(arena: Arena, chunk: number): number {
-  const { memory, unsorted } = arena;
-  const size = memory.isNear(chunk, 0)
-    ? quickPopUnsorted(memory.pool.words, memory.near.pages, nearOf(unsorted), nearOf(chunk), arena.nearSystemBytes)
-    : 0;
-  return size !== 0 ? size : popUnsortedSlowly(arena, chunk);
-}
-
-function popUnsortedSlowly(arena: Arena, chunk: number): number {
   const { memory, systemBytes, unsorted } = arena;
   const back = memory.link(chunk, BACK);
   const size = sizeOf(memory.size(chunk, SIZE));
@@ -133,8 +125,6 @@ export function addSorted(arena: Arena, chunk: number, size: number): void {
   const bin = arena.bin(index);
   const { memory } = arena;
   arena.markBin(index);
-  const { pool, near } = memory;
-  if (memory.isNear(chunk, size) && quickAddSorted(pool.words, near.pages, nearOf(bin), nearOf(chunk), size)) return;
   const first = memory.link(bin, FORWARD);
   if (size < MIN_LARGE) return linkBetween(arena, chunk, bin, first);
   if (first !== bin) return addBySize(arena, chunk, size + BELOW_IN_USE, bin, first);

@@ -38,14 +38,10 @@ export function chunkSizeFor(request: number): number {
   return request <= 24 ? MIN_CHUNK : request + 23 - ((request + 23) & 15);
 }
 
-/** Large bins get wider as sizes grow: 64 bytes, then 512, 4 KiB, 32 KiB and 256 KiB. */
+/** Large bins get wider as sizes grow: 64 bytes, then 512, 4 KiB, 32 KiB and 256 KiB. A minimum needs no branch. */
 export function binFor(size: number): number {
-  if (size < MIN_LARGE) return size >> 4;
-  if (size < 3136) return 48 + (size >> 6);
-  if (size < 10752) return 91 + (size >> 9);
-  if (size < 45056) return 110 + (size >> 12);
-  if (size < 163840) return 119 + (size >> 15);
-  return size < 786432 ? 124 + (size >> 18) : LAST_BIN;
+  if (size < 45056) return Math.min(size >> 4, 48 + (size >> 6), 91 + (size >> 9), 110 + (size >> 12));
+  return size < 786432 ? Math.min(119 + (size >> 15), 124 + (size >> 18)) : LAST_BIN;
 }
 
 /** Only the low 32 bits count, as in glibc; a corrupt size gives an index that matches no bin. */

@@ -17,7 +17,7 @@ import { HEAP_SIZE } from "./secondary_heap.ts";
 
 const { wholeAddressOf, highHalfOf } = nearAddresses;
 const { CACHE_BYTES, HEADS_OFFSET, KEY_HIGH, KEY_LOW } = cacheLayout;
-const { open } = nearWords;
+const { open, MISS } = nearWords;
 
 /** An answer of `put`. */
 const CACHED = -1;
@@ -59,14 +59,14 @@ export class QuickCache implements QuickCalls {
   moveTo(address: number, bins: number): void {
     const isInReach = wholeAddressOf(address & -16) === address && (address & 0xfff) + CACHE_BYTES <= PAGE_SIZE;
     this.page = isInReach ? address >>> 12 : 0;
-    this.invertedWord = ~(address >>> 2);
+    this.invertedWord = ~(address >>> 1);
     this.bins = bins;
   }
 
   /** How many blocks a bin holds, or -1. */
   count(bin: number): number {
     const cache = this.openCache(this.table.pages);
-    return cache < 0 ? -1 : this.pool.halfWords[cache * 2 + bin];
+    return cache < 0 ? -1 : this.pool.halfWords[cache + bin];
   }
 
   tryMalloc(size: unknown): number {
@@ -75,18 +75,18 @@ export class QuickCache implements QuickCalls {
     const { words, halfWords } = this.pool;
     const { pages } = this.table;
     const cache = pages[this.page] ^ this.invertedWord; // As `openCache`.
-    const countAt = cache * 2 + bin;
+    const countAt = cache + bin;
     if (bin >= this.bins || cache < 0 || !halfWords[countAt]) return 0;
-    const head = cache + HEADS_INDEX + bin * 2;
+    const head = (cache >>> 1) + HEADS_INDEX + bin * 2;
     const block = words[head];
-    const high = words[head | 1];
-    const link = pages[block >>> 12] ^ ~(block >>> 2); // As `open`.
-    if (link < 0 || block & 15 || high !== highHalfOf(block)) return 0;
+    const high = words[head + 1];
+    const link = (pages[block >>> 12] ^ ~(block >>> 1)) >>> 1; // As `open`.
+    if (link >= MISS || block & 15 || high !== highHalfOf(block)) return 0;
     words[head] = words[link] ^ (block >>> 12 | high << 20);
-    words[head | 1] = words[link | 1] ^ high >>> 12;
+    words[head + 1] = words[link + 1] ^ high >>> 12;
     halfWords[countAt]--;
-    words[link | 2] = 0;
-    words[link | 3] = 0;
+    words[link + 2] = 0;
+    words[link + 3] = 0;
     return (high + (block >>> 0) / 2 ** 32) * 2 ** 32; // As `wholeAddressOf`, with the half that is at hand.
   }
 
@@ -102,14 +102,14 @@ export class QuickCache implements QuickCalls {
   /** Whether a block's flags are seen to say that it is the main arena's. */
   isInMainArena(address: number): boolean {
     const link = this.find(address);
-    return link >= 0 && (this.pool.words[link - 2] & UNUSUAL) === 0;
+    return link < MISS && (this.pool.words[link - 2] & UNUSUAL) === 0;
   }
 
-  /** The index of a block in the pool's words; negative if it is out of reach, or its header is on another page. */
+  /** The index of a block in the pool's words; a miss if it is out of reach, or its header is on another page. */
   private find(address: unknown): number {
-    if (typeof address !== "number") return -1;
+    if (typeof address !== "number") return MISS;
     const block = address & -16;
-    return block & 0xfff && wholeAddressOf(block) === address ? open(this.table.pages, block) : -1;
+    return block & 0xfff && wholeAddressOf(block) === address ? open(this.table.pages, block) : MISS;
   }
 
   /** Apart from `tryFree`, so that V8 always inlines both. */
@@ -119,18 +119,18 @@ export class QuickCache implements QuickCalls {
 
   private putAt(address: number, link: number): number {
     const { bins } = this;
-    if (link < 0 || !bins) return 0;
+    if (link >= MISS || !bins) return 0;
     const { words, halfWords } = this.pool;
     const size = words[link - 2];
     const bin = (size >> 4) - 2;
-    if (bin < 0 || words[link - 1] || words[link | 2] === KEY_LOW) return 0;
+    if (bin < 0 || words[link - 1] || words[link + 2] === KEY_LOW) return 0;
     if (size & UNUSUAL && !this.isSecondary(address, size)) return 0;
     if (bin >= bins) return size;
     const cache = this.openCache(this.table.pages);
     if (cache < 0) return 0;
-    const countAt = cache * 2 + bin;
+    const countAt = cache + bin;
     if (halfWords[countAt] >= this.capacity) return size;
-    push(words, cache + HEADS_INDEX + bin * 2, address | 0, link);
+    push(words, (cache >>> 1) + HEADS_INDEX + bin * 2, address | 0, link);
     halfWords[countAt]++;
     return CACHED;
   }
@@ -140,9 +140,9 @@ export class QuickCache implements QuickCalls {
     const { pages } = this.table;
     const link = open(pages, block);
     const cache = this.openCache(pages);
-    if ((link | cache) < 0) return false;
-    push(this.pool.words, cache + HEADS_INDEX + bin * 2, block, link);
-    this.pool.halfWords[cache * 2 + bin]++;
+    if (link >= MISS || cache < 0) return false;
+    push(this.pool.words, (cache >>> 1) + HEADS_INDEX + bin * 2, block, link);
+    this.pool.halfWords[cache + bin]++;
     return true;
   }
 
@@ -153,16 +153,16 @@ export class QuickCache implements QuickCalls {
   /** glibc reads the header of such a block's heap before it caches the block, which must not fault. */
   private isSecondary(block: number, size: number): boolean {
     return (size & (8 | MAPPED)) === 0 &&
-      (open(this.table.pages, block & -HEAP_SIZE) >= 0 || canReadHeader(this.heap, block));
+      (open(this.table.pages, block & -HEAP_SIZE) < MISS || canReadHeader(this.heap, block));
   }
 }
 
 function push(words: Words, head: number, block: number, link: number): void {
   const high = highHalfOf(block);
   words[link] = words[head] ^ (block >>> 12 | high << 20);
-  words[link | 1] = words[head | 1] ^ high >>> 12;
-  words[link | 2] = KEY_LOW;
-  words[link | 3] = KEY_HIGH;
+  words[link + 1] = words[head + 1] ^ high >>> 12;
+  words[link + 2] = KEY_LOW;
+  words[link + 3] = KEY_HIGH;
   words[head] = block;
-  words[head | 1] = high;
+  words[head + 1] = high;
 }

@@ -1,38 +1,12 @@
 import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
-import { createHash } from "node:crypto";
 import { NearTable } from "../../kernel/pages/near_table.ts";
-import { taskOf } from "../../kernel/process.ts";
 import { nearWords } from "../../libc/glibc/near_words.ts";
-import { GiB, MiB, ProcessKilled } from "../../mod.ts";
-import { boot, deathIn } from "../support/machine.ts";
+import { MiB, ProcessKilled } from "../../mod.ts";
+import { assertAlike, outcome, SLOTS } from "../support/busy_heap.ts";
 
 const RUNS = Number(Deno.env.get("PROPERTY_RUNS") ?? 60);
-const SLOTS = 100;
-
-/** Plays `act` on a heap that has been busy, with or without the quick paths. Returns all that can be seen of it. */
-function outcome(isQuick, isInThread, act, heapStart = 0) {
-  const { libc: main, process, memory } = boot({ ram: 4 * GiB });
-  if (heapStart !== 0) assertEquals(main.brk(heapStart), 0);
-  const { tlb } = taskOf(process).pages;
-  if (!isQuick) tlb.promote = () => {};
-  const foreign = main.malloc(2000);
-  const libc = isInThread ? main.pthread_create() : main;
-  const blocks = Array.from({ length: SLOTS }, (_, i) => libc.malloc(i * 97 % 5000));
-  for (let i = 0; i < 600; i++) blocks[i * 37 % SLOTS] = libc.realloc(blocks[i * 37 % SLOTS], 1 + i * 131 % 5000);
-  assertEquals(blocks.some((block) => tlb.near.pages[block >>> 12] !== 0), isQuick);
-  const [home, seen] = [blocks[0], []];
-  const death = deathIn(() => act({ libc, memory, blocks, foreign, seen }));
-  if (death) return [seen, death.message];
-  const { start, end } = process.mappings().find(({ start, end }) => start <= home && home < end);
-  const from = Math.max(start, heapStart);
-  return [seen, createHash("sha1").update(memory.read(from, end - from)).digest("hex")];
-}
-
-function assertAlike(isInThread, act, heapStart) {
-  assertEquals(outcome(true, isInThread, act, heapStart), outcome(false, isInThread, act, heapStart));
-}
 
 function play(script) {
   return ({ libc, memory, blocks, foreign, seen }) => {
@@ -65,7 +39,7 @@ describe("the allocator's quick paths", () => {
         // The main heap also where near addresses turn negative, and where they end.
         fc.constantFrom([true], [false], [false, 0x555580000000 - 0x20000], [false, 0x5555bf000000 - 0x30000]),
         fc.array(step, { minLength: 300, maxLength: 300 }),
-        ([isInThread, heapStart], script) => assertAlike(isInThread, play(script), heapStart),
+        ([isInThread, heapStart], script) => assertAlike(isInThread, play(script), { heapStart }),
       ),
       { seed: 8, numRuns: 3 * RUNS, endOnFailure: true },
     );
@@ -137,27 +111,6 @@ describe("the allocator's quick paths", () => {
     assertEquals(tables[0].pages[0x55559], 0);
   });
 
-  it("meet alike a flipped bit in any word that a free or a sort relies on", () => {
-    const flips = [[0, 0], [0, 3], [0, 4], [0, 22], [4, 0]];
-    for (const victim of [1, 2, 3, 4, 5]) {
-      for (const word of [-16, -8, 0, 8, 16, 24]) {
-        for (const [half, bit] of flips) {
-          assertAlike(false, ({ libc, memory, seen }) => {
-            // Larger than any free chunk, so that they lie in a row. 1 and 3 end up sorted, and 5 unsorted.
-            const row = Array.from({ length: 7 }, (_, i) => libc.malloc(30_000 + i * 64));
-            for (const block of [row[1], row[3]]) libc.free(block);
-            libc.malloc(40_000);
-            libc.free(row[5]);
-            const at = row[victim] + word + half;
-            memory.setUint32(at, (memory.getUint32(at) ^ 1 << bit) >>> 0);
-            libc.free(row[2]);
-            for (const size of [30_100, 50_000, 29_000]) seen.push(libc.malloc(size));
-          });
-        }
-      }
-    }
-  });
-
   it("refuse a neighbour that is larger than the heap, even if its end is in a page that they know", () => {
     const [, death] = outcome(true, false, ({ libc, memory }) => {
       const [block, next] = [libc.malloc(30_000), libc.malloc(30_000)];
@@ -180,7 +133,7 @@ describe("the allocator's quick paths", () => {
       for (const small of Array.from({ length: 20 }, () => libc.malloc(40))) libc.free(small);
       libc.free(block);
       seen.push(libc.mallinfo2().smblks);
-    }, turn - 4 * MiB);
+    }, { heapStart: turn - 4 * MiB });
   });
 
   it("never find a page that a sum could wrap around to", () => {
@@ -189,7 +142,7 @@ describe("the allocator's quick paths", () => {
     for (let i = 0; i < 2000; i++) table.enter(0x555555559000, 1024);
     for (const address of ends) table.enter(address, 2048);
     assertEquals(nearWords.open(table.pages, 0x55559010), 1028);
-    assertEquals(ends.filter((address) => nearWords.open(table.pages, address | 0) >= 0), []);
+    assertEquals(ends.filter((address) => nearWords.open(table.pages, address | 0) < nearWords.MISS), []);
   });
 
   it("count toward the 10,000 chunks that one request sorts", () => {

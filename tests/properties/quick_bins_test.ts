@@ -1,0 +1,124 @@
+import { assertEquals, assertStringIncludes } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { PAGE_SIZE } from "../../mod.ts";
+import { assertAlike, outcome } from "../support/busy_heap.ts";
+
+/** The large ones share a bin. Of those that are sorted, two have one size and the others a size each. */
+const SORTED = [13_000, 14_000, 14_000, 15_000, 15_500, 500];
+const UNSORTED = [12_500, 14_000, 14_500, 16_000, 500, 20_000];
+const ENV = { GLIBC_TUNABLES: "glibc.malloc.tcache_count=0" };
+
+/** Replaces a busy heap's blocks with free ones of known sizes between used ones, all in the near table. */
+function layOut({ libc, blocks, memory, tlb }) {
+  for (const block of blocks) libc.free(block);
+  const [free, used] = [[], [libc.malloc(3000)]];
+  for (const size of [...SORTED, ...UNSORTED]) {
+    free.push(libc.malloc(size));
+    used.push(libc.malloc(3000), libc.malloc(3000));
+  }
+  for (const block of free.slice(0, SORTED.length)) libc.free(block);
+  libc.malloc(30_000);
+  for (const block of free.slice(SORTED.length)) libc.free(block);
+  for (let address = used[0] - 16; address < used.at(-1) + 2 * PAGE_SIZE; address += PAGE_SIZE) {
+    memory.setUint8(address, memory.getUint8(address));
+    tlb.promote(address);
+  }
+  const heads = [free[4], free[5], free.at(-1)].map((block) => Number(memory.getBigUint64(block + 8)) + 16);
+  return { free, used, heads };
+}
+
+/** Each meets the free chunks first in another way: by sorting, by taking, or by joining from either side. */
+const PLAYS = [
+  ({ libc }) => [30_000, 13_900, 15_400, 12_000, 300].map((size) => libc.malloc(size)),
+  ({ libc }, { used }) => used.filter((_, i) => i % 2 === 0).slice(0, -1).forEach((block) => libc.free(block)),
+  ({ libc }, { used }) => used.filter((_, i) => i % 2 === 1).reverse().forEach((block) => libc.free(block)),
+];
+
+/** Holds each play to the general paths, after `spoil` has had its way with each free chunk and bin. */
+function assertAlikeAfter(spoil) {
+  for (let victim = 0; victim < SORTED.length + UNSORTED.length + 3; victim++) {
+    for (const play of PLAYS) {
+      assertAlike(false, (busy) => {
+        const heap = layOut(busy);
+        spoil(busy, [...heap.free, ...heap.heads][victim]);
+        busy.seen.push(play(busy, heap));
+      }, { env: ENV });
+    }
+  }
+}
+
+function flip(memory, address, bit) {
+  memory.setBigUint64(address, memory.getBigUint64(address) ^ 1n << BigInt(bit));
+}
+
+describe("the quick paths through an arena's bins", () => {
+  it("are tried on the heap that these tests mean", () => {
+    outcome(true, false, (busy) => {
+      const { free } = layOut(busy);
+      const { blocks } = busy.libc.heap();
+      const states = free.map((block) => blocks.find(({ address }) => address === block).state);
+      assertEquals(states, [...Array(5).fill("largebin"), "smallbin", ...Array(6).fill("unsorted")]);
+      assertEquals(free.filter((block) => busy.tlb.near.pages[block >>> 12] === 0), []);
+    }, { env: ENV });
+  });
+
+  it("meet alike a flipped bit in a free chunk's links", () => {
+    for (const offset of [0, 8, 16, 24]) {
+      for (const bit of [0, 4, 32]) assertAlikeAfter(({ memory }, block) => flip(memory, block + offset, bit));
+    }
+  });
+
+  it("meet alike a flipped bit in its size, its foot or the next size", () => {
+    const words = [() => -8, (size) => size - 16, (size) => size - 8];
+    for (const offsetFor of words) {
+      for (const bit of [0, 2, 3, 22, 32]) {
+        assertAlikeAfter(({ memory }, block) => {
+          const size = memory.getUint16(block - 8) & ~15;
+          flip(memory, block + (block < 2 ** 46.5 ? offsetFor(size) : -8), bit);
+        });
+      }
+    }
+  });
+
+  it("go on alike when a chunk's page is not in the table", () => {
+    assertAlikeAfter(({ tlb }, block) => tlb.near.pages[block >>> 12] = 0);
+  });
+
+  it("stop sorting at tcache_unsorted_limit once a chunk is cached", () => {
+    for (const [limit, left] of [[1, 10], [3, 8], [9, 2], [0, 0]]) {
+      const env = { GLIBC_TUNABLES: `glibc.malloc.tcache_count=1:glibc.malloc.tcache_unsorted_limit=${limit}` };
+      const [[unsorted]] = outcome(true, false, ({ libc, seen }) => {
+        for (let i = 0; i < 1000; i++) libc.malloc(1000); // Uses up the free chunks.
+        const apart = (size) => [libc.malloc(size), libc.malloc(2000)][0];
+        const [cached, fit, ...row] = [1000, 1000, ...Array(12).fill(2000)].map(apart);
+        for (const block of [cached, fit, ...row]) libc.free(block);
+        assertEquals([libc.malloc(1000), libc.malloc(1000)], [cached, fit]);
+        seen.push(libc.heap().blocks.filter(({ state }) => state === "unsorted").length);
+      }, { env });
+      assertEquals(unsorted, left);
+    }
+  });
+
+  it("notice that a new block's flags or its heap's header lead to another arena", () => {
+    const spoilers = [
+      [false, (memory, block) => flip(memory, block - 8, 2), "cannot read 0x555554000000"],
+      [true, (memory, block) => flip(memory, block - block % 2 ** 26, 4), "assertion failure in __libc_malloc"],
+      [true, (memory, block) => flip(memory, block - block % 2 ** 26, 32), "assertion failure in __libc_malloc"],
+    ];
+    for (const [isInThread, spoil, message] of spoilers) {
+      const [, death] = outcome(true, isInThread, ({ libc, memory }) => {
+        const [block] = [libc.malloc(100), libc.malloc(100)];
+        libc.free(block);
+        spoil(memory, block);
+        libc.malloc(100);
+      }, { env: ENV });
+      assertStringIncludes(death, message);
+    }
+  });
+
+  it("fill a new block as M_PERTURB says", () => {
+    outcome(true, false, ({ libc, memory }) => {
+      assertEquals(memory.getUint8(libc.malloc(2000) + 100), 0xff ^ 0x5a);
+    }, { env: { MALLOC_PERTURB_: "90" } });
+  });
+});
