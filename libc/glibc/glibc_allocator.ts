@@ -1,21 +1,23 @@
-import { EINVAL, ENOMEM } from "../../kernel/errno.ts";
+import { EINVAL } from "../../kernel/errno.ts";
 import type { Allocator, Extensions, HeapSurvey, Mallinfo } from "../allocator.ts";
 import type { Runtime } from "../runtime.ts";
 import { asSigned, Words } from "../words.ts";
 import { cutAligned, paddedRequest, roundAlignment } from "./align.ts";
-import { allocate, handOver } from "./allocate.ts";
+import * as allocation from "./allocate.ts";
 import type { Arena } from "./arena.ts";
-import { arenaAt, type CheckedCall, chooseArena, claimedArena, leaveArena, requireFrom } from "./arena_choice.ts";
+import { arenaAt, type CheckedCall, claimedArena, requireFrom } from "./arena_choice.ts";
 import { compact } from "./arena_memory.ts";
 import { CACHE_BYTES, HEADS_OFFSET } from "./cache_layout.ts";
 import * as layout from "./chunk.ts";
 import { clear, usedPartOfTop } from "./clear.ts";
 import { Heap, Tolerated } from "./heap.ts";
-import { mapChunk, raiseThresholds, remapChunk, unmapChunk } from "./mapped.ts";
+import { raiseThresholds, remapChunk, unmapChunk } from "./mapped.ts";
+import * as quickArena from "./quick_arena.ts";
 import type { QuickCache } from "./quick_cache.ts";
 import { emptyFastBins, isPlausible, releaseToArena, releaseToCache } from "./release.ts";
 import { resize } from "./resize.ts";
 import { mallinfo, statsText } from "./statistics.ts";
+import { ThreadArena } from "./thread_arena.ts";
 import { ThreadCache } from "./thread_cache.ts";
 import { trimArena } from "./trim.ts";
 import { CACHE_BINS, parametersFrom, setParameter } from "./tunables.ts";
@@ -23,24 +25,25 @@ import { surveyHeap } from "./walk.ts";
 
 // V8 folds a module's own constants into the code, but looks imported ones up at each use.
 const { BELOW_IN_USE, BLOCK, chunkSizeFor, HEADER_SIZE, MAPPED, SIZE, sizeOf } = layout;
+const { takeFree } = allocation;
+const { quickBlockOf } = quickArena;
 
-/** glibc 2.36's malloc for one thread: its cache, its arena, and what it tries when that arena fails. */
+/** glibc 2.36's malloc for one thread, with its cache and its arena. */
 export class GlibcAllocator implements Allocator, Extensions {
   readonly name = "glibc";
   readonly extensions: Extensions = this;
   declare readonly cache: ThreadCache;
   declare readonly heap: Heap;
   declare readonly quick: QuickCache;
-  #arena: Arena | null = null;
+  declare private readonly arena: ThreadArena;
   /** False once the thread is ending, and always under MALLOC_CHECK_. */
   #mayHaveCache: boolean;
-  /** The arena that was last allocated from, or null if it had to map the block without one. */
-  #lastUsed: Arena | null = null;
 
   constructor(heap: Heap, mayHaveCache: boolean) {
     this.heap = heap;
     this.cache = new ThreadCache(heap);
     this.quick = this.cache.quick;
+    this.arena = new ThreadArena(heap, this.cache);
     this.#mayHaveCache = mayHaveCache;
   }
 
@@ -51,10 +54,13 @@ export class GlibcAllocator implements Allocator, Extensions {
   malloc(request: number): number {
     try {
       this.#prepare();
-      const bin = this.cache.binFor(chunkSizeFor(request));
+      const size = compact(chunkSizeFor(request));
+      const bin = this.cache.binFor(size);
       if (bin >= 0 && this.cache.count(bin) > 0) return this.cache.take(bin);
-      const block = this.#allocate(request, request);
-      return this.#requireFrom(this.#lastUsed, block, "malloc");
+      const arena = this.arena.first(request);
+      if (arena === null) return this.arena.allocate(null, request, request);
+      const chunk = takeFree(arena, this.cache, size);
+      return quickBlockOf(arena, chunk) || this.#requireFromLast(this.arena.finish(arena, chunk, request), "malloc");
     } catch (error) {
       return this.heap.survive(error, "malloc");
     }
@@ -64,12 +70,12 @@ export class GlibcAllocator implements Allocator, Extensions {
   calloc(request: number): number {
     try {
       this.#prepare();
-      const { words, parameters, arenas, runtime } = this.heap;
-      const arena = runtime.hasHadThreads ? this.#ownArena(request) : arenas[0];
+      const { words, parameters } = this.heap;
+      const arena = this.arena.first(request);
       const oldTop = arena?.topAddress;
       const dirtyBytes = arena === null ? 0 : usedPartOfTop(arena);
-      const block = runtime.hasHadThreads ? this.#allocateOrRetry(arena, request, request) : this.#allocate(request, 0);
-      if (this.#requireFrom(this.#lastUsed, block, "calloc") === 0) return 0;
+      const block = this.arena.allocate(arena, request, request);
+      if (this.#requireFromLast(block, "calloc") === 0) return 0;
       const head = words.load(block, SIZE - BLOCK);
       const isPerturbed = parameters.perturb !== 0;
       if (head & MAPPED) words.fill(block, isPerturbed ? request : 0, 0);
@@ -131,9 +137,10 @@ export class GlibcAllocator implements Allocator, Extensions {
     try {
       this.#start();
       const alignment = roundAlignment(wanted);
-      const block = this.#allocate(paddedRequest(alignment, request), request + alignment + 32);
+      const room = request + alignment + 32;
+      const block = this.arena.allocate(this.arena.first(room), paddedRequest(alignment, request), room);
       if (block === 0) return 0;
-      const arena = this.#lastUsed;
+      const arena = this.arena.lastUsed;
       return this.#requireFrom(arena, cutAligned(this.heap, arena, this.cache, block, alignment, request), "memalign");
     } catch (error) {
       return this.heap.survive(error, "memalign");
@@ -175,8 +182,8 @@ export class GlibcAllocator implements Allocator, Extensions {
   }
 
   forChild(runtime: Runtime, words: Words = new Words(runtime.task)): GlibcAllocator {
-    const child = new GlibcAllocator(this.heap.forChild(runtime, words, this.#arena), this.#mayHaveCache);
-    child.#arena = this.#arena && child.heap.arenas[this.#arena.number];
+    const child = new GlibcAllocator(this.heap.forChild(runtime, words, this.arena.own), this.#mayHaveCache);
+    child.arena.own = this.arena.own && child.heap.arenas[this.arena.own.number];
     child.cache.moveTo(this.cache.address);
     return child;
   }
@@ -186,23 +193,29 @@ export class GlibcAllocator implements Allocator, Extensions {
     this.#mayHaveCache = false;
     this.cache.moveTo(0);
     if (address !== 0) this.#mustFinish(() => this.#freeCache(address));
-    if (this.#arena !== null) leaveArena(this.#arena);
-    this.#arena = null;
+    this.arena.leave();
   }
 
   #requireFrom(arena: Arena | null, block: number, call: CheckedCall): number {
     return arena?.number === 0 && this.quick.isInMainArena(block) ? block : requireFrom(arena, block, call);
   }
 
+  #requireFromLast(block: number, call: CheckedCall): number {
+    return this.#requireFrom(this.arena.lastUsed, block, call);
+  }
+
   #start(): void {
-    if (this.heap.arenas.length === 0) this.#arena = this.heap.start();
+    if (this.heap.arenas.length === 0) this.arena.own = this.heap.start();
   }
 
   #prepare(): void {
-    if (this.cache.address !== 0) return;
+    if (this.cache.address === 0) this.#makeCache();
+  }
+
+  #makeCache(): void {
     this.#start();
     if (!this.#mayHaveCache) return;
-    const block = this.#allocateOrRetry(this.#ownArena(CACHE_BYTES), CACHE_BYTES, CACHE_BYTES);
+    const block = this.arena.allocateCache(CACHE_BYTES);
     if (block !== 0) this.heap.words.fill(block, CACHE_BYTES, 0);
     this.cache.moveTo(block);
   }
@@ -219,40 +232,6 @@ export class GlibcAllocator implements Allocator, Extensions {
       }
     }
     this.free(address);
-  }
-
-  #ownArena(roomWanted: number): Arena | null {
-    return this.#arena ?? this.#changeArena(roomWanted);
-  }
-
-  #changeArena(roomWanted: number): Arena | null {
-    const arena = chooseArena(this.heap, roomWanted, this.#arena);
-    this.#arena = arena ?? this.#arena;
-    return arena;
-  }
-
-  /** A process that has never had a second thread keeps to the main arena. `roomWanted` sizes a new one. */
-  #allocate(request: number, roomWanted: number): number {
-    const { heap } = this;
-    if (!heap.runtime.hasHadThreads) return this.#allocateIn(heap.arenas[0], request);
-    return this.#allocateOrRetry(this.#ownArena(roomWanted), request, roomWanted);
-  }
-
-  /** After a secondary arena the main one is tried, for this request. After the main one, the thread moves. */
-  #allocateOrRetry(arena: Arena | null, request: number, roomWanted: number): number {
-    const block = this.#allocateIn(arena, request);
-    if (block !== 0 || arena === null) return block;
-    return this.#allocateIn(arena.number === 0 ? this.#changeArena(roomWanted) : this.heap.arenas[0], request);
-  }
-
-  #allocateIn(arena: Arena | null, request: number): number {
-    this.#lastUsed = arena;
-    if (request >= 2 ** 63) {
-      this.heap.runtime.refuse("memalign", ENOMEM, "the size and the alignment together are above PTRDIFF_MAX");
-      return 0;
-    }
-    if (arena !== null) return allocate(arena, this.cache, request);
-    return handOver(this.heap, mapChunk(this.heap, chunkSizeFor(request)), request);
   }
 
   #reallocMapped(chunk: number, oldSize: number, request: number): number {
