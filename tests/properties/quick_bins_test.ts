@@ -1,5 +1,6 @@
-import { assertEquals, assertStringIncludes } from "@std/assert";
+import { assert, assertEquals, assertStringIncludes } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
+import { ArenaMemory } from "../../libc/glibc/arena_memory.ts";
 import { PAGE_SIZE } from "../../mod.ts";
 import { assertAlike, outcome } from "../support/busy_heap.ts";
 
@@ -47,6 +48,11 @@ function assertAlikeAfter(spoil) {
   }
 }
 
+/** And not the head of a bin, which is in libc's data. */
+function isChunk(block) {
+  return block < 0x7fff00000000;
+}
+
 function flip(memory, address, bit) {
   memory.setBigUint64(address, memory.getBigUint64(address) ^ 1n << BigInt(bit));
 }
@@ -74,9 +80,51 @@ describe("the quick paths through an arena's bins", () => {
       for (const bit of [0, 2, 3, 22, 32]) {
         assertAlikeAfter(({ memory }, block) => {
           const size = memory.getUint16(block - 8) & ~15;
-          flip(memory, block + (block < 2 ** 46.5 ? offsetFor(size) : -8), bit);
+          flip(memory, block + (isChunk(block) ? offsetFor(size) : -8), bit);
         });
       }
+    }
+  });
+
+  it("meet alike a forged size with a foot and a next size to match", () => {
+    for (const size of [16, 40, 264]) {
+      assertAlikeAfter(({ memory }, block) => {
+        for (const [at, word] of [[-8, size + 1], [size - 16, size], [size - 8, 64]]) {
+          if (isChunk(block)) memory.setBigUint64(block + at, BigInt(word));
+        }
+      });
+    }
+  });
+
+  it("meet alike a ring of sizes that leads back into itself", () => {
+    for (const offset of [16, 24]) {
+      assertAlikeAfter(({ memory }, block) => memory.setBigUint64(block + offset, BigInt(block - 16)));
+    }
+  });
+
+  it("serve a sound heap by themselves", () => {
+    const { link } = ArenaMemory.prototype;
+    let generalSteps = 0;
+    ArenaMemory.prototype.link = function (...args) {
+      generalSteps++;
+      return link.apply(this, args);
+    };
+    try {
+      const steps = [true, false].map((isQuick) =>
+        outcome(isQuick, false, (busy) => {
+          layOut(busy);
+          const blocks = Array.from({ length: 5 }, (_, i) => busy.libc.malloc(2000 + i));
+          for (let i = 0; i < 2000; i++) {
+            if (i === 1000) generalSteps = 0; // By now the table has the pages.
+            busy.libc.free(blocks[i * 3 % 5]);
+            blocks[i * 3 % 5] = busy.libc.malloc(1100 + i * 7919 % 9000);
+          }
+          busy.seen.push(generalSteps);
+        }, { env: ENV })[0][0]
+      );
+      assert(steps[0] < steps[1] / 20, `${steps[0]} general steps are too many of ${steps[1]}`);
+    } finally {
+      ArenaMemory.prototype.link = link;
     }
   });
 
