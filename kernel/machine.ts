@@ -98,6 +98,10 @@ export class Machine {
     this.root.max = this.ram - this.#usedByOthers - this.reserved;
   }
 
+  hasHostRoom(): boolean {
+    return this.frames.pool.hasRoom(0) && this.records.hasRoom(0);
+  }
+
   /** Asked by a call that may take more of the host, before it changes anything. */
   requireHostRoom(): void {
     this.frames.pool.requireRoom(0);

@@ -13,9 +13,13 @@ export class Records implements Tally {
     this.#limit = limit;
   }
 
+  hasRoom(more: number): boolean {
+    return this.count + more <= this.#limit;
+  }
+
   /** Throws unless `more` fit. A call asks before it changes anything, and may then add a few without asking. */
   requireRoom(more: number): void {
-    if (this.count + more <= this.#limit) return;
+    if (this.hasRoom(more)) return;
     throw new LimitExceeded("maxRecords", `cannot keep more than ${this.#limit} mappings and separate ranges of pages`);
   }
 }

@@ -80,6 +80,8 @@ export interface Allocator {
   /** Serves most calls with the least checking. */
   readonly quick: QuickCalls | null;
   readonly extensions: Extensions | null;
+  /** Takes any value, as `QuickCalls` do. A block; or 0 to decline, and then `malloc` must follow. */
+  tryMallocLarge?(size: unknown): number;
   malloc(size: number): number;
   calloc(size: number): number;
   /** Neither argument is 0. */

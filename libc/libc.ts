@@ -42,7 +42,9 @@ export class Libc {
   declare private readonly quick: QuickCalls;
 
   static {
-    mallocSlowly = outOfLine((libc, size) => libc.#malloc(unsigned(size, "malloc: the size")));
+    mallocSlowly = outOfLine((libc, size) =>
+      libc.#thread.allocator.tryMallocLarge?.(size) || libc.#malloc(unsigned(size, "malloc: the size"))
+    );
     freeSlowly = outOfLine((libc, address) => libc.#free(unsigned(address, "free: the pointer")));
     openFrame = (libc) => libc.#enter("frame").stack.openFrame(libc.#thread.runtime);
   }

@@ -31,7 +31,7 @@ export class Pool {
   readonly #uniformSlots: Int32Array = new Int32Array(256);
 
   constructor(limitBytes: number) {
-    this.#limit = Math.floor(limitBytes / PAGE_SIZE);
+    this.#limit = limitBytes / PAGE_SIZE | 0;
     this.#adopt(new Uint8Array(FIRST_SLOTS * PAGE_SIZE));
   }
 

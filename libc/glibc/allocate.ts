@@ -8,7 +8,7 @@ import { allocateFromSystem } from "./grow.ts";
 import type { Heap } from "./heap.ts";
 import { nearWords } from "./near_words.ts";
 import { quickTakeLarger } from "./quick_arena.ts";
-import { ALL_SORTED, quickSort } from "./quick_sort.ts";
+import { ALL_SORTED, quickSort, SORTING_LIMIT } from "./quick_sort.ts";
 import { emptyFastBins } from "./release.ts";
 import type { ThreadCache } from "./thread_cache.ts";
 
@@ -28,8 +28,6 @@ const {
 } = layout;
 const { nearOf } = nearWords;
 
-/** How many chunks one request sorts at most. */
-const SORTING_LIMIT = 10000;
 /** The unsorted bin's answer when it has put chunks of the right size into the thread's cache. */
 const CACHED = -1;
 
@@ -46,8 +44,10 @@ export function takeFree(arena: Arena, cache: ThreadCache, size: number): number
     else if (arena.hasFastChunks) emptyFastBins(arena);
   }
   while (chunk === 0) {
-    const sorted = quickSort(arena, size, SORTING_LIMIT);
-    if (sorted !== ALL_SORTED) chunk = takeUnsorted(arena, cache, size, sorted);
+    const { sortedAhead } = arena;
+    arena.sortedAhead = 0;
+    const sorted = quickSort(arena, size, SORTING_LIMIT - sortedAhead);
+    if (sorted !== ALL_SORTED) chunk = takeUnsorted(arena, cache, size, sortedAhead + sorted);
     chunk ||= quickTakeLarger(arena, size) || takeLarger(arena, size) || takeTop(arena, size);
     if (chunk !== 0 || !arena.hasFastChunks) break;
     emptyFastBins(arena);

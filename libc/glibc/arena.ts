@@ -38,6 +38,8 @@ export class Arena {
   declare top: number;
   /** What was left of the chunk that a small request last split. Further small requests keep to it. */
   lastRemainder = 0;
+  /** How many chunks `quickMallocLarge` sorted before it declined. 0 between calls. */
+  sortedAhead = 0;
   systemBytes = 0;
   hasFastChunks = false;
   /** Whether all its memory has come from brk. */

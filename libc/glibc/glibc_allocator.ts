@@ -24,9 +24,9 @@ import { CACHE_BINS, parametersFrom, setParameter } from "./tunables.ts";
 import { surveyHeap } from "./walk.ts";
 
 // V8 folds a module's own constants into the code, but looks imported ones up at each use.
-const { BELOW_IN_USE, BLOCK, chunkSizeFor, HEADER_SIZE, MAPPED, SIZE, sizeOf } = layout;
+const { BELOW_IN_USE, BLOCK, chunkSizeFor, HEADER_SIZE, MAPPED, MIN_LARGE, SIZE, sizeOf } = layout;
 const { takeFree } = allocation;
-const { quickBlockOf } = quickArena;
+const { quickBlockOf, quickMallocLarge } = quickArena;
 
 /** glibc 2.36's malloc for one thread, with its cache and its arena. */
 export class GlibcAllocator implements Allocator, Extensions {
@@ -49,6 +49,14 @@ export class GlibcAllocator implements Allocator, Extensions {
 
   static start(runtime: Runtime): GlibcAllocator {
     return new GlibcAllocator(new Heap(runtime, new Words(runtime.task), parametersFrom(runtime.process.env)), true);
+  }
+
+  tryMallocLarge(request: unknown): number {
+    const { arena: { own }, cache, heap } = this;
+    if (typeof request !== "number" || (request & 0x7fffff) !== request) return 0;
+    const size = request + 23 & -16; // As `chunkSizeFor`.
+    if (size < MIN_LARGE || own?.number !== 0 || cache.bins === 0 || cache.binFor(size) >= 0) return 0;
+    return heap.words.task.machine.hasHostRoom() ? quickMallocLarge(own, size) : 0;
   }
 
   malloc(request: number): number {

@@ -10,15 +10,31 @@ import * as layout from "./chunk.ts";
 import { joinAbove } from "./coalesce.ts";
 import { nearWords } from "./near_words.ts";
 import * as steps from "./quick_bins.ts";
+import * as sorting from "./quick_sort.ts";
 import { HEAP_SIZE } from "./secondary_heap.ts";
 
 const { NEAR_REACH, wholeAddressOf } = nearAddresses;
 const { BELOW_IN_USE, binFor, BLOCK, MAPPED, MIN_CHUNK, MIN_LARGE, SECONDARY } = layout;
-const { binAt, isSound, nearOf, open, placeOf, pointsAt, setSize, sizeAt, MISS } = nearWords;
+const { binAt, freeHead, isSound, nearOf, open, placeOf, pointsAt, setSize, sizeAt, MISS } = nearWords;
 const { BACK, FOOT, LIST, SIZE } = nearWords;
 const { quickAddUnsorted, quickBestFit, quickUnlink } = steps;
+const { ALL_SORTED, quickSort, SORTING_LIMIT } = sorting;
 
-/** What `takeLarger` takes, or 0 to decline. */
+/** A whole malloc of a large block that the main arena has at hand; or 0, and then `takeFree` must follow. */
+export function quickMallocLarge(arena: Arena, size: number): number {
+  const { checkAction, perturb } = arena.heap.parameters;
+  // A split can meet corruption, and only the general path can survive that.
+  if (arena.hasFastChunks || perturb !== 0 || !(checkAction & 2)) return 0;
+  const sorted = quickSort(arena, size, SORTING_LIMIT);
+  if (sorted !== ALL_SORTED) {
+    arena.sortedAhead = sorted;
+    return 0;
+  }
+  const place = quickTakeLarger(arena, size);
+  return place === 0 ? 0 : wholeAddressOf(nearOf(place) + BLOCK | 0);
+}
+
+/** What `takeLarger` or else `takeTop` takes, with its arena's flags; or 0 to decline. */
 export function quickTakeLarger(arena: Arena, size: number): number {
   const { memory } = arena;
   const { pool: { words }, near: { pages } } = memory;
@@ -30,13 +46,14 @@ export function quickTakeLarger(arena: Arena, size: number): number {
   const isOwnBin = chunk !== 0;
   while (chunk === 0) {
     index = arena.markedBinFrom(index + 1);
+    if (index < 0) return quickTakeTop(arena, size);
     const head = open(pages, binAt(unsorted, index) + LIST | 0);
-    if (index < 0 || head >= MISS || !isSound(words, head + BACK)) return 0;
+    if (head >= MISS || !isSound(words, head + BACK)) return 0;
     if (words[head + BACK] === binAt(unsorted, index)) arena.unmarkBin(index);
     else chunk = words[head + BACK];
   }
   const header = open(pages, chunk);
-  const found = header >= MISS ? -1 : sizeAt(words, header + SIZE) & ~7;
+  const found = freeHead(words, header + SIZE) & ~7;
   const place = placeOf(chunk);
   if (found < size || !memory.isNear(place, found) || !quickUnlink(words, pages, chunk, found)) return 0;
   if (found - size < MIN_CHUNK) {
@@ -50,6 +67,20 @@ export function quickTakeLarger(arena: Arena, size: number): number {
   }
   setSize(words, header + SIZE, size | arena.freshFlags);
   return place;
+}
+
+function quickTakeTop(arena: Arena, size: number): number {
+  const { memory, top } = arena;
+  if (!memory.isNear(top, size) || !memory.isNear(top + size, 0)) return 0;
+  const { pool: { words }, near: { pages } } = memory;
+  const header = open(pages, nearOf(top));
+  const above = open(pages, nearOf(top + size));
+  const topSize = (header | above) < MISS ? sizeAt(words, header + SIZE) & ~7 : -1;
+  if (topSize < size + MIN_CHUNK || topSize > arena.nearSystemBytes) return 0;
+  arena.top = top + size;
+  setSize(words, header + SIZE, size | arena.freshFlags);
+  setSize(words, above + SIZE, topSize - size + BELOW_IN_USE);
+  return top;
 }
 
 /** The block of a chunk that was just taken, if `handOver` has nothing to do and `requireFrom` would pass it; or 0. */

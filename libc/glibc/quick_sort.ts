@@ -12,6 +12,8 @@ const { binAt, freeHead, holds, isSound, nearOf, open, point, pointsAt, sizeAt, 
 const { BACK, FOOT, FORWARD, LARGER, LIST, RING, SIZE, SMALLER } = nearWords;
 const { followerOf, insert, quickAddFirst } = steps;
 
+/** How many chunks one request sorts at most. */
+export const SORTING_LIMIT = 10000;
 /** An answer of `quickSort`. */
 export const ALL_SORTED = -1;
 

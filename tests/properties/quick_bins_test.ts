@@ -1,8 +1,9 @@
-import { assert, assertEquals, assertStringIncludes } from "@std/assert";
+import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { ArenaMemory } from "../../libc/glibc/arena_memory.ts";
-import { PAGE_SIZE } from "../../mod.ts";
+import { ENOMEM, LimitExceeded, M_CHECK_ACTION, MiB, PAGE_SIZE } from "../../mod.ts";
 import { assertAlike, outcome } from "../support/busy_heap.ts";
+import { boot, PRIVATE, WRITABLE } from "../support/machine.ts";
 
 /** The large ones share a bin. Of those that are sorted, two have one size and the others a size each. */
 const SORTED = [13_000, 14_000, 14_000, 15_000, 15_500, 500];
@@ -100,6 +101,47 @@ describe("the quick paths through an arena's bins", () => {
     for (const offset of [16, 24]) {
       assertAlikeAfter(({ memory }, block) => memory.setBigUint64(block + offset, BigInt(block - 16)));
     }
+  });
+
+  it("cut from the top alike, whatever its size says", () => {
+    for (const isInThread of [false, true]) {
+      for (const topSize of [null, 20_017, 20_033, 20_049, 20_057, 2 ** 29 + 1, 2 ** 32 + 0x8001]) {
+        assertAlike(isInThread, ({ libc, memory, blocks, seen }) => {
+          for (const block of blocks) libc.free(block);
+          const block = libc.malloc(20_000);
+          libc.free(block);
+          if (topSize !== null) memory.setBigUint64(block - 8, BigInt(topSize));
+          seen.push(libc.malloc(20_000), libc.mallinfo2().keepcost);
+        }, { env: ENV });
+      }
+    }
+  });
+
+  it("fail alike at a split when M_CHECK_ACTION says to go on", () => {
+    const act = (busy) => {
+      const { libc, memory, seen } = busy;
+      const { heads } = layOut(busy);
+      libc.mallopt(M_CHECK_ACTION, 0);
+      libc.malloc(30_000);
+      memory.setBigUint64(heads[2], BigInt(heads[0] - 16));
+      seen.push(libc.malloc(12_000), libc.errno);
+    };
+    assertEquals(outcome(true, false, act, { env: ENV })[0], [0, ENOMEM]);
+    assertAlike(false, act, { env: ENV });
+  });
+
+  it("sort nothing for a call that the host's limit refuses", () => {
+    const { libc, memory } = boot({ maxStoredBytes: MiB });
+    const [block] = [libc.malloc(2000), libc.malloc(2000)];
+    for (let i = 0; i < 3000; i++) libc.free(libc.malloc(5000));
+    libc.free(block);
+    const filler = libc.mmap(0, 2 * MiB, WRITABLE, PRIVATE);
+    assertThrows(() => {
+      for (let at = filler;; at += PAGE_SIZE) libc.memset(at, 1, 1);
+    }, LimitExceeded);
+    const before = memory.read(block, 32);
+    assertThrows(() => libc.malloc(3000), LimitExceeded);
+    assertEquals(memory.read(block, 32), before);
   });
 
   it("serve a sound heap by themselves", () => {

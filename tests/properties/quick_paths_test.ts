@@ -70,8 +70,8 @@ describe("the allocator's quick paths", () => {
     outcome(true, true, ({ libc, foreign }) => {
       const [block, spare] = [libc.malloc(40), libc.malloc(40)];
       libc.free(spare);
-      for (const bad of [40.5, -(2 ** 32) + 40, NaN]) assertThrows(() => libc.malloc(bad), RangeError);
-      assertThrows(() => libc.malloc("40"), TypeError);
+      for (const bad of [40.5, 4000.5, -(2 ** 32) + 40, NaN]) assertThrows(() => libc.malloc(bad), RangeError);
+      for (const bad of ["40", "4000"]) assertThrows(() => libc.malloc(bad), TypeError);
       assertThrows(() => libc.free(block + 0.5), RangeError);
       assertThrows(() => libc.free(String(block)), TypeError);
       assertEquals(libc.malloc(40n), spare);
@@ -79,11 +79,16 @@ describe("the allocator's quick paths", () => {
       libc.pthread_exit();
       assertThrows(() => libc.free(held), TypeError, "this thread has ended");
     });
+    outcome(true, false, ({ libc }) => {
+      libc.pthread_create();
+      libc.pthread_exit();
+      assertThrows(() => libc.malloc(2000), TypeError, "this thread has ended");
+    });
     for (const offset of [8, 2 ** 32]) assertAlike(false, ({ libc }) => libc.free(libc.malloc(40) + offset));
     outcome(true, false, ({ libc }) => {
       libc.free(libc.malloc(40));
       assertThrows(() => libc.free(8), ProcessKilled);
-      assertThrows(() => libc.malloc(40), ProcessKilled);
+      for (const size of [40, 2000]) assertThrows(() => libc.malloc(size), ProcessKilled);
       libc.malloc(40); // Ends the play with the death, since the heap can no longer be read.
     });
   });
