@@ -73,7 +73,8 @@ export class NearTable {
     if (this.pages === EMPTY) return;
     if (end - start >= PAGES) return this.drop();
     // Far pages that share these entries' low bits are forgotten too, which does no harm.
-    const first = start % PAGES;
+    const first = start & PAGES - 1;
+    if (end - start === 1) return void (this.pages[first] = 0); // As at each fault, where `fill` would be a slow call.
     this.pages.fill(0, first, first + end - start);
     if (first + end - start > PAGES) this.pages.fill(0, 0, first + end - start - PAGES);
   }

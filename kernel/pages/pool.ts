@@ -67,10 +67,19 @@ export class Pool {
     return this.#extend(count);
   }
 
+  /** Slots that are given back in a row are taken in a row again, so that their runs can merge. */
   give(slot: number, count: number): void {
     this.usedPages = this.usedPages - count | 0;
-    if (slot + count === this.#untouchedFrom) this.#untouchedFrom = slot;
-    else this.#freeRanges.push(slot, count);
+    const ranges = this.#freeRanges;
+    let end = slot + count;
+    for (let last = ranges.length - 2; last >= 0; last -= 2) {
+      if (ranges[last] === end) end += ranges[last + 1];
+      else if (ranges[last] + ranges[last + 1] === slot) slot = ranges[last];
+      else break;
+      ranges.length = last;
+    }
+    if (end === this.#untouchedFrom) this.#untouchedFrom = slot;
+    else ranges.push(slot, end - slot);
   }
 
   /** A slot full of `byte`, which every such page is read from. */

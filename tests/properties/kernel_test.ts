@@ -230,6 +230,18 @@ describe("the typed accessors", () => {
     audit(kernel);
   });
 
+  it("take slots that were freed in a row in a row again", () => {
+    const { kernel, process } = boot();
+    const start = scatter(process, 64);
+    scatter(process, 1); // Keeps the others from being the pool's last.
+    process.madvise(start, 64 * PAGE_SIZE, brkmap.MADV_DONTNEED);
+    for (let page = 0; page < 64; page++) process.memory.setUint32(start + page * PAGE_SIZE, page);
+    let runs = 0;
+    taskOf(process).pages.forEachRun(start / PAGE_SIZE, start / PAGE_SIZE + 64, () => runs++);
+    assertEquals(runs, 1);
+    audit(kernel);
+  });
+
   it("gather nothing beyond maxStoredBytes", () => {
     const { kernel, process } = boot({ maxStoredBytes: 100 * PAGE_SIZE });
     const start = scatter(process, 64);

@@ -98,6 +98,8 @@ export function audit(kernel) {
     pagesWhere((run) => run.store.commitsOnTouch) + sum(stores, (store) => store.staleCommit),
   );
   assertEquals(pagesWhere((run) => run.isClean && (!run.store.shared || run.state === "swapped" || run.slot >= 0)), 0);
+  const stored = runs.filter((run) => run.slot >= 0).sort((a, b) => a.slot - b.slot);
+  assertEquals(stored.filter((run, i) => run.slot + lengthOf(run) > (stored[i + 1]?.slot ?? Infinity)), []);
   assertEquals(frames.pool.usedPages, pagesWhere((run) => run.slot >= 0));
   assertEquals(
     machine.committedMappings,
