@@ -90,6 +90,8 @@ function calls(folder: string, rounds: number): void {
       "realloc",
       "memset",
       "frame and alloca",
+      "malloc and free of 4 KiB",
+      "50,000 mallocs, then their frees",
     ]
   ) {
     const [ours, theirs] = inTurns(rounds, [

@@ -8,7 +8,7 @@ import { allocateFromSystem } from "./grow.ts";
 import type { Heap } from "./heap.ts";
 import { nearWords } from "./near_words.ts";
 import { quickTakeLarger } from "./quick_arena.ts";
-import { ALL_SORTED, quickSort, SORTING_LIMIT } from "./quick_sort.ts";
+import { ALL_SORTED, quickSort, REMAINDER_SPLIT, SORTING_LIMIT } from "./quick_sort.ts";
 import { emptyFastBins } from "./release.ts";
 import type { ThreadCache } from "./thread_cache.ts";
 
@@ -47,6 +47,7 @@ export function takeFree(arena: Arena, cache: ThreadCache, size: number): number
     const { sortedAhead } = arena;
     arena.sortedAhead = 0;
     const sorted = quickSort(arena, size, SORTING_LIMIT - sortedAhead);
+    if (sorted === REMAINDER_SPLIT) return arena.lastRemainder - size;
     if (sorted !== ALL_SORTED) chunk = takeUnsorted(arena, cache, size, sortedAhead + sorted);
     chunk ||= quickTakeLarger(arena, size) || takeLarger(arena, size) || takeTop(arena, size);
     if (chunk !== 0 || !arena.hasFastChunks) break;
@@ -149,6 +150,7 @@ function takeUnsorted(arena: Arena, cache: ThreadCache, size: number, sorted: nu
       if (++sorted >= limit) break;
     }
     const more = quickSort(arena, size, limit - sorted);
+    if (more === REMAINDER_SPLIT) return arena.lastRemainder - size;
     if (more === ALL_SORTED) break;
     sorted += more;
   }
@@ -185,7 +187,7 @@ function takeSorted(arena: Arena, chunk: number, head: number, size: number, com
 }
 
 function takeTop(arena: Arena, size: number): number {
-  if (sizeOf(arena.memory.size(arena.top, SIZE)) > arena.systemBytes) {
+  if (arena.readTopSize() > arena.systemBytes) {
     arena.corrupt("malloc(): corrupted top size", arena.top);
   }
   return cutFromTop(arena, size);
@@ -194,7 +196,7 @@ function takeTop(arena: Arena, size: number): number {
 /** A chunk from the bottom of the top, which must keep the size of a chunk; or 0. */
 export function cutFromTop(arena: Arena, size: number): number {
   const { memory, top } = arena;
-  const rest = sizeOf(memory.size(top, SIZE)) - size;
+  const rest = arena.readTopSize() - size;
   if (rest < MIN_CHUNK) return 0;
   arena.top = top + size;
   memory.setSize(top, SIZE, size + arena.freshFlags);

@@ -1,6 +1,6 @@
 import type { Words } from "../words.ts";
 import { ArenaMemory } from "./arena_memory.ts";
-import { BACK, BELOW_IN_USE, FAST_BINS, FORWARD, LAST_BIN, SECONDARY, UNSORTED_BIN } from "./chunk.ts";
+import { BACK, BELOW_IN_USE, FAST_BINS, FORWARD, LAST_BIN, SECONDARY, SIZE, sizeOf, UNSORTED_BIN } from "./chunk.ts";
 import type { Heap } from "./heap.ts";
 
 /** The size of glibc's structure, and where in it the first bin would have its header if it were a chunk. */
@@ -80,6 +80,10 @@ export class Arena {
 
   set topAddress(address: number) {
     this.top = this.memory.placeOf(address);
+  }
+
+  readTopSize(): number {
+    return sizeOf(this.memory.size(this.top, SIZE));
   }
 
   corrupt(message: string, chunk: number): never {

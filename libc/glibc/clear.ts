@@ -3,7 +3,7 @@ import type { Arena } from "./arena.ts";
 import * as layout from "./chunk.ts";
 import type { Heap } from "./heap.ts";
 
-const { BLOCK, MIN_CHUNK, SIZE, sizeOf } = layout;
+const { BLOCK, MIN_CHUNK } = layout;
 
 /** A chunk of up to this size is cleared as if its size were a multiple of 16, which an overwritten one may not be. */
 const SMALL = 80;
@@ -16,6 +16,6 @@ export function clear(heap: Heap, block: number, size: number): void {
 
 /** How much of the top, and beyond it, may have been written before. */
 export function usedPartOfTop(arena: Arena): number {
-  const topSize = sizeOf(arena.memory.size(arena.top, SIZE));
+  const topSize = arena.readTopSize();
   return arena.number === 0 ? topSize : Math.max(topSize, arena.segments.at(-1)!.writableEnd - arena.topAddress);
 }

@@ -1,7 +1,7 @@
 // The main arena's memory: from brk, and from mmap when brk fails.
 import { alignDown, alignUp, MiB, PAGE_SIZE, pageDown, pageUp } from "../../kernel/units.ts";
 import type { Arena } from "./arena.ts";
-import { BELOW_IN_USE, HEADER_SIZE, MIN_CHUNK, SIZE, sizeOf } from "./chunk.ts";
+import { BELOW_IN_USE, HEADER_SIZE, MIN_CHUNK, SIZE } from "./chunk.ts";
 import { mapMemory } from "./mapped.ts";
 import { releaseOwn } from "./release.ts";
 import type { ThreadCache } from "./thread_cache.ts";
@@ -72,9 +72,8 @@ export function spareInTop(topSize: number, pad: number): number {
 }
 
 /** Lowers the break, if the top still ends there. Returns whether it did. */
-export function trimMainHeap(arena: Arena, pad: number): boolean {
+export function trimMainHeap(arena: Arena, topSize: number, pad: number): boolean {
   const { runtime } = arena.heap;
-  const topSize = sizeOf(arena.words.load(arena.topAddress, SIZE));
   // For a top of the least size glibc's unsigned comparison lets a negative amount through, and the heap grows.
   const spare = topSize === MIN_CHUNK ? pageDown(-1 - (pad < 2 ** 63 ? pad : pad - 2 ** 64)) : spareInTop(topSize, pad);
   if (spare === 0 || runtime.sbrk(0) !== arena.topAddress + topSize) return false;

@@ -98,7 +98,7 @@ export function quickBlockOf(arena: Arena, place: number): number {
   return wholeAddressOf(chunk + BLOCK | 0);
 }
 
-/** Checks a near chunk and joins it with its free neighbours, unless one is the top. Returns the whole size, or 0. */
+/** Checks a near chunk and joins it with its free neighbours, or with the top. Returns the whole size, or 0. */
 export function quickCoalesce(arena: Arena, place: number, head: number): number {
   const { memory, top } = arena;
   const { pool: { words }, near: { pages } } = memory;
@@ -107,12 +107,13 @@ export function quickCoalesce(arena: Arena, place: number, head: number): number
   const end = placeOf(next);
   const above = open(pages, next);
   if (above >= MISS || head & 8) return 0;
-  if (arena.isContiguous ? place < 0 || end >= top : place === top || end === top) return 0;
+  if (arena.isContiguous ? place < 0 || end > top : place === top) return 0;
   const nextHead = sizeAt(words, above + SIZE);
   const nextSize = nextHead & ~7;
   if (!(nextHead & BELOW_IN_USE) || nextSize < MIN_CHUNK || nextSize >= NEAR_REACH || nextSize >= arena.systemBytes) {
     return 0;
   }
+  if (end === top) return joinTop(arena, chunk, head, nextSize);
   const beyond = open(pages, next + nextSize | 0);
   if (beyond >= MISS || nextSize & 8) return 0;
   const start = head & BELOW_IN_USE ? chunk : unlinkBelow(memory, chunk);
@@ -125,6 +126,16 @@ export function quickCoalesce(arena: Arena, place: number, head: number): number
   if (size >= NEAR_REACH || !quickAddUnsorted(words, pages, nearOf(arena.unsorted), start, size)) {
     addUnsorted(arena, placeOf(start), size, "free(): corrupted unsorted chunks");
   }
+  return size;
+}
+
+function joinTop(arena: Arena, chunk: number, head: number, topSize: number): number {
+  const { memory, memory: { pool: { words }, near: { pages } } } = arena;
+  const start = open(pages, chunk) >= MISS ? 0 : head & BELOW_IN_USE ? chunk : unlinkBelow(memory, chunk);
+  if (start === 0) return 0;
+  const size = (chunk - start | 0) + (head & ~7) + topSize;
+  setSize(words, open(pages, start) + SIZE, size + BELOW_IN_USE);
+  arena.top = placeOf(start);
   return size;
 }
 

@@ -7,17 +7,19 @@ import { nearWords, type Pages, type Words } from "./near_words.ts";
 import * as steps from "./quick_bins.ts";
 
 const { NEAR_REACH } = nearAddresses;
-const { BELOW_IN_USE, binFor, MIN_LARGE } = layout;
-const { binAt, freeHead, holds, isSound, nearOf, open, point, pointsAt, sizeAt, LONGEST_WALK, MISS } = nearWords;
+const { BELOW_IN_USE, binFor, MIN_CHUNK, MIN_LARGE } = layout;
+const { binAt, freeHead, holds, isSound, nearOf, open, point, pointsAt, setSize, sizeAt, LONGEST_WALK, MISS } =
+  nearWords;
 const { BACK, FOOT, FORWARD, LARGER, LIST, RING, SIZE, SMALLER } = nearWords;
-const { followerOf, insert, quickAddFirst } = steps;
+const { followerOf, insert, quickAddFirst, quickAddUnsorted } = steps;
 
 /** How many chunks one request sorts at most. */
 export const SORTING_LIMIT = 10000;
-/** An answer of `quickSort`. */
+/** Answers of `quickSort`. After a split, the request's chunk lies just below the last remainder. */
 export const ALL_SORTED = -1;
+export const REMAINDER_SPLIT = -2;
 
-/** Sorts fewer than `limit` chunks, up to one that may serve a request for `size`. Returns how many, or ALL_SORTED. */
+/** Sorts fewer than `limit` chunks, up to one that serves a request for `size`. Returns how many, or else an answer. */
 export function quickSort(arena: Arena, size: number, limit: number): number {
   const { memory: { pool: { words }, near: { pages } }, nearSystemBytes } = arena;
   const unsorted = nearOf(arena.unsorted);
@@ -30,20 +32,23 @@ export function quickSort(arena: Arena, size: number, limit: number): number {
     const back = open(pages, previous + LIST | 0);
     if (back >= MISS || !pointsAt(words, back + FORWARD, chunk) || sorted + 1 >= limit) return sorted;
     const found = checkedSize(words, pages, chunk, nearSystemBytes);
-    const mayBeSplit = size < MIN_LARGE && previous === unsorted && chunk === nearOf(arena.lastRemainder);
-    if (found === 0 || found === size || mayBeSplit) return sorted;
+    if (found === 0 || found === size) return sorted;
     point(words, head + BACK, previous);
     point(words, back + FORWARD, unsorted);
+    const isLastRemainder = size < MIN_LARGE && previous === unsorted && chunk === nearOf(arena.lastRemainder);
+    const splits = isLastRemainder && found > size + MIN_CHUNK;
     const index = binFor(found);
-    const bin = binAt(unsorted, index);
-    const isFiled = found < MIN_LARGE
-      ? quickAddFirst(words, pages, bin, chunk)
-      : addBySize(words, pages, bin, chunk, found + BELOW_IN_USE);
-    if (!isFiled) {
+    const isDone = splits
+      ? splitRemainder(arena, size, found)
+      : found < MIN_LARGE
+      ? quickAddFirst(words, pages, binAt(unsorted, index), chunk)
+      : addBySize(words, pages, binAt(unsorted, index), chunk, found + BELOW_IN_USE);
+    if (!isDone) {
       point(words, back + FORWARD, chunk); // Puts it back.
       point(words, head + BACK, chunk);
       return sorted;
     }
+    if (splits) return REMAINDER_SPLIT;
     arena.markBin(index);
     if (!isSound(words, head + BACK)) return sorted + 1;
     chunk = words[head + BACK];
@@ -60,6 +65,16 @@ function checkedSize(words: Words, pages: Pages, chunk: number, systemBytes: num
   const aboveHead = sizeAt(words, above + SIZE);
   const isAgreed = holds(words, above + FOOT, size) && !(aboveHead & BELOW_IN_USE);
   return isAgreed && aboveHead >= 16 && aboveHead <= systemBytes ? size : 0;
+}
+
+function splitRemainder(arena: Arena, size: number, found: number): boolean {
+  const { memory, lastRemainder: place } = arena;
+  const { pool: { words }, near: { pages } } = memory;
+  if (!memory.isNear(place, found)) return false;
+  if (!quickAddUnsorted(words, pages, nearOf(arena.unsorted), nearOf(place + size), found - size)) return false;
+  setSize(words, open(pages, nearOf(place)) + SIZE, size | arena.freshFlags);
+  arena.lastRemainder = place + size;
+  return true;
 }
 
 /** Sizes are compared with their flags, which are the same for all free chunks. */

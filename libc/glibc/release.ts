@@ -78,9 +78,10 @@ function checkAndCoalesce(arena: Arena, chunk: number, head: number): number {
 
 function tidy(arena: Arena): void {
   if (arena.hasFastChunks) emptyFastBins(arena);
+  if (arena.number !== 0) return trimSecondaryHeap(arena);
   const { trimThreshold, topPad } = arena.heap.parameters;
-  if (arena.number !== 0) trimSecondaryHeap(arena);
-  else if (sizeOf(arena.memory.size(arena.top, SIZE)) >= trimThreshold) trimMainHeap(arena, topPad);
+  const topSize = arena.readTopSize();
+  if (topSize >= trimThreshold) trimMainHeap(arena, topSize, topPad);
 }
 
 function perturb({ heap: { parameters, words }, memory }: Arena, chunk: number, size: number): void {
@@ -119,9 +120,10 @@ function checkedNextHead(arena: Arena, chunk: number, size: number): number {
 }
 
 /** Places are in the order of their addresses only above the origin, and a huge size wraps. */
-function endsBeyondTop({ memory, top }: Arena, chunk: number, size: number): boolean {
+function endsBeyondTop(arena: Arena, chunk: number, size: number): boolean {
+  const { memory, top } = arena;
   if (chunk > 0 && chunk + size < top) return false;
-  return memory.addressOf(chunk) + size >= memory.addressOf(top) + asSigned(sizeOf(memory.size(top, SIZE)));
+  return memory.addressOf(chunk) + size >= memory.addressOf(top) + asSigned(arena.readTopSize());
 }
 
 /** Frees the chunks of the fast bins properly. */

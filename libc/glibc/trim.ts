@@ -22,5 +22,5 @@ export function trimArena(arena: Arena, pad: number): boolean {
   };
   forEachInBin(arena, UNSORTED_BIN, discardInside);
   for (let index = binFor(PAGE_SIZE); index <= LAST_BIN; index++) forEachInBin(arena, index, discardInside);
-  return (arena.number === 0 && trimMainHeap(arena, pad)) || hasTrimmed;
+  return (arena.number === 0 && trimMainHeap(arena, arena.readTopSize(), pad)) || hasTrimmed;
 }

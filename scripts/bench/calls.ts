@@ -14,6 +14,8 @@ async function makeHeap(): Promise<Libc> {
 
 const heap = await makeHeap();
 const blocks = Float64Array.from({ length: SLOTS }, () => heap.malloc(256));
+const batch = new Float64Array(50_000);
+let turn = 0;
 
 function freeAndMalloc(slot: number, size: number): void {
   heap.free(blocks[slot]);
@@ -34,6 +36,13 @@ const STEPS: Record<string, (slot: number, size: number) => void> = {
   memset: (slot, size) => heap.memset(blocks[slot], 1, size),
   // The peer has no alloca, so it does what a program would do without one.
   "frame and alloca": isPeer ? freeAndMalloc : (slot, size) => blocks[slot] = heap.frame(() => heap.alloca(size)),
+  "malloc and free of 4 KiB": () => heap.free(heap.malloc(4096)),
+  // The heap grows and shrinks, so its pages fault again in each round.
+  "50,000 mallocs, then their frees"(_slot, size) {
+    const index = turn++ % (2 * batch.length);
+    if (index < batch.length) batch[index] = heap.malloc(size + 128);
+    else heap.free(batch[index - batch.length]);
+  },
 };
 
 const step = STEPS[name];

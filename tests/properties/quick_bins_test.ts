@@ -117,6 +117,42 @@ describe("the quick paths through an arena's bins", () => {
     }
   });
 
+  it("join a chunk with the top alike, whatever is written around it", () => {
+    for (const isInThread of [false, true]) {
+      for (const isBelowFree of [false, true]) {
+        for (const offset of [-16, -8, 20_008]) {
+          for (const bit of [null, 0, 2, 3, 4, 14, 17, 29, 32]) {
+            assertAlike(isInThread, ({ libc, memory, blocks, seen }) => {
+              for (const block of blocks) libc.free(block);
+              const [below, block] = [libc.malloc(20_000), libc.malloc(20_000)];
+              if (isBelowFree) libc.free(below);
+              if (bit !== null) flip(memory, block + offset, bit);
+              libc.free(block);
+              seen.push(libc.malloc(30_000));
+            }, { env: ENV });
+          }
+        }
+      }
+    }
+  });
+
+  it("split the last remainder alike, down to its end and whatever is written over it", () => {
+    for (const size of [200, 216, 232, 1000]) {
+      for (const [offset, bit] of [[0, null], [-8, 4], [-8, 2], [0, 4], [8, 4], [8, 32]]) {
+        assertAlike(false, (busy) => {
+          const { libc, memory, seen } = busy;
+          const { used } = layOut(busy);
+          const first = libc.malloc(600);
+          if (bit !== null) flip(memory, first + 608 + offset, bit);
+          for (let i = 0; i < 70; i++) {
+            if (i === 5) libc.free(used[1]); // Then the remainder is not alone.
+            seen.push(libc.malloc(size));
+          }
+        }, { env: ENV });
+      }
+    }
+  });
+
   it("fail alike at a split when M_CHECK_ACTION says to go on", () => {
     const act = (busy) => {
       const { libc, memory, seen } = busy;
