@@ -232,10 +232,12 @@ describe("the typed accessors", () => {
 
   it("take slots that were freed in a row in a row again", () => {
     const { kernel, process } = boot();
-    const start = scatter(process, 64);
+    const start = process.mmap(0, 64 * PAGE_SIZE, WRITABLE, PRIVATE);
+    const pages = Array.from({ length: 64 }, (_, page) => start + page * PAGE_SIZE);
+    for (const page of pages) process.memory.setUint32(page, 1);
     scatter(process, 1); // Keeps the others from being the pool's last.
-    process.madvise(start, 64 * PAGE_SIZE, brkmap.MADV_DONTNEED);
-    for (let page = 0; page < 64; page++) process.memory.setUint32(start + page * PAGE_SIZE, page);
+    for (const page of pages) process.madvise(page, PAGE_SIZE, brkmap.MADV_DONTNEED);
+    for (const page of pages) process.memory.setUint32(page, 1);
     let runs = 0;
     taskOf(process).pages.forEachRun(start / PAGE_SIZE, start / PAGE_SIZE + 64, () => runs++);
     assertEquals(runs, 1);
