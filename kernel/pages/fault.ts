@@ -7,6 +7,7 @@ import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../units.ts";
 import { contentsMoved, type Intent, populate, READ, WRITE } from "./demand.ts";
 import type { Extent, View } from "./page_map.ts";
+import type { Run } from "./run.ts";
 import type { Tlb } from "./tlb.ts";
 
 function permits(mapping: Mapping, write: boolean): boolean {
@@ -88,8 +89,11 @@ export function contentsAt(task: Task, address: number): { fill: number; end: nu
   return { fill: run.slot < 0 ? run.fill : -1, end: Math.min(extent.end, run.end - shift) * PAGE_SIZE };
 }
 
-/** Makes the page of `address` accessible, enters it in the TLB, and returns its slot in the pool. */
-export function resolve(task: Task, address: number, write: boolean): number {
+/**
+ * Makes the page of `address` accessible, enters it in the TLB, and returns its slot in the pool. Its window may take in
+ * `moreRuns` on each side.
+ */
+export function resolve(task: Task, address: number, write: boolean, moreRuns = 0): number {
   const mapping = mappingFor(task, address, write);
   const page = Math.floor(address / PAGE_SIZE);
   const { extents, tlb } = task.pages;
@@ -97,7 +101,7 @@ export function resolve(task: Task, address: number, write: boolean): number {
   const extent = extents.at(page);
   if (extent !== null && write) giveSlot(task, extent.view, page);
   const slot = inspect(task, address) | 0;
-  tlb.enter(page, slot, extent !== null && openIfWritable(tlb, mapping, extent, page));
+  tlb.enter(page, slot, extent !== null && openIfWritable(tlb, mapping, extent, page, moreRuns));
   return slot;
 }
 
@@ -110,16 +114,28 @@ function giveSlot(task: Task, { store, shift }: View, page: number): void {
   contentsMoved(task, part, shift, page, page + 1);
 }
 
-/** Whether a write to the page would change nothing but its bytes. If so, that holds for all of its run here. */
-function openIfWritable(tlb: Tlb, mapping: Mapping, extent: Extent, page: number): boolean {
+/** Whether a write to a run's pages would change nothing but their bytes, in a mapping that allows it. */
+function isPlain(run: Run): boolean {
+  return run.slot >= 0 && run.state !== "lazy" && run.state !== "swapped" && (run.store.shared || run.mappers === 1);
+}
+
+/** Whether the page may be written without a fault. If so, a window shows its run, and those in a row with that. */
+function openIfWritable(tlb: Tlb, mapping: Mapping, extent: Extent, page: number, moreRuns: number): boolean {
   const { store, shift } = extent.view;
   const run = store.runs.at(page + shift)!;
-  const isOwn = store.shared || (run.mappers === 1 && mapping.lineage !== null);
-  if (run.slot < 0 || run.state === "lazy" || !isOwn || !permits(mapping, true)) return false;
-  const first = Math.max(run.start - shift, extent.start, mapping.start / PAGE_SIZE);
-  const end = Math.min(run.end - shift, extent.end, mapping.end / PAGE_SIZE);
+  if (!isPlain(run) || (!store.shared && mapping.lineage === null) || !permits(mapping, true)) return false;
+  const first = Math.max(endOfRow(run, "previous", moreRuns).start - shift, extent.start, mapping.start / PAGE_SIZE);
+  const end = Math.min(endOfRow(run, "next", moreRuns).end - shift, extent.end, mapping.end / PAGE_SIZE);
   tlb.windows.open(first, end - first, run.slot + (first + shift - run.start));
   return true;
+}
+
+/** With swap, runs that differ only in age stay apart. Within an extent there are no gaps between them. */
+function endOfRow(run: Run, side: "previous" | "next", most: number): Run {
+  for (let other; most-- > 0 && (other = run[side]) !== null; run = other) {
+    if (!isPlain(other) || other.slot - other.start !== run.slot - run.start) break;
+  }
+  return run;
 }
 
 /** The pool's slot that holds a page now, wherever the page is, without faulting it in; -1 if nothing is mapped. */

@@ -84,14 +84,14 @@ export class Translator {
     }
     if (this.patience > 0) return locate(task, start, write);
     this.patience = PATIENCE;
-    this.gatherIfEarned(start);
-    return resolve(task, start, write) * PAGE_SIZE + (start & 0xfff);
+    return resolve(task, start, write, this.gatherIfEarned(start)) * PAGE_SIZE + (start & 0xfff);
   }
 
-  /** Tries only at each doubling, since a try in vain takes time too. */
-  private gatherIfEarned(address: number): void {
+  /** Tries only at each doubling, since a try in vain takes time too. Returns how many pages it was worth, or 0. */
+  private gatherIfEarned(address: number): number {
     const earned = this.earned += PAGES_EARNED;
-    if ((earned & earned - 1) !== 0) return;
+    if ((earned & earned - 1) !== 0) return 0;
     if (gather(this.task, address, earned) || earned === MOST_IN_A_ROW) this.earned = 0;
+    return earned;
   }
 }

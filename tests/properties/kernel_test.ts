@@ -230,6 +230,21 @@ describe("the typed accessors", () => {
     audit(kernel);
   });
 
+  it("show gathered pages in one window on a machine with swap, up to one that is lazy or swapped", () => {
+    for (const advice of [brkmap.MADV_FREE, brkmap.MADV_PAGEOUT]) {
+      const { kernel, process } = boot({ swap: MiB });
+      const start = scatter(process, 64);
+      const { windows } = taskOf(process).pages.tlb;
+      const shown = () => (2 * windows.reach + 8) / PAGE_SIZE;
+      countUp(process, start, 64, 1000);
+      assertEquals([shown(), counts(process, start, 64)], [64, new Set([1000])]);
+      assertEquals(process.madvise(start + 40 * PAGE_SIZE, PAGE_SIZE, advice), 0);
+      countUp(process, start, 40, 1000);
+      assertEquals(shown(), 40);
+      audit(kernel);
+    }
+  });
+
   it("take slots that were freed in a row in a row again", () => {
     const { kernel, process } = boot();
     const start = process.mmap(0, 64 * PAGE_SIZE, WRITABLE, PRIVATE);
