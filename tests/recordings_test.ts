@@ -8,6 +8,7 @@ import { findScenarios } from "../cli/scenario_files.ts";
 import { parseProgram } from "../scenario/program.ts";
 import { runScenario } from "../scenario/run_scenario.ts";
 import { audit } from "./support/audit.ts";
+import { withQuickPaths } from "./support/busy_heap.ts";
 
 const folder = fileURLToPath(new URL("recordings", import.meta.url));
 
@@ -21,7 +22,7 @@ describe("recordings of real Linux", () => {
       audit(kernel);
       assert(checked > 0);
       assert(differences.length === 0, differences[0] && describeDifference(path, differences[0]).join("\n"));
-      assertEquals(runScenario(transcript).transcript, transcript);
+      assertEquals(withQuickPaths(() => runScenario(transcript)).transcript, transcript);
     });
   }
 });

@@ -3,8 +3,10 @@ import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { NearTable } from "../../kernel/pages/near_table.ts";
 import { nearWords } from "../../libc/glibc/near_words.ts";
-import { MiB, ProcessKilled } from "../../mod.ts";
-import { assertAlike, outcome, SLOTS } from "../support/busy_heap.ts";
+import { MiB, ProcessKilled, runScenario } from "../../mod.ts";
+import { HEAP_FAMILIES } from "../../scripts/differ/heap_families.ts";
+import { Random } from "../../scripts/differ/random.ts";
+import { assertAlike, outcome, SLOTS, withQuickPaths } from "../support/busy_heap.ts";
 
 const RUNS = Number(Deno.env.get("PROPERTY_RUNS") ?? 60);
 
@@ -43,6 +45,16 @@ describe("the allocator's quick paths", () => {
       ),
       { seed: 8, numRuns: 3 * RUNS, endOnFailure: true },
     );
+  });
+
+  it("give the same transcripts for the differ's scenarios of corruption", () => {
+    for (const name of ["corruption", "scribbles", "meddling"]) {
+      const [family, random] = [HEAP_FAMILIES[name], new Random(1)];
+      for (let i = 0; i < RUNS; i++) {
+        const text = [`machine ${family.machine(random)}`, ...family.episode(random, i)].join("\n");
+        assertEquals(withQuickPaths(() => runScenario(text)).transcript, runScenario(text).transcript);
+      }
+    }
   });
 
   it("keep a thread's cache as the general ones do, whatever is written over it or its blocks", () => {

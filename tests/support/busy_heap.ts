@@ -1,5 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { createHash } from "node:crypto";
+import { NearTable } from "../../kernel/pages/near_table.ts";
 import { taskOf } from "../../kernel/process.ts";
 import { GiB } from "../../mod.ts";
 import { boot, deathIn } from "./machine.ts";
@@ -27,4 +28,18 @@ export function outcome(isQuick, isInThread, act, { heapStart = 0, env } = {}) {
 
 export function assertAlike(isInThread, act, options) {
   assertEquals(outcome(true, isInThread, act, options), outcome(false, isInThread, act, options));
+}
+
+/** Runs `action` with each process earning its near table at once. A short scenario would never reach the quick paths. */
+export function withQuickPaths(action) {
+  const { enter } = NearTable.prototype;
+  NearTable.prototype.enter = function (address, index) {
+    this.misses = 1_000_000;
+    enter.call(this, address, index);
+  };
+  try {
+    return action();
+  } finally {
+    NearTable.prototype.enter = enter;
+  }
 }
