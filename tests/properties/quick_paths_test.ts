@@ -128,6 +128,27 @@ describe("the allocator's quick paths", () => {
     assertEquals(tables[0].pages[0x55559], 0);
   });
 
+  it("meet alike a flipped bit in any word that a free or a sort relies on", () => {
+    const flips = [[0, 0], [0, 3], [0, 4], [0, 22], [4, 0]];
+    for (const victim of [1, 2, 3, 4, 5]) {
+      for (const word of [-16, -8, 0, 8, 16, 24]) {
+        for (const [half, bit] of flips) {
+          assertAlike(false, ({ libc, memory, seen }) => {
+            // Larger than any free chunk, so that they lie in a row. 1 and 3 end up sorted, and 5 unsorted.
+            const row = Array.from({ length: 7 }, (_, i) => libc.malloc(30_000 + i * 64));
+            for (const block of [row[1], row[3]]) libc.free(block);
+            libc.malloc(40_000);
+            libc.free(row[5]);
+            const at = row[victim] + word + half;
+            memory.setUint32(at, (memory.getUint32(at) ^ 1 << bit) >>> 0);
+            libc.free(row[2]);
+            for (const size of [30_100, 50_000, 29_000]) seen.push(libc.malloc(size));
+          });
+        }
+      }
+    }
+  });
+
   it("refuse a neighbour that is larger than the heap, even if its end is in a page that they know", () => {
     const [, death] = outcome(true, false, ({ libc, memory }) => {
       const [block, next] = [libc.malloc(30_000), libc.malloc(30_000)];
