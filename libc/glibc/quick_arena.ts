@@ -1,7 +1,7 @@
-// Quick paths for what a busy arena does most: taking a sorted chunk, and freeing between two neighbours.
-// They use only integers. Where they stop, the arena is as the general paths would have it, and those go on from there.
+// Quick paths for what a busy arena does most: taking a sorted chunk or a part of the top, and joining a freed chunk with
+// its neighbours. Where they stop, the arena is as the general paths would have it, and those go on from there.
 //
-// They take and return places, as `Arena` does. Within them, `chunk` and `unsorted` are near addresses.
+// They take places, as `Arena` does. Within them, `chunk` and `unsorted` are near addresses.
 import * as nearAddresses from "../../kernel/pages/near_table.ts";
 import type { Arena } from "./arena.ts";
 import type { ArenaMemory } from "./arena_memory.ts";
@@ -131,7 +131,8 @@ export function quickCoalesce(arena: Arena, place: number, head: number): number
 
 function joinTop(arena: Arena, chunk: number, head: number, topSize: number): number {
   const { memory, memory: { pool: { words }, near: { pages } } } = arena;
-  const start = open(pages, chunk) >= MISS ? 0 : head & BELOW_IN_USE ? chunk : unlinkBelow(memory, chunk);
+  if (open(pages, chunk) >= MISS) return 0;
+  const start = head & BELOW_IN_USE ? chunk : unlinkBelow(memory, chunk);
   if (start === 0) return 0;
   const size = (chunk - start | 0) + (head & ~7) + topSize;
   setSize(words, open(pages, start) + SIZE, size + BELOW_IN_USE);

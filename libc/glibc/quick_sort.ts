@@ -38,11 +38,11 @@ export function quickSort(arena: Arena, size: number, limit: number): number {
     const isLastRemainder = size < MIN_LARGE && previous === unsorted && chunk === nearOf(arena.lastRemainder);
     const splits = isLastRemainder && found > size + MIN_CHUNK;
     const index = binFor(found);
-    const isDone = splits
-      ? splitRemainder(arena, size, found)
-      : found < MIN_LARGE
-      ? quickAddFirst(words, pages, binAt(unsorted, index), chunk)
-      : addBySize(words, pages, binAt(unsorted, index), chunk, found + BELOW_IN_USE);
+    const bin = binAt(unsorted, index);
+    let isDone: boolean;
+    if (splits) isDone = splitRemainder(arena, size, found);
+    else if (found < MIN_LARGE) isDone = quickAddFirst(words, pages, bin, chunk);
+    else isDone = addBySize(words, pages, bin, chunk, found + BELOW_IN_USE);
     if (!isDone) {
       point(words, back + FORWARD, chunk); // Puts it back.
       point(words, head + BACK, chunk);

@@ -17,7 +17,7 @@ export function trimSecondaryHeap(arena: Arena): void {
   if (words.load(segments.at(-1)!.start, 0) !== arena.address) heap.failAssertion("_int_free", "heap->ar_ptr == av", 0);
   while (segments.length > 1 && arena.topAddress === segments.at(-1)!.firstChunk && dropLastHeap(arena));
   const segment = segments.at(-1)!;
-  const topSize = sizeOf(words.load(arena.topAddress, SIZE));
+  const topSize = arena.readTopSize();
   const spare = topSize < trimThreshold ? 0 : spareInTop(topSize, topPad);
   if (spare === 0 || segment.end - spare < segment.start + HEAP_HEADER || !givePagesBack(heap, segment, spare)) return;
   const end = segment.end - spare;

@@ -40,7 +40,7 @@ export function mallinfo(heap: Heap): Mallinfo {
     fsmblks: sum("fastBytes"),
     uordblks: sum("size") - sum("bytes"),
     fordblks: sum("bytes"),
-    keepcost: asSigned(sizeOf(heap.words.load(heap.arenas[0].topAddress, SIZE))),
+    keepcost: asSigned(heap.arenas[0].readTopSize()),
   };
 }
 
