@@ -75,6 +75,18 @@ export class Frames {
     return part;
   }
 
+  /** Hands the pages from `start` to `end` over to a store that has none there. They keep their turn for reclaim. */
+  transfer(source: Store, target: Store, start: number, end: number): void {
+    const above = target.runs.from(start);
+    for (let run; (run = source.runs.from(start)) !== null && run.start < end;) {
+      const part = this.cut(run, start, end);
+      source.runs.remove(part);
+      part.store = target;
+      target.runs.insert(part, above);
+    }
+    this.tidy(target, start, end);
+  }
+
   /** Merges like runs in and beside a range, undoing the cuts that are no longer needed. */
   tidy(store: Store, start: number, end: number): void {
     for (let run = store.runs.from(start - 1); run !== null && run.end <= end;) {
@@ -86,6 +98,12 @@ export class Frames {
         run.end = next.end;
       }
     }
+  }
+
+  /** As `tidy`, after a change that is the same for every run in the range. */
+  tidyEnds(store: Store, start: number, end: number): void {
+    this.tidy(store, start, start);
+    this.tidy(store, end, end);
   }
 
   #continues(run: Run, next: Run): boolean {

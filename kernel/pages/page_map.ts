@@ -73,7 +73,7 @@ export class PageMap {
         this.#count(run, run.start - run.end);
         if (--run.mappers === 0 && !store.shared) this.#frames.destroy(run);
       }
-      this.#frames.tidy(store, from + shift, to + shift);
+      this.#frames.tidyEnds(store, from + shift, to + shift);
     });
   }
 
@@ -88,6 +88,13 @@ export class PageMap {
     }
   }
 
+  /** Points the entries from `start` to `end` at another store, which is to have their pages under the same numbers. */
+  repoint(start: number, end: number, store: Store): void {
+    const { shift } = this.extents.at(start)!.view;
+    this.#takeExtents(start, end, () => {});
+    this.#addExtent(start, end, this.#viewOf(store, shift));
+  }
+
   /** Maps `parent`'s private pages from `start` to `end` here too, so that both copy them on write. */
   inherit(parent: PageMap, start: number, end: number): void {
     parent.forEachExtent(start, end, (from, to, { store, shift }) => {
@@ -97,7 +104,7 @@ export class PageMap {
         run.mappers++;
         this.#count(run, run.end - run.start);
       }
-      this.#frames.tidy(store, from + shift, to + shift);
+      this.#frames.tidyEnds(store, from + shift, to + shift);
       this.#addExtent(from, to, this.#viewOf(store, shift));
     });
   }

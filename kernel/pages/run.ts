@@ -8,7 +8,7 @@ export type RunState = "resident" | "lazy" | "locked" | "swapped";
 
 /** Consecutive pages of a store that agree in every field below. */
 export class Run extends Span {
-  declare readonly store: Store;
+  declare store: Store;
   /** The cgroup that first touched the pages, and pays for them for as long as they live. */
   declare readonly owner: Cgroup;
   declare state: RunState;
@@ -39,7 +39,7 @@ export class Run extends Span {
 }
 
 /**
- * Pages under one numbering: a shared memory object, or what one process faulted in between two forks or moves.
+ * Pages under one numbering: a shared memory object, or private pages. A process starts a new one at each fork or move.
  * Fork and mremap thus share or move pages by pointing at a store, without renumbering them.
  */
 export class Store {

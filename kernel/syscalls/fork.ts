@@ -1,6 +1,7 @@
 import { ENOMEM } from "../errno.ts";
 import type { Refusal } from "../events.ts";
 import { obtain } from "../oom/shortage.ts";
+import { foldStores } from "../pages/fold.ts";
 import { filePagesAfterFork } from "../space/image.ts";
 import { refuseCommit } from "../space/limits.ts";
 import { ACCOUNTED, DONT_FORK, LOCKED, type Mapping, WIPE_ON_FORK } from "../space/mapping.ts";
@@ -16,6 +17,7 @@ export function fork(parent: Task, name: string): Task | number {
   if (refusal !== null) return parent.refuse(ENOMEM, refusal);
   obtain(parent, PROCESS_OVERHEAD + parent.tables.count);
 
+  foldStores(machine.frames, parent.pages);
   const child = new Task(machine, name, parent.uid, parent.env, parent.group, parent.pid);
   child.oomScoreAdj = parent.oomScoreAdj;
   child.limits = parent.limits;
