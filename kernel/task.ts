@@ -52,7 +52,7 @@ export class Task {
     this.group = group;
     this.space = new AddressSpace(this);
     this.pages = new PageMap(machine.frames);
-    this.tables = new PageTables(machine.records);
+    this.tables = new PageTables(machine.frames);
     this.process = new Process(this as never);
     this.overheadPayers = [group];
     group.charge(PROCESS_OVERHEAD);

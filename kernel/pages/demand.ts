@@ -170,9 +170,9 @@ function copyOnWrite(
   return count;
 }
 
-/** After pages of `run`'s store got or lost their slots: nobody may go on using the old ones. */
-export function contentsMoved(task: Task, { store }: Run, shift: number, start: number, end: number): void {
-  if (store.shared) forEachMapper(store, start + shift, end + shift, (pages, from, to) => pages.tlb.flush(from, to));
-  else task.pages.tlb.flush(start, end);
+/** After pages of `run` got or lost their slots: nobody may go on using the old ones. */
+export function contentsMoved(task: Task, { store, mappers }: Run, shift: number, start: number, end: number): void {
+  if (mappers === 1) task.pages.tlb.flush(start, end);
+  else forEachMapper(store, start + shift, end + shift, (pages, from, to) => pages.tlb.flush(from, to));
   task.machine.frames.tidy(store, start + shift, end + shift);
 }

@@ -12,6 +12,8 @@ export class Frames {
   lazy = 0;
   /** Resident shared pages. */
   shared = 0;
+  /** The page tables of all processes. */
+  tables = 0;
   /** Pages of stores that commit on touch, resident or not. */
   committed = 0;
   readonly pool: Pool;

@@ -1,5 +1,6 @@
 import type { Cgroup } from "../cgroup.ts";
-import { Span, SpanTree, type Tally } from "../span_tree.ts";
+import { Span, SpanTree } from "../span_tree.ts";
+import type { Frames } from "./frames.ts";
 
 export const PAGES_PER_TABLE = 512;
 /** How many pages one table covers at each level below the top, which Linux does not count in VmPTE. */
@@ -19,9 +20,11 @@ class Tables extends Span {
 export class PageTables {
   count = 0;
   readonly levels: SpanTree<Tables>[];
+  readonly #frames: Frames;
 
-  constructor(records: Tally) {
-    this.levels = COVERAGE.map(() => new SpanTree(records));
+  constructor(frames: Frames) {
+    this.levels = COVERAGE.map(() => new SpanTree(frames.records));
+    this.#frames = frames;
   }
 
   /** How many more tables it would take to map the pages from `start` to `end`. */
@@ -50,7 +53,7 @@ export class PageTables {
         owner,
       );
       if (added === 0) return;
-      this.count += added;
+      this.#count(added);
       owner.charge(added);
     }
   }
@@ -70,8 +73,13 @@ export class PageTables {
       const first = Math.max(Math.floor(start / size), Math.ceil(floor / size));
       const limit = Math.min(Math.ceil(end / size), Math.floor(ceiling / size));
       if (first >= limit) return;
-      this.count -= erase(this.levels[level], first, limit);
+      this.#count(-erase(this.levels[level], first, limit));
     }
+  }
+
+  #count(tables: number): void {
+    this.count += tables;
+    this.#frames.tables += tables;
   }
 }
 

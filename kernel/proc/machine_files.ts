@@ -46,7 +46,7 @@ export const MACHINE_FILES: Folder<Machine> = {
         SwapFree: root.swapRoom(),
         AnonPages: frames.anonymous,
         Shmem: frames.shared,
-        PageTables: [...machine.tasks.values()].reduce((sum, task) => sum + task.tables.count, 0),
+        PageTables: frames.tables,
         CommitLimit: machine.exactCommitLimit,
         Committed_AS: machine.committed,
       };

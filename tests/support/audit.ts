@@ -92,6 +92,7 @@ export function audit(kernel) {
   const pagesWhere = (test) => sum(runs.filter(test), lengthOf);
   assertEquals(frames.anonymous, pagesWhere((run) => !run.store.shared && run.state !== "swapped"));
   assertEquals(frames.shared, pagesWhere((run) => run.store.shared && run.state !== "swapped"));
+  assertEquals(frames.tables, sum(tasks, (task) => task.tables.count));
   assertEquals(frames.lazy, pagesWhere((run) => run.state === "lazy"));
   assertEquals(
     frames.committed,
