@@ -80,6 +80,7 @@ export class ThreadStacks {
 
   /** The smallest that is large enough, and of those the newest, unless it is over four times too large. */
   #reuse(size: number): ThreadStack | null {
+    if (this.#cached.at(-1)?.size === size) return this.#cached.pop()!; // A child may have thousands to look through.
     let best: ThreadStack | null = null;
     for (const stack of this.#cached) {
       if (stack.size >= size && stack.size <= (best?.size ?? 4 * size)) best = stack;

@@ -75,8 +75,8 @@ function failOwnership(heap: Heap, block: number, call: CheckedCall): never {
 }
 
 export function arenaAt(heap: Heap, address: number): Arena {
-  const { arenas } = heap;
-  for (let i = 0; i < arenas.length; i++) if (arenas[i].address === address) return arenas[i];
+  const arena = heap.findArena(address);
+  if (arena !== null) return arena;
   heap.words.load(address, 0); // Most often this is where glibc faults.
   heap.giveUp(
     "malloc(): chunk of no arena",

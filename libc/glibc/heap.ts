@@ -10,6 +10,9 @@ import type { Parameters } from "./tunables.ts";
 /** Where glibc keeps the main arena, in its own data. */
 const MAIN_ARENA_ADDRESS = 0x7ffff7fb3c60;
 
+/** Each secondary arena starts an aligned 64 MiB. An integer is a much quicker key than an address. */
+const heapNumberOf = (address: number): number => address / 2 ** 26 | 0;
+
 /** Unwinds a call that met an error which M_CHECK_ACTION says to survive. */
 export class Tolerated extends Error {}
 
@@ -42,7 +45,7 @@ export class Heap {
     shrinksByUnmapping: null,
   };
   /** In the order in which they were made. Empty until malloc is first used. */
-  arenas: Arena[] = [];
+  readonly arenas: Arena[] = [];
   /** Arenas without a thread; the last is taken first. */
   idleArenas: Arena[] = [];
   /** The number of the arena that the next thread over the limit will share. */
@@ -50,6 +53,8 @@ export class Heap {
   /** For the heap walk alone: the living threads' caches, and the mappings of mapped blocks with their lengths. */
   readonly caches: Set<ThreadCache> = new Set();
   mappings: Map<number, { length: number; chunk: number }> = new Map();
+  /** The secondary arenas, by `heapNumberOf` their addresses. */
+  readonly #secondaries: Map<number, Arena> = new Map();
 
   constructor(runtime: Runtime, words: Words, parameters: Parameters) {
     this.runtime = runtime;
@@ -59,8 +64,18 @@ export class Heap {
 
   /** Sets up the main arena, and returns it. */
   start(): Arena {
-    this.arenas.push(new Arena(this, 0, MAIN_ARENA_ADDRESS).withEmptyBins());
-    return this.arenas[0];
+    return this.add(new Arena(this, 0, MAIN_ARENA_ADDRESS).withEmptyBins());
+  }
+
+  add(arena: Arena): Arena {
+    this.arenas.push(arena);
+    if (arena.number !== 0) this.#secondaries.set(heapNumberOf(arena.address), arena);
+    return arena;
+  }
+
+  findArena(address: number): Arena | null {
+    const arena = address === MAIN_ARENA_ADDRESS ? this.arenas[0] : this.#secondaries.get(heapNumberOf(address));
+    return arena?.address === address ? arena : null;
   }
 
   /** The arenas as glibc links them: the main one, and then from the newest to the oldest. */
@@ -74,7 +89,7 @@ export class Heap {
     heap.totals = { ...this.totals };
     heap.nextToShare = this.nextToShare;
     heap.mappings = new Map(this.mappings);
-    heap.arenas = this.arenas.map((arena) => arena.copyFor(heap));
+    for (const arena of this.arenas) heap.add(arena.copyFor(heap));
     for (const arena of heap.ring) {
       arena.threads = arena.number === kept?.number ? 1 : 0;
       if (arena.threads === 0) heap.idleArenas.push(arena);

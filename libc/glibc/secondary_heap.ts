@@ -25,8 +25,7 @@ export function createArena(heap: Heap, request: number): Arena | null {
   if (memory === null) return null;
   const arena = new Arena(heap, heap.arenas.length, memory.start + HEAP_HEADER).withEmptyBins();
   addSegment(arena, memory.start, alignUp(arena.address + ARENA_BYTES, 16), memory.end);
-  heap.arenas.push(arena);
-  return arena;
+  return heap.add(arena);
 }
 
 function addSegment(arena: Arena, start: number, firstChunk: number, end: number): void {
