@@ -3,8 +3,6 @@
 
 /** An open file, or standard input. `read` returns 0 at the end. */
 export interface Input {
-  /** Its length, or 0 if that is not known. */
-  size: number;
   read(buffer: Uint8Array): number;
   close(): void;
 }
@@ -13,7 +11,8 @@ export interface Input {
 export interface Host {
   args: string[];
   variable(name: string): string | undefined;
-  setExitCode(status: number): void;
+  /** Ends the command, now or when nothing is left to do. */
+  exit(status: number): void;
   isTerminal(descriptor: 1 | 2): boolean;
   /** Returns how many bytes were taken. */
   write(descriptor: 1 | 2, bytes: Uint8Array): number;
@@ -30,9 +29,9 @@ interface DenoStream {
 /** The part of Deno's API that is used, spelt out because the npm builds do not have its types. */
 interface DenoRuntime extends Record<"stdin" | "stdout" | "stderr", DenoStream> {
   args: string[];
-  exitCode: number;
+  exit(status: number): never;
   env: { get(name: string): string | undefined };
-  openSync(path: string): DenoStream & { statSync(): { size: number }; close(): void };
+  openSync(path: string): DenoStream & { close(): void };
 }
 
 function denoHost(deno: DenoRuntime): Host {
@@ -40,17 +39,13 @@ function denoHost(deno: DenoRuntime): Host {
   return {
     args: deno.args,
     variable: (name) => deno.env.get(name),
-    setExitCode: (status) => deno.exitCode = status,
+    exit: (status) => deno.exit(status), // Sooner than if Deno took its runtime down.
     isTerminal: (descriptor) => stream(descriptor).isTerminal(),
     write: (descriptor, bytes) => stream(descriptor).writeSync(bytes),
     open(path): Input {
       const file = path === "-" ? null : deno.openSync(path);
       const source = file ?? deno.stdin;
-      return {
-        size: file?.statSync().size ?? 0,
-        read: (buffer) => source.readSync(buffer) ?? 0,
-        close: () => file?.close(),
-      };
+      return { read: (buffer) => source.readSync(buffer) ?? 0, close: () => file?.close() };
     },
   };
 }

@@ -65,15 +65,15 @@ function isHelp(word: string): boolean {
   return word === "--help" || word === "-h";
 }
 
-function report(error: unknown): void {
+function report(error: unknown): number {
   const message = error instanceof CliError ? error.message : `internal error, please report it: ${error}`;
   stderr.line(`${stderr.paint("red", "brkmap:")} ${printable(message)}`);
-  host.setExitCode(2);
+  return 2;
 }
 
 loadHost()
   .then(() => dispatch(host.args))
-  .then((status) => host.setExitCode(status))
   .finally(() => stdout.flush())
   .catch(report)
-  .finally(() => stderr.flush());
+  .finally(() => stderr.flush())
+  .then((status) => host.exit(status));

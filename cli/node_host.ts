@@ -12,7 +12,7 @@ function mayBeTerminal(descriptor: number): boolean {
 export const nodeHost: Host = {
   args: process.argv.slice(2),
   variable: (name) => process.env[name],
-  setExitCode: (status) => process.exitCode = status,
+  exit: (status) => process.exitCode = status,
   isTerminal: (descriptor) =>
     mayBeTerminal(descriptor) &&
     (descriptor === 1 ? process.stdout : process.stderr).isTTY === true,
@@ -20,7 +20,6 @@ export const nodeHost: Host = {
   open(path): Input {
     const descriptor = path === "-" ? 0 : openSync(path, "r");
     return {
-      size: path === "-" ? 0 : fstatSync(descriptor).size,
       read: (buffer) => readSync(descriptor, buffer, 0, buffer.length, null),
       close: () => path === "-" || closeSync(descriptor),
     };

@@ -15,9 +15,11 @@ export function inputName(path: string): string {
 export function readText(path: string, maxBytes: number): { text: string; format: TextFormat } {
   const chunks: Uint8Array[] = [];
   let size = 0;
-  for (const chunk of readChunks(path, maxBytes)) {
+  for (const chunk of readChunks(path)) {
     size += chunk.length;
-    if (size > maxBytes) throw tooLarge(path, maxBytes);
+    if (size > maxBytes) {
+      throw new CliError(`cannot read ${inputName(path)}: it is larger than the limit of ${maxBytes / 2 ** 20} MiB`);
+    }
     chunks.push(chunk);
   }
   return decodeText(concat(chunks.splice(0)), inputName(path));
@@ -48,16 +50,11 @@ function concat(chunks: Uint8Array[]): Uint8Array {
   return whole;
 }
 
-function tooLarge(path: string, maxBytes: number): CliError {
-  return new CliError(`cannot read ${inputName(path)}: it is larger than the limit of ${maxBytes / 2 ** 20} MiB`);
-}
-
 /** The input's bytes. The first chunk is long enough to tell the encoding by. */
-function* readChunks(path: string, maxBytes = Infinity): Generator<Uint8Array, void> {
+function* readChunks(path: string): Generator<Uint8Array, void> {
   const name = inputName(path);
   const input = withFile("read", name, () => host.open(path));
   try {
-    if (input.size > maxBytes) throw tooLarge(path, maxBytes);
     const buffer = new Uint8Array(CHUNK_BYTES);
     for (let wanted = SNIFF_BYTES, ended = false; !ended; wanted = 1) {
       let length = 0;

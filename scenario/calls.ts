@@ -58,9 +58,15 @@ export interface Signature {
   usage: string;
 }
 
-export const SIGNATURES: ReadonlyMap<string, Signature> = new Map(
-  Object.entries(DECLARATIONS).map(([name, [result, list]]) => [name, declare(name as CallName, result, list)]),
-);
+export const CALL_NAMES = Object.keys(DECLARATIONS) as readonly CallName[];
+
+const signatures: Map<string, Signature> = new Map();
+
+/** Each is read at its first use, which keeps start-up short. */
+export function signatureOf(name: string): Signature | undefined {
+  if (!signatures.has(name) && Object.hasOwn(DECLARATIONS, name)) signatures.set(name, declare(name as CallName));
+  return signatures.get(name);
+}
 
 /** The fields of `struct mallinfo2`, in order. */
 export const MALLINFO_FIELDS = [
@@ -76,7 +82,8 @@ export const MALLINFO_FIELDS = [
   "keepcost",
 ] as const;
 
-function declare(name: CallName, result: ResultForm, list: string): Signature {
+function declare(name: CallName): Signature {
+  const [result, list] = DECLARATIONS[name];
   const [required, optional = []]: string[][] = list.split("|").map((part) => part.match(/\S+/g) ?? []);
   const types = [...required, ...optional].map((parameter) => (parameter.split(":")[1] ?? "unsigned") as CType);
   const rest = optional.length === 0 ? "" : `[${required.length > 0 ? ", " : ""}${optional.join(", ")}]`;

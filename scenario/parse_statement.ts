@@ -1,4 +1,4 @@
-import { type Signature, SIGNATURES } from "./calls.ts";
+import { CALL_NAMES, type Signature, signatureOf } from "./calls.ts";
 import { Mistake, quote } from "./errors.ts";
 import { COMMANDS } from "./parse_command.ts";
 import { parseExpression, parseReference } from "./parse_expression.ts";
@@ -32,7 +32,7 @@ export function parseStatement(scanner: Scanner): Statement {
 }
 
 function unknownStatement(scanner: Scanner, word: string, at: number): Mistake {
-  if (word === "frame" || (SIGNATURES.has(word) && scanner.peek() === "(")) {
+  if (word === "frame" || (signatureOf(word) && scanner.peek() === "(")) {
     return new Mistake(
       `${word} needs a process before it, as in 'app: ${word}${word === "frame" ? " {" : "(...)"}'`,
       at,
@@ -57,7 +57,7 @@ function parseCall(scanner: Scanner, caller: Reference): Statement {
     at = scanner.here();
     name = scanner.name();
   }
-  const signature = SIGNATURES.get(name);
+  const signature = signatureOf(name);
   if (!signature) throw unknownCall(scanner, name, at);
   const args = parseArguments(scanner, signature, at);
   if (signature.result === "thread" && !target) {
@@ -71,7 +71,7 @@ function unknownCall(scanner: Scanner, name: string, at: number): Mistake {
   if (name === "frame") return scanner.unexpected("'{'");
   if (C_TYPES.has(name)) return new Mistake("variables have no types; write 'NAME: p = malloc(100)'", at);
   if (COMMANDS.has(name)) return new Mistake(`${name} is a statement of its own, with no process before it`, at);
-  return new Mistake(`unknown call ${quote(name)}${didYouMean(name, [...SIGNATURES.keys(), "frame"])}`, at);
+  return new Mistake(`unknown call ${quote(name)}${didYouMean(name, [...CALL_NAMES, "frame"])}`, at);
 }
 
 function parseArguments(scanner: Scanner, signature: Signature, at: number): Expression[] {

@@ -7,21 +7,23 @@ import { hex } from "../kernel/units.ts";
 type Value = number | bigint;
 type Format = (value: Value) => string;
 
-/** The constants with a prefix, in order of value. */
+const namedByPrefix: Record<string, [string, number][]> = {};
+
+/** The constants with a prefix, in order of value. Found at the first use, since most runs show no system calls. */
 function named(prefix: string): [string, number][] {
-  const found = Object.entries(constants).filter(([name]) => name.startsWith(prefix));
-  return found.map(([name, value]): [string, number] => [name, Number(value)]).sort((a, b) => a[1] - b[1]);
+  return namedByPrefix[prefix] ??= Object.entries(constants)
+    .filter(([name]) => name.startsWith(prefix))
+    .map(([name, value]): [string, number] => [name, Number(value)])
+    .sort((a, b) => a[1] - b[1]);
 }
 
 function oneOf(prefix: string): Format {
-  const names = named(prefix);
-  return (value) => names.find(([, number]) => number === Number(value))?.[0] ?? String(value);
+  return (value) => named(prefix).find(([, number]) => number === Number(value))?.[0] ?? String(value);
 }
 
 function flags(prefix: string, none: string): Format {
-  const names = named(prefix);
   return (value) => {
-    const set = names.filter(([, bit]) => Number(value) & bit);
+    const set = named(prefix).filter(([, bit]) => Number(value) & bit);
     const unknown = set.reduce((rest, [, bit]) => rest & ~bit, Number(value)) >>> 0;
     return [...set.map(([name]) => name), ...(unknown === 0 ? [] : [hex(unknown)])].join("|") || none;
   };

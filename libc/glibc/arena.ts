@@ -6,6 +6,7 @@ import type { Heap } from "./heap.ts";
 /** The size of glibc's structure, and where in it the first bin would have its header if it were a chunk. */
 export const ARENA_BYTES = 2200;
 const BINS_OFFSET = 96;
+const EMPTY_FAST_BINS = Array.from({ length: FAST_BINS }, () => 0);
 
 /** A stretch of memory that an arena cuts chunks from. */
 export interface Segment {
@@ -45,7 +46,7 @@ export class Arena {
   /** Whether all its memory has come from brk. */
   declare isContiguous: boolean;
   threads = 1;
-  fastBins: number[] = Array.from({ length: FAST_BINS }, () => 0);
+  fastBins: number[] = [...EMPTY_FAST_BINS];
   /** By fast bin, the `topBits` of a head that is wild: the next free writes it back into memory. */
   wildTopBits: number[] = [];
   /** A bit for each bin that may hold chunks. A bit is cleared only when its bin is found empty. */
@@ -101,8 +102,7 @@ export class Arena {
 
   /** By address, since a new process has no near table, and each of so many misses would slow its start. */
   withEmptyBins(): this {
-    for (let index = UNSORTED_BIN; index <= LAST_BIN + 1; index++) {
-      const bin = this.memory.addressOf(this.bin(index));
+    for (let index = UNSORTED_BIN, bin = this.address + BINS_OFFSET; index <= LAST_BIN + 1; index++, bin += 16) {
       this.words.store(bin, FORWARD, bin);
       this.words.store(bin, BACK, bin);
     }

@@ -57,6 +57,7 @@ describe("brkmap run", () => {
     const [command, message] of [
       ["run", "needs a scenario"],
       ["run none.mem", "cannot read none.mem: no such file"],
+      ["run /dev/zero", "cannot read /dev/zero: it is larger than the limit of 256 MiB"],
       ["run a.mem --set x", "NAME=VALUE"],
       ["run a.mem --set x=lots", "cannot set x"],
       ["run a.mem --set y=1", "has no such variable"],
