@@ -130,7 +130,8 @@ export class Task {
       if (cause.kind === "exit") machine.events.emit({ type: "exit", process, status: cause.status });
       else machine.events.emit({ type: "kill", process, signal: signal!, cause });
     } finally {
-      // This also empties the TLB, so that loads and stores need not ask whether the process lives.
+      this.pages.tlb.restart();
+      // This also closes the windows, so that loads and stores need not ask whether the process lives.
       this.space.remove(0, ADDRESS_LIMIT);
       while (this.threads > 1) this.removeThread();
       this.overheadPayers[0].charge(-PROCESS_OVERHEAD);

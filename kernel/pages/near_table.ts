@@ -68,18 +68,13 @@ export class NearTable {
     this.pages[address >>> 12] = index << 1 ^ ~(address >>> 12 << 11);
   }
 
-  /** Forgets the pages from `start` to `end`. */
+  /** Forgets the pages from `start` to `end`. Near ones with the same low bits as far ones go too, which does no harm. */
   flush(start: number, end: number): void {
-    if (this.pages === EMPTY) return;
-    if (end - start >= PAGES) return this.drop();
-    // Far pages that share these entries' low bits are forgotten too, which does no harm.
-    const first = start & PAGES - 1;
-    if (end - start === 1) return void (this.pages[first] = 0); // As at each fault, where `fill` would be a slow call.
-    this.pages.fill(0, first, first + end - start);
-    if (first + end - start > PAGES) this.pages.fill(0, 0, first + end - start - PAGES);
+    const { pages } = this;
+    if (pages !== EMPTY) { for (let page = start; page < end; page++) pages[page & PAGES - 1] = 0; }
   }
 
-  private drop(): void {
+  drop(): void {
     this.holders.delete(this);
     this.pages = EMPTY;
     this.misses = 0;

@@ -1,5 +1,6 @@
 import { PAGE_SIZE } from "../units.ts";
 import type { NearTable } from "./near_table.ts";
+import { REGION_PAGES, Regions } from "./regions.ts";
 import { TouchedPages } from "./touched.ts";
 import { Windows } from "./windows.ts";
 
@@ -36,6 +37,8 @@ export class Tlb {
   declare readonly near: NearTable;
   declare readonly windows: Windows;
   declare readonly touched: TouchedPages;
+  /** They hold every page that this cache or the near table has. */
+  readonly #regions: Regions = new Regions();
 
   constructor(near: NearTable) {
     this.near = near;
@@ -68,6 +71,8 @@ export class Tlb {
   }
 
   enter(page: number, slot: number, writable: boolean): void {
+    if (this.#regions.size === LARGEST_SIZE) this.restart();
+    this.#regions.add(page);
     const old = page << 2 & this.mask;
     const evicts = this.entries[old | READ] >= 0 && this.entries[old] !== (page / 8 | 0);
     if (evicts && ++this.conflicts > this.mask >> 5) this.#grow();
@@ -76,11 +81,23 @@ export class Tlb {
 
   /** Forgets the pages from `start` to `end`. */
   flush(start: number, end: number): void {
-    const { entries, mask } = this;
-    this.near.flush(start, end);
     this.windows.flush(start, end);
     this.touched.flush(start, end);
-    if (end - start > mask / STRIDE) return void entries.fill(-1);
+    if (end - start <= REGION_PAGES) this.#forget(start, end);
+    else this.#regions.take(start, end, (from, to) => this.#forget(from, to));
+  }
+
+  /** Forgets all entries, here and in the near table, and gives their memory back to the host. */
+  restart(): void {
+    if (this.entries.length > FIRST_SIZE * STRIDE) this.#reset(FIRST_SIZE);
+    else this.entries.fill(-1);
+    this.near.drop();
+    this.#regions.clear();
+  }
+
+  #forget(start: number, end: number): void {
+    const { entries, mask } = this;
+    this.near.flush(start, end);
     for (let page = start; page < end; page++) {
       const entry = page << 2 & mask;
       if (entries[entry] === (page / 8 | 0)) entries[entry | READ] = entries[entry | WRITE] = -1;

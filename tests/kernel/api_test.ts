@@ -5,7 +5,9 @@ import {
   ENOMEM,
   GiB,
   Kernel,
+  KiB,
   LimitExceeded,
+  MADV_DONTNEED,
   MAP_ANONYMOUS,
   MAP_SHARED,
   MiB,
@@ -19,6 +21,7 @@ import {
   TiB,
 } from "../../mod.ts";
 import { machineOf } from "../../kernel/kernel.ts";
+import { taskOf } from "../../kernel/process.ts";
 import { boot, field, mustDie, pattern, PRIVATE, WRITABLE } from "../support/machine.ts";
 
 describe("a kernel", () => {
@@ -86,6 +89,34 @@ describe("a kernel", () => {
     process.munmap(start, MiB);
     assert(withoutCode < atFirst);
     assertEquals(residentFile(), withoutCode);
+  });
+
+  it("forgets the translations of just the pages that it unmaps, however many", () => {
+    for (const [first, count] of [[0, 65], [63, 66], [64, 128], [100, 3000], [1, 2 ** 21], [255, 64]]) {
+      const { process, memory } = boot({ ram: 64 * GiB });
+      const start = process.mmap(GiB, 16 * GiB, WRITABLE, PRIVATE);
+      const pages = [first - 1, first, first + 1, first + count - 1, first + count].filter((page) => page >= 0);
+      const addresses = pages.map((page) => start + page * PAGE_SIZE);
+      const { tlb } = taskOf(process).pages;
+      for (const address of addresses) memory.setUint8(address, 1);
+      const before = addresses.map((address) => tlb.slotOf(address, true));
+      process.madvise(start + first * PAGE_SIZE, count * PAGE_SIZE, MADV_DONTNEED);
+      const stays = pages.map((page) => page < first || page >= first + count);
+      assertEquals(
+        addresses.map((address) => tlb.slotOf(address, true)),
+        before.map((slot, i) => stays[i] ? slot : -1),
+      );
+      assertEquals(addresses.map((address) => memory.getUint8(address)), stays.map(Number));
+    }
+  });
+
+  it("keeps nothing stale after reading in more places than it keeps track of", () => {
+    const { process, memory } = boot({ ram: 256 * GiB });
+    const start = process.mmap(0, 128 * GiB, WRITABLE, PRIVATE);
+    const places = Array.from({ length: 2 ** 18 + 10 }, (_, i) => start + i * 256 * KiB);
+    assert(places.every((address) => memory.getUint8(address) === 0));
+    memory.fill(start, 7, 128 * GiB);
+    assert(places.toReversed().every((address) => memory.getUint8(address) === 7));
   });
 
   it("holds a terabyte, and its copy, in a few runs", () => {
