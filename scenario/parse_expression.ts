@@ -1,4 +1,5 @@
 import * as kernelConstants from "../kernel/constants.ts";
+import { GiB, KiB, MiB, TiB } from "../kernel/units.ts";
 import * as libcConstants from "../libc/constants.ts";
 import { isDigit, isLetterAt } from "./characters.ts";
 import { Mistake, quote } from "./errors.ts";
@@ -13,8 +14,9 @@ export const CONSTANTS: ReadonlyMap<string, Integer> = new Map(
 
 const HEX = /0x[\da-f]+(?![\w.])/iy;
 const DECIMAL = /(\d+)(?:\.(\d+))?(?:[ \t\xa0]*(?:([kmgt])i?b?|b)(?![ \t]*=(?!>)))?(?![\w.])/iy;
-/** So many decimal digits always fit a double. */
+/** A number of so many characters, decimal or hex, always fits a double. */
 const SAFE_DIGITS = 15;
+const UNITS: Record<string, number> = { K: KiB, M: MiB, G: GiB, T: TiB };
 
 export function parseExpression(scanner: Scanner): Expression {
   return parseOperations(scanner, 1);
@@ -101,7 +103,14 @@ function parseNumber(scanner: Scanner): Integer {
   while (isDigit(outline[end])) value = value * 10 + outline[end++] - 0x30;
   scanner.position = end;
   const plain = scanner.peek() !== "." && !isLetterAt(text, outline, scanner.position);
-  if (plain && end - start <= SAFE_DIGITS && (outline[start] !== 0x30 || value === 0)) return value;
+  const isShortDecimal = end - start <= SAFE_DIGITS && (outline[start] !== 0x30 || value === 0);
+  if (plain && isShortDecimal) return value;
+  // An argument such as `64K` is too common for the patterns, which take ten times as long.
+  const size = text[end + 1] === ")" || text[end + 1] === "," ? value * UNITS[text[end]] : NaN;
+  if (isShortDecimal && Number.isSafeInteger(size)) {
+    scanner.position = end + 1;
+    return size;
+  }
   scanner.position = start;
   return parseUnusualNumber(scanner);
 }
@@ -116,12 +125,12 @@ function parseUnusualNumber(scanner: Scanner): Integer {
   }
   const [written, whole, fraction = "", unit] = match;
   if (written.length > MAX_INTEGER_BITS) throw new Mistake("this number has too many digits", at);
-  if (whole === undefined) return fromBigInt(BigInt(written), at);
+  if (whole === undefined) return written.length <= SAFE_DIGITS ? Number(written) : fromBigInt(BigInt(written), at);
   if (whole[0] === "0" && Number(whole) > 0) {
     throw new Mistake(`${quote(written)} would be octal in C; leave out the leading zero, or use hex`, at);
   }
   if (fraction && !unit) throw new Mistake(`${quote(written)} is not whole; a fraction needs a unit, as in 1.5G`, at);
-  const scale = unit ? 1024 ** ("KMGT".indexOf(unit.toUpperCase()) + 1) : 1;
+  const scale = unit ? UNITS[unit.toUpperCase()] : 1;
   if (!fraction && Number.isSafeInteger(Number(whole) * scale)) return Number(whole) * scale;
   return fromBigInt(BigInt(whole + fraction) * BigInt(scale) / 10n ** BigInt(fraction.length), at);
 }

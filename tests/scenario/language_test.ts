@@ -39,6 +39,8 @@ describe("expressions", () => {
     "0xdeadBEEF0": 0xdeadbeef0n,
     "PROT_READ | PROT_WRITE": 3n,
     "512m + 512MB + 512MiB + 512 MB": 2n ** 31n,
+    "0xfffffffffffff + 0x20000000000001": 2n ** 52n + 2n ** 53n,
+    "(4K) + (8191T) + (8193T) + 1": 2n ** 54n + 4097n,
     "1.5G": 3n * 2n ** 29n,
     "0.1K": 102n,
   };

@@ -39,6 +39,7 @@ describe("mistakes found before anything runs", () => {
     ["x = §12Q", "is not a number"],
     ["x = §1.5", "needs a unit"],
     ["x = §010", "octal"],
+    ["x = (§04K)", "octal"],
     ["x = 1 §<< 2", "no operator"],
     ["x = 1; §y = 2", "one statement a line"],
     ["§machine ram=1G", "only assignments may come before"],
