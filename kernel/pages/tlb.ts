@@ -21,6 +21,11 @@ export type Access = number;
 export const LOAD = (READ + 1) * TAG_UNIT;
 export const STORE = (WRITE + 1) * TAG_UNIT;
 
+/** Threads' arenas lie 64 MiB apart, and by their page numbers alone would all want the same entries. */
+function spread(address: number): number {
+  return address >> 10 ^ address >> 26 << 8;
+}
+
 /**
  * A direct-mapped cache from a page's address to its place in the pool. It starts small, since most processes are, and
  * grows with its misses.
@@ -30,7 +35,7 @@ export const STORE = (WRITE + 1) * TAG_UNIT;
  */
 export class Tlb {
   declare entries: Int32Array;
-  /** Turns `address >> 10` into the index of an entry. */
+  /** Turns a `spread` address into the index of an entry. */
   declare mask: number;
   declare private conflicts: number;
   /** Quicker ways to writable pages, for the allocator and for `Memory`. They are flushed with this cache. */
@@ -50,13 +55,13 @@ export class Tlb {
   /** The index in the pool's words at which `address` can be read, or written; or a negative number. */
   wordAt(address: number, offsets: number, write: boolean): number {
     if (!this.holds(address, 0x7000 | offsets)) return -1;
-    return this.entries[address >> 10 & this.mask | (write ? WRITE : READ)] | (address & 0xfff) >> 2;
+    return this.entries[spread(address) & this.mask | (write ? WRITE : READ)] | (address & 0xfff) >> 2;
   }
 
   /** The offset in the pool of an aligned value; negative for a miss, and beyond the pool's first 2 GiB. */
   offsetOf(address: number | bigint, access: Access): number {
     if (!this.holds(address, access)) return -1;
-    return this.entries[address >> 10 & this.mask | access >> 15] << 2 | address & 0xfff;
+    return this.entries[spread(address) & this.mask | access >> 15] << 2 | address & 0xfff;
   }
 
   /** The pool's slot that `address` can be read from or written to, or -1. */
@@ -73,7 +78,7 @@ export class Tlb {
   enter(page: number, slot: number, writable: boolean): void {
     if (this.#regions.size === LARGEST_SIZE) this.restart();
     this.#regions.add(page);
-    const old = page << 2 & this.mask;
+    const old = spread(page * PAGE_SIZE) & this.mask;
     const evicts = this.entries[old | READ] >= 0 && this.entries[old] !== (page / 8 | 0);
     if (evicts && ++this.conflicts > this.mask >> 5) this.#grow();
     this.#put(page, slot << 10, writable ? slot << 10 : -1);
@@ -99,18 +104,18 @@ export class Tlb {
     const { entries, mask } = this;
     this.near.flush(start, end);
     for (let page = start; page < end; page++) {
-      const entry = page << 2 & mask;
+      const entry = spread(page * PAGE_SIZE) & mask;
       if (entries[entry] === (page / 8 | 0)) entries[entry | READ] = entries[entry | WRITE] = -1;
     }
   }
 
   private holds(address: number | bigint, untagged: number): address is number {
     return typeof address === "number" &&
-      (this.entries[address >> 10 & this.mask] >>> 0) * TAG_UNIT === address - (address & untagged & 0x7fff);
+      (this.entries[spread(address) & this.mask] >>> 0) * TAG_UNIT === address - (address & untagged & 0x7fff);
   }
 
   #put(page: number, read: number, write: number): void {
-    const entry = page << 2 & this.mask;
+    const entry = spread(page * PAGE_SIZE) & this.mask;
     this.entries[entry] = page / (TAG_UNIT / PAGE_SIZE);
     this.entries[entry | READ] = read;
     this.entries[entry | WRITE] = write;

@@ -110,6 +110,16 @@ describe("a kernel", () => {
     }
   });
 
+  it("comes to hold pages that lie 64 MiB apart in its TLB together, as threads' arenas do", () => {
+    const { process, memory } = boot({ ram: 8 * GiB });
+    const start = process.mmap(0, 4 * GiB, WRITABLE, PRIVATE);
+    const places = Array.from({ length: 64 }, (_, i) => start + i * 64 * MiB);
+    for (let round = 0; round < 50; round++) places.forEach((address, i) => memory.write(address, Uint8Array.of(i)));
+    const { tlb } = taskOf(process).pages;
+    assert(places.every((address, i) => memory.getUint8(address) === i));
+    assert(places.every((address) => tlb.slotOf(address, true) >= 0));
+  });
+
   it("keeps nothing stale after reading in more places than it keeps track of", () => {
     const { process, memory } = boot({ ram: 256 * GiB });
     const start = process.mmap(0, 128 * GiB, WRITABLE, PRIVATE);
