@@ -68,10 +68,9 @@ export class NearTable {
     this.pages[address >>> 12] = index << 1 ^ ~(address >>> 12 << 11);
   }
 
-  /** Forgets the pages from `start` to `end`. Near ones with the same low bits as far ones go too, which does no harm. */
-  flush(start: number, end: number): void {
-    const { pages } = this;
-    if (pages !== EMPTY) { for (let page = start; page < end; page++) pages[page & PAGES - 1] = 0; }
+  /** For a far page, the near one with the same low bits goes instead, which does no harm. */
+  forget(page: number): void {
+    if (this.pages !== EMPTY) this.pages[page & PAGES - 1] = 0;
   }
 
   drop(): void {

@@ -1,11 +1,13 @@
 import { PAGE_SIZE } from "../units.ts";
+import { EnteredPages } from "./entered.ts";
 import type { NearTable } from "./near_table.ts";
-import { REGION_PAGES, Regions } from "./regions.ts";
 import { TouchedPages } from "./touched.ts";
 import { Windows } from "./windows.ts";
 
 const FIRST_SIZE = 8;
 const LARGEST_SIZE = 1 << 18;
+/** Up to so many pages are flushed without asking which were entered. */
+const FEW_PAGES = 8;
 /** An entry is a tag, the index in the pool's words to read the page from, and the same for writing; -1 forbids. */
 const STRIDE = 4;
 const READ = 1;
@@ -42,8 +44,8 @@ export class Tlb {
   declare readonly near: NearTable;
   declare readonly windows: Windows;
   declare readonly touched: TouchedPages;
-  /** They hold every page that this cache or the near table has. */
-  readonly #regions: Regions = new Regions();
+  /** Among them is every page that this cache or the near table has. */
+  readonly #entered: EnteredPages = new EnteredPages();
 
   constructor(near: NearTable) {
     this.near = near;
@@ -76,8 +78,8 @@ export class Tlb {
   }
 
   enter(page: number, slot: number, writable: boolean): void {
-    if (this.#regions.size === LARGEST_SIZE) this.restart();
-    this.#regions.add(page);
+    if (this.#entered.groupCount === LARGEST_SIZE) this.restart();
+    this.#entered.add(page);
     const old = spread(page * PAGE_SIZE) & this.mask;
     const evicts = this.entries[old | READ] >= 0 && this.entries[old] !== (page / 8 | 0);
     if (evicts && ++this.conflicts > this.mask >> 5) this.#grow();
@@ -88,8 +90,8 @@ export class Tlb {
   flush(start: number, end: number): void {
     this.windows.flush(start, end);
     this.touched.flush(start, end);
-    if (end - start <= REGION_PAGES) this.#forget(start, end);
-    else this.#regions.take(start, end, (from, to) => this.#forget(from, to));
+    if (end - start > FEW_PAGES) this.#entered.take(start, end, (page) => this.#forget(page));
+    else for (let page = start; page < end; page++) this.#forget(page);
   }
 
   /** Forgets all entries, here and in the near table, and gives their memory back to the host. */
@@ -97,16 +99,14 @@ export class Tlb {
     if (this.entries.length > FIRST_SIZE * STRIDE) this.#reset(FIRST_SIZE);
     else this.entries.fill(-1);
     this.near.drop();
-    this.#regions.clear();
+    this.#entered.clear();
   }
 
-  #forget(start: number, end: number): void {
-    const { entries, mask } = this;
-    this.near.flush(start, end);
-    for (let page = start; page < end; page++) {
-      const entry = spread(page * PAGE_SIZE) & mask;
-      if (entries[entry] === (page / 8 | 0)) entries[entry | READ] = entries[entry | WRITE] = -1;
-    }
+  #forget(page: number): void {
+    const { entries } = this;
+    const entry = spread(page * PAGE_SIZE) & this.mask;
+    if (entries[entry] === (page / 8 | 0)) entries[entry | READ] = entries[entry | WRITE] = -1;
+    this.near.forget(page);
   }
 
   private holds(address: number | bigint, untagged: number): address is number {

@@ -92,7 +92,7 @@ describe("a kernel", () => {
   });
 
   it("forgets the translations of just the pages that it unmaps, however many", () => {
-    for (const [first, count] of [[0, 65], [63, 66], [64, 128], [100, 3000], [1, 2 ** 21], [255, 64]]) {
+    for (const [first, count] of [[0, 9], [5, 8], [10, 12], [31, 34], [32, 32], [100, 3000], [1, 2 ** 21]]) {
       const { process, memory } = boot({ ram: 64 * GiB });
       const start = process.mmap(GiB, 16 * GiB, WRITABLE, PRIVATE);
       const pages = [first - 1, first, first + 1, first + count - 1, first + count].filter((page) => page >= 0);
@@ -107,6 +107,8 @@ describe("a kernel", () => {
         before.map((slot, i) => stays[i] ? slot : -1),
       );
       assertEquals(addresses.map((address) => memory.getUint8(address)), stays.map(Number));
+      process.madvise(start, 16 * GiB, MADV_DONTNEED);
+      assert(addresses.every((address) => tlb.slotOf(address, false) < 0 && memory.getUint8(address) === 0));
     }
   });
 
