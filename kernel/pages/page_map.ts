@@ -1,4 +1,5 @@
 import { Span, SpanTree } from "../span_tree.ts";
+import { SteadyMap } from "../steady_map.ts";
 import type { Frames } from "./frames.ts";
 import { NearTable } from "./near_table.ts";
 import { type Run, Store } from "./run.ts";
@@ -37,7 +38,7 @@ export class PageMap {
   readonly extents: SpanTree<Extent>;
   readonly tlb: Tlb;
   readonly #frames: Frames;
-  readonly #views: Map<Store, View[]> = new Map();
+  readonly #views: SteadyMap<Store, View[]> = new SteadyMap();
 
   constructor(frames: Frames) {
     this.#frames = frames;

@@ -45,7 +45,7 @@ export class Tlb {
   declare readonly windows: Windows;
   declare readonly touched: TouchedPages;
   /** Among them is every page that this cache or the near table has. */
-  readonly #entered: EnteredPages = new EnteredPages();
+  #entered: EnteredPages = new EnteredPages();
 
   constructor(near: NearTable) {
     this.near = near;
@@ -78,7 +78,7 @@ export class Tlb {
   }
 
   enter(page: number, slot: number, writable: boolean): void {
-    if (this.#entered.groupCount === LARGEST_SIZE) this.restart();
+    if (this.#entered.load >= LARGEST_SIZE) this.restart();
     this.#entered.add(page);
     const old = spread(page * PAGE_SIZE) & this.mask;
     const evicts = this.entries[old | READ] >= 0 && this.entries[old] !== (page / 8 | 0);
@@ -99,7 +99,7 @@ export class Tlb {
     if (this.entries.length > FIRST_SIZE * STRIDE) this.#reset(FIRST_SIZE);
     else this.entries.fill(-1);
     this.near.drop();
-    this.#entered.clear();
+    this.#entered = new EnteredPages();
   }
 
   #forget(page: number): void {

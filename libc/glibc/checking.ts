@@ -85,7 +85,7 @@ export class CheckingAllocator implements Allocator {
   calloc(size: number): number {
     const { words, mappings } = this.#inner.heap;
     const block = this.#inner.calloc(size + GUARD.length);
-    if (block !== 0 && !mappings.has(block - 16)) words.fill(block, size, 0);
+    if (block !== 0 && mappings.get(block - 16) === undefined) words.fill(block, size, 0);
     return this.#enter(block, size);
   }
 

@@ -1,4 +1,5 @@
 import { ENOMEM } from "../../kernel/errno.ts";
+import { SteadyMap } from "../../kernel/steady_map.ts";
 import { hex } from "../../kernel/units.ts";
 import type { Runtime } from "../runtime.ts";
 import type { Words } from "../words.ts";
@@ -52,7 +53,7 @@ export class Heap {
   nextToShare = 0;
   /** For the heap walk alone: the living threads' caches, and the mappings of mapped blocks with their lengths. */
   readonly caches: Set<ThreadCache> = new Set();
-  mappings: Map<number, { length: number; chunk: number }> = new Map();
+  mappings: SteadyMap<number, { length: number; chunk: number }> = new SteadyMap();
   /** The secondary arenas, by `heapNumberOf` their addresses. */
   readonly #secondaries: Map<number, Arena> = new Map();
 
@@ -88,7 +89,7 @@ export class Heap {
     const heap = new Heap(runtime, words, { ...this.parameters });
     heap.totals = { ...this.totals };
     heap.nextToShare = this.nextToShare;
-    heap.mappings = new Map(this.mappings);
+    heap.mappings = this.mappings.copy();
     for (const arena of this.arenas) heap.add(arena.copyFor(heap));
     for (const arena of heap.ring) {
       arena.threads = arena.number === kept?.number ? 1 : 0;

@@ -28,14 +28,14 @@ export function surveyHeap(heap: Heap): HeapSurvey {
   for (const arena of heap.arenas) {
     for (const segment of arena.segments) walkSegment(arena, segment, listed, survey);
   }
-  for (const [start, { length, chunk }] of heap.mappings) {
+  heap.mappings.forEach(({ length, chunk }, start) => {
     const size = start + length - chunk;
     survey.ranges.push([start, start + length]);
     survey.blocks.push({ address: chunk + BLOCK, size, state: "mmapped", arena: null });
     if (heap.words.inspect(chunk + SIZE) !== size + MAPPED) {
       survey.problems.push(`the header of the mapped block ${hex(chunk + BLOCK)} was overwritten or unmapped`);
     }
-  }
+  });
   if (survey.problems.length === 0) {
     for (const [block, state] of listed) survey.problems.push(`a ${state} list holds ${hex(block)}, which is no block`);
   }
