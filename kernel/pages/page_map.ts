@@ -5,6 +5,9 @@ import { NearTable } from "./near_table.ts";
 import { type Run, Store } from "./run.ts";
 import { Tlb } from "./tlb.ts";
 
+/** mremap can give each page of a store a shift of its own. */
+const REMEMBERED_VIEWS = 8;
+
 /** How one process sees one store: its page P is the store's page P + `shift`. */
 export interface View {
   readonly pages: PageMap;
@@ -38,6 +41,7 @@ export class PageMap {
   readonly extents: SpanTree<Extent>;
   readonly tlb: Tlb;
   readonly #frames: Frames;
+  /** The latest views of each store. Using one again lets extents merge. */
   readonly #views: SteadyMap<Store, View[]> = new SteadyMap();
 
   constructor(frames: Frames) {
@@ -143,7 +147,7 @@ export class PageMap {
     const views = this.#views.get(store) ?? [];
     for (const view of views) if (view.shift === shift) return view;
     const view = { pages: this, store, shift, count: 0 };
-    this.#views.set(store, [...views, view]);
+    this.#views.set(store, [...views.slice(1 - REMEMBERED_VIEWS), view]);
     store.views.add(view);
     return view;
   }
@@ -176,7 +180,7 @@ export class PageMap {
 
   #forget(view: View): void {
     view.store.views.delete(view);
-    const others = this.#views.get(view.store)!.filter((other) => other !== view);
+    const others = this.#views.get(view.store)?.filter((other) => other !== view) ?? [];
     if (others.length > 0) this.#views.set(view.store, others);
     else this.#views.delete(view.store);
   }

@@ -58,6 +58,24 @@ describe("a process that keeps forking", () => {
     });
   }
 
+  it("hands on pages that it has each moved by a distance of their own", () => {
+    const { kernel, process, memory } = boot({ swap: MiB });
+    const start = process.mmap(0, 40 * PAGE_SIZE, WRITABLE, PRIVATE);
+    const pages = Array.from({ length: 40 }, (_, i) => start + i * PAGE_SIZE);
+    pages.forEach((address, i) => memory.setUint8(address, i + 1));
+    const flags = brkmap.MREMAP_MAYMOVE | brkmap.MREMAP_FIXED;
+    const moved = pages.map((from, i) =>
+      process.mremap(from, PAGE_SIZE, PAGE_SIZE, flags, GiB + i % 20 * MiB + from - start)
+    );
+    const child = process.fork();
+    for (const address of moved.toReversed()) memory.setUint8(address, 0);
+    assertEquals(child.madvise(moved[0], PAGE_SIZE, brkmap.MADV_PAGEOUT), 0);
+    assertEquals(child.usage().swapped, PAGE_SIZE);
+    audit(kernel);
+    assertEquals(moved.map((address) => child.memory.getUint8(address)), pages.map((_, i) => i + 1));
+    assertAsBooted(kernel, new brkmap.Kernel({ swap: MiB }).readFile("/proc/meminfo"));
+  });
+
   it("leaves each of its family with its own bytes, wherever their pages are folded to", () => {
     const PAGES = 16;
     const SIZE = PAGES * PAGE_SIZE;
