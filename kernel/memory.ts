@@ -1,7 +1,6 @@
 import { describe, inRange, int, unsigned } from "./arguments.ts";
 import { copy, fill, readCopy, readInto, unstoredPages, writeFrom } from "./pages/bulk.ts";
-import { READ } from "./pages/demand.ts";
-import { faultRange, touch } from "./pages/fault.ts";
+import { scan, touch } from "./pages/fault.ts";
 import * as accesses from "./pages/tlb.ts";
 import { Translator } from "./pages/translator.ts";
 import type { Task } from "./task.ts";
@@ -70,7 +69,7 @@ export class Memory {
   /** Takes a read fault on every page of a range. */
   scan(address: number | bigint, length: number | bigint): void {
     this.#task.machine.records.requireRoom(0);
-    faultRange(this.#task, this.#address(address), unsigned(length, "scan: the length"), READ);
+    scan(this.#task, this.#address(address), unsigned(length, "scan: the length"));
   }
 
   // Keep each accessor within 100 bytes of bytecode, so that V8 inlines it before it would optimise it alone.

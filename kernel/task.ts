@@ -5,6 +5,7 @@ import type { Machine } from "./machine.ts";
 import { obtain } from "./oom/shortage.ts";
 import { PageMap } from "./pages/page_map.ts";
 import { PageTables } from "./pages/page_tables.ts";
+import type { Sweep } from "./pages/sweep.ts";
 import { Process } from "./process.ts";
 import { AddressSpace } from "./space/address_space.ts";
 import { ADDRESS_LIMIT } from "./space/layout.ts";
@@ -37,6 +38,8 @@ export class Task {
   stderr = "";
   /** The call being served, for refusals to name. */
   call = "";
+  /** The long access being served, for a shortage to measure. */
+  sweep: Sweep | null = null;
   ending: { signal: Signal | null; cause: DeathCause } | null = null;
   /** Who pays for the kernel memory of the process, and then of each further thread. */
   readonly overheadPayers: Cgroup[];

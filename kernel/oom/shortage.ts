@@ -2,21 +2,22 @@
 import type { Cgroup } from "../cgroup.ts";
 import type { Machine } from "../machine.ts";
 import { reclaim } from "../pages/swap.ts";
+import { stillNeeded } from "../pages/sweep.ts";
 import type { Task } from "../task.ts";
 import { outOfMemory } from "./killer.ts";
 
 /**
  * Takes one step toward `needed` free pages for `payer`: reclaims up to what is `wanted` in all, or else kills.
- * Throws if `task` dies of it, which it does if nobody else can.
+ * Throws if `task` dies of it, which it does if nobody else can. `page` is where it faulted, if it did.
  */
-export function makeRoom(task: Task, payer: Cgroup, needed: number, wanted: number): void {
-  const { machine } = task;
+export function makeRoom(task: Task, payer: Cgroup, needed: number, wanted: number, page = 0): void {
+  const { machine, sweep } = task;
   // The machine runs out before any cgroup is asked, and then the innermost cgroup first.
   const isShort = (group: Cgroup): boolean => group.max - group.current < needed;
   const scope = isShort(machine.root) ? machine.root : payer.ancestry.find(isShort)!;
   if (scope !== machine.root) scope.count("max");
   if (reclaim(machine, scope, wanted - (scope.max - scope.current)) > 0) return;
-  outOfMemory(machine, scope, task, wanted);
+  outOfMemory(machine, scope, task, sweep === null ? wanted : Math.max(needed, stillNeeded(task, sweep, page)));
   task.requireAlive();
 }
 

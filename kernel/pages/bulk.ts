@@ -3,6 +3,7 @@ import type { Task } from "../task.ts";
 import { PAGE_SIZE, pageDown, pageUp } from "../units.ts";
 import { READ, WRITE } from "./demand.ts";
 import { contentsAt, faultRange, resolve } from "./fault.ts";
+import { sweep } from "./sweep.ts";
 
 /** Up to this length a range goes through the TLB page by page, which is quicker than looking at runs. */
 const SHORT = 4 * PAGE_SIZE;
@@ -34,21 +35,29 @@ export function readCopy(task: Task, address: number, length: number): Uint8Arra
 }
 
 export function readInto(task: Task, address: number, target: Uint8Array): void {
+  sweep(task, address, target.length, false, readPieces, target);
+}
+
+function readPieces(task: Task, address: number, length: number, target: Uint8Array): void {
   const { pool } = task.machine.frames;
-  for (let done = 0; done < target.length;) {
+  for (let done = 0; done < length;) {
     const offset = locate(task, address + done, false);
-    const count = stretch(task, address + done, offset, target.length - done, false);
+    const count = stretch(task, address + done, offset, length - done, false);
     target.set(pool.bytes.subarray(offset, offset + count), done);
     done += count;
   }
 }
 
 export function writeFrom(task: Task, address: number, source: Uint8Array): void {
+  sweep(task, address, source.length, true, writePieces, source);
+}
+
+function writePieces(task: Task, address: number, length: number, source: Uint8Array): void {
   const { pool } = task.machine.frames;
-  for (let done = 0; done < source.length;) {
+  for (let done = 0; done < length;) {
     const offset = locate(task, address + done, true);
-    const count = stretch(task, address + done, offset, source.length - done, true);
-    pool.bytes.set(count === source.length ? source : source.subarray(done, done + count), offset);
+    const count = stretch(task, address + done, offset, length - done, true);
+    pool.bytes.set(count === length ? source : source.subarray(done, done + count), offset);
     done += count;
   }
 }
@@ -67,7 +76,7 @@ export function unstoredPages(task: Task, address: number, length: number): numb
 export function fill(task: Task, address: number, length: number, byte: number): void {
   const slot = (address & 0xfff) + length <= PAGE_SIZE ? task.pages.tlb.slotOf(address, true) : -1;
   if (slot >= 0) task.machine.frames.pool.fill(slot * PAGE_SIZE + (address & 0xfff), length, byte);
-  else fillPages(task, address, length, byte);
+  else sweep(task, address, length, true, fillPages, byte);
 }
 
 function fillPages(task: Task, address: number, length: number, byte: number): void {
@@ -97,6 +106,10 @@ export function copy(task: Task, to: number, from: number, length: number): void
   // memmove notices that it has nothing to do only on its path for long ranges, after it has read the start.
   if (to === from) return length <= 128 ? faultRange(task, to, length, WRITE) : faultRange(task, from, 1, READ);
   if (Math.max(to, from) > 2 ** 53) faultRange(task, Math.max(to, from), 1, from >= to ? READ : WRITE);
+  sweep(task, to, length, true, copyPieces, from);
+}
+
+function copyPieces(task: Task, to: number, length: number, from: number): void {
   if (to < from || to >= from + length) {
     for (let done = 0; done < length;) done += copyPiece(task, to + done, from + done, length - done);
     return;

@@ -53,7 +53,7 @@ function afford(task: Task, start: number, end: number, cost: 0 | 1, payer: Cgro
       else tooMany = middle;
     }
   }
-  if (count === 0) makeRoom(task, payer.room() < group.room() ? payer : group, price(1), fullPrice);
+  if (count === 0) makeRoom(task, payer.room() < group.room() ? payer : group, price(1), fullPrice, start);
   else tables.cover(start, start + count, group);
   return count;
 }

@@ -8,6 +8,7 @@ import { PAGE_SIZE } from "../units.ts";
 import { contentsMoved, type Intent, populate, READ, WRITE } from "./demand.ts";
 import type { Extent, View } from "./page_map.ts";
 import type { Run } from "./run.ts";
+import { sweep } from "./sweep.ts";
 import type { Tlb } from "./tlb.ts";
 
 function permits(mapping: Mapping, write: boolean): boolean {
@@ -71,8 +72,13 @@ export function touch(task: Task, address: number, length: number): void {
   // In a longer range, one page's fault may take another away again.
   const isOnePage = length > 0 && (address & 0xfff) + length <= PAGE_SIZE;
   if (isOnePage && touched.has(page)) return;
-  faultRange(task, address, length, WRITE);
+  sweep(task, address, length, true, faultRange, WRITE);
   if (isOnePage) touched.add(page);
+}
+
+/** Takes a read fault on every page of a range. */
+export function scan(task: Task, address: number, length: number): void {
+  sweep(task, address, length, false, faultRange, READ);
 }
 
 /** The byte that fills the page of `address`, or -1 if its bytes are stored; and where pages like it end. */

@@ -2,6 +2,7 @@ import { WORD_LIMIT } from "../arguments.ts";
 import * as C from "../constants.ts";
 import { EAGAIN, EFAULT, EINVAL, ENOMEM } from "../errno.ts";
 import { populate, READ, WRITE } from "../pages/demand.ts";
+import { sweep } from "../pages/sweep.ts";
 import { evict, punch, setStates } from "../pages/swap.ts";
 import * as Flag from "../space/mapping.ts";
 import { type Mapping, SharedMemory } from "../space/mapping.ts";
@@ -42,11 +43,17 @@ const ACTIONS: Record<number, Action> = {
 
 /** A hole in the range is reported, but only after the advice has been applied around it. */
 export function madvise(task: Task, address: number, length: number, advice: number): number {
-  const action = ACTIONS[advice];
-  if (action === undefined) return task.refuseInvalid(EINVAL, `the advice ${advice} is unknown`);
+  if (ACTIONS[advice] === undefined) return task.refuseInvalid(EINVAL, `the advice ${advice} is unknown`);
   if (!isPageAligned(address)) return task.refuseUnaligned(EINVAL, address);
-  const end = address + pageUp(length);
-  if (end >= WORD_LIMIT) return task.refuseInvalid(EINVAL, "the range wraps around the end of the address space");
+  if (address + pageUp(length) >= WORD_LIMIT) {
+    return task.refuseInvalid(EINVAL, "the range wraps around the end of the address space");
+  }
+  return sweep(task, address, pageUp(length), advice === C.MADV_POPULATE_WRITE, advise, advice);
+}
+
+function advise(task: Task, address: number, length: number, advice: number): number {
+  const action = ACTIONS[advice];
+  const end = address + length;
   const stopsAtHole = advice === C.MADV_POPULATE_READ || advice === C.MADV_POPULATE_WRITE;
   let hole = -1;
   while (address < end) {

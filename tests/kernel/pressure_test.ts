@@ -1,7 +1,7 @@
 // What the guest cannot record: panics, stuck cgroups, the kernel log, and the figures of events.
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { Kernel, MADV_FREE, MAP_LOCKED, MiB, RLIMIT_DATA, SystemError } from "../../mod.ts";
+import { Kernel, MADV_FREE, MAP_ANONYMOUS, MAP_LOCKED, MAP_SHARED, MiB, RLIMIT_DATA, SystemError } from "../../mod.ts";
 import { field, mustDie, pattern, PRIVATE, WRITABLE } from "../support/machine.ts";
 
 function take(process, bytes, flags = 0) {
@@ -44,6 +44,23 @@ describe("running out of memory", () => {
       adjustmentPoints: -4000,
       points: -3742,
     });
+  });
+
+  it("gives what a whole read or write still needed, and for a single store only its page", () => {
+    const requested = (access) => {
+      const { inside: { memory }, inside } = withPod();
+      const start = inside.mmap(0, 40 * MiB, WRITABLE, MAP_SHARED | MAP_ANONYMOUS);
+      memory.touch(start, 20 * MiB);
+      return Math.ceil(mustDie(() => access(memory, start)).cause.shortage.requested / MiB);
+    };
+    assertEquals(requested((memory, start) => memory.write(start, new Uint8Array(40 * MiB))), 9);
+    assertEquals(requested((memory, start) => memory.read(start, 40 * MiB)), 9);
+    assertEquals(
+      requested((memory, start) => {
+        for (let at = 0;; at += 4096) memory.setUint8(start + at, 1);
+      }),
+      1,
+    );
   });
 
   it("panics for the machine with panic_on_oom=1, and for a cgroup only with 2", () => {

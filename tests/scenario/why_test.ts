@@ -86,6 +86,35 @@ describe("the explanation of a death", () => {
     assertMatch(run("ram=1G", /memory.max of about (\d+) MiB/.exec(run("ram=1G", "100M"))[1] + "M"), /800M\) => ok\n$/);
   });
 
+  const IN_PIECES = {
+    "a child's memset of pages of many kinds": ["a: c = fork()", "c: memset(p + 100, 1, 100M - 100)"],
+    "a touch across many mappings": [
+      "a: madvise(p, 100M, MADV_DONTNEED)\nrepeat 50 as i {\na: madvise(p + i * 2M, 1M, MADV_DONTFORK)\n}",
+      `a: mmap(NULL, 100M, ${MAP} | MAP_POPULATE)\na: touch(p, 100M)`,
+    ],
+    "a memmove": [`a: q = mmap(NULL, 100M, ${MAP})`, "a: memmove(q, p, 100M)"],
+    "a child's memmove upward": ["a: c = fork()", "c: memmove(p + 4K, p, 99M)"],
+    "a child's MADV_POPULATE_WRITE": ["a: c = fork()", "c: madvise(p, 100M, MADV_POPULATE_WRITE)"],
+    "a scan of shared memory that another has partly written": [
+      "a: s = mmap(NULL, 100M, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS)\na: c = fork()",
+      "repeat 10 as i {\na: touch(s + i * 10M, 1M)\n}\nc: scan(s, 100M)",
+    ],
+  };
+  for (const [name, lines] of Object.entries(IN_PIECES)) {
+    it(`suggests enough, and little more, for ${name}`, () => {
+      const run = (ram) =>
+        runScenario(`machine ram=${ram}M
+          spawn a
+          a: p = mmap(NULL, 100M, ${MAP})
+          repeat 100 as i {
+            a: memset(p + i * 1M, i, 1M)
+          }
+          ${lines.join("\n")}`).transcript;
+      const more = Number(/About (\d+) MiB more RAM/.exec(run(128))[1]);
+      assertEquals([more, more - 4].map((added) => run(128 + added).includes("oom-kill")), [false, true]);
+    });
+  }
+
   it("names what kept pages out of free swap", () => {
     const barriers = {
       "memory.swap.max allows": ["echo 0 > /sys/fs/cgroup/g/memory.swap.max", "MAP_POPULATE"],
