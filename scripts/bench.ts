@@ -3,7 +3,7 @@ import { parse } from "@std/flags";
 import { cpus } from "node:os";
 import { join } from "node:path";
 import { costOf, inTurns, measure, pathOf, secondsFor, tryToRun } from "./bench/processes.ts";
-import { crowd, longScript, terabytes } from "./bench/scenarios.ts";
+import { crowd, forkingServer, longScript, mappingScript, terabytes } from "./bench/scenarios.ts";
 
 const LOADS = [["small", 64, 240, 1.0], ["mixed", 10_000, 1000, 1.25], ["large", 10_000, 16_000, 3.0]] as const;
 const CLI = pathOf("../../cli/main.ts");
@@ -85,6 +85,7 @@ function calls(folder: string, rounds: number): void {
   for (
     const name of [
       "free and malloc in a thread",
+      "free and malloc among 64 threads",
       "free and calloc",
       "free and aligned_alloc",
       "realloc",
@@ -112,6 +113,7 @@ function access(_folder: string, rounds: number): void {
     ["words in two blocks", "two DataViews", 4],
     ["words in 16 blocks", "DataView in 16 parts", 4],
     ["words at random", "DataView at random", 4],
+    ["getUint32 of pages that a child shares", "DataView reads", 4],
     ["write", "set", 2],
     ["readInto", "set", 2],
     ["read", "set into a new array", 2],
@@ -145,7 +147,9 @@ function commands(folder: string): void {
     ["Fill 1 TiB, fork, rewrite half", "check", terabytes],
     ["Spawn 10,000, then an OOM kill", "check", (scale) => crowd(10_000 * scale, "spawn")],
     ["Fork 10,000, then an OOM kill", "check", (scale) => crowd(10_000 * scale, "fork")],
+    ["Fork 10,000, each after a malloc", "check", (scale) => forkingServer(10_000 * scale)],
     ["A million lines of malloc and free", "run", (scale) => longScript(1e6 * scale)],
+    ["500,000 lines of mmap, touch and munmap", "run", (scale) => mappingScript(500_000 * scale)],
   ];
   for (const [name, command, scenario] of scenarios) {
     row(

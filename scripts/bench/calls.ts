@@ -8,12 +8,14 @@ const isPeer = subject === "dlmalloc";
 
 async function makeHeap(): Promise<Libc> {
   if (isPeer) return (await WebAssembly.instantiate(Deno.readFileSync(wasmFile))).instance.exports as unknown as Libc;
-  const libc = new Libc(new Kernel().spawn());
+  const libc = new Libc(new Kernel({ cpus: 8 }).spawn());
   return name === "free and malloc in a thread" ? libc.pthread_create()! : libc;
 }
 
 const heap = await makeHeap();
-const blocks = Float64Array.from({ length: SLOTS }, () => heap.malloc(256));
+const hasThreads = !isPeer && name === "free and malloc among 64 threads";
+const threads = Array.from({ length: SLOTS }, () => hasThreads ? heap.pthread_create()! : heap);
+const blocks = Float64Array.from(threads, (thread) => thread.malloc(256));
 const batch = new Float64Array(50_000);
 let turn = 0;
 
@@ -24,6 +26,10 @@ function freeAndMalloc(slot: number, size: number): void {
 
 const STEPS: Record<string, (slot: number, size: number) => void> = {
   "free and malloc in a thread": freeAndMalloc,
+  "free and malloc among 64 threads"(slot, size) {
+    threads[slot].free(blocks[slot]);
+    blocks[slot] = threads[slot].malloc(size);
+  },
   "free and calloc"(slot, size) {
     heap.free(blocks[slot]);
     blocks[slot] = heap.calloc(1, size);

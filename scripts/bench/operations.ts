@@ -137,6 +137,24 @@ const OPERATIONS: Record<string, () => (steps: number) => void> = {
       }
     };
   },
+  // No window shows pages that cannot be written as they are.
+  "getUint32 of pages that a child shares"() {
+    const block = storedBlock();
+    process.fork();
+    return (steps) => {
+      let sum = 0;
+      for (let i = 0, at = 0; i < steps; i++, at = (at + 4) & (SIZE - 1)) sum ^= memory.getUint32(block + at);
+      sink[0] = sum;
+    };
+  },
+  "DataView reads"() {
+    const view = new DataView(new Uint8Array(SIZE).fill(1).buffer);
+    return (steps) => {
+      let sum = 0;
+      for (let i = 0, at = 0; i < steps; i++, at = (at + 4) & (SIZE - 1)) sum ^= view.getUint32(at, true);
+      sink[0] = sum;
+    };
+  },
   write() {
     const [block, bytes] = [storedBlock(), new Uint8Array(SIZE).fill(1)];
     return (steps) => {

@@ -29,6 +29,28 @@ first: touch(q, ${count}M / 2) => ok
 `;
 }
 
+/** Each child gets a heap that has grown since the last. */
+export function forkingServer(count: number): string {
+  return `machine ram=${count}M
+spawn server
+repeat ${count - 1} as i {
+  server: p = malloc(100)
+  server: poke(p, i)
+  server: w[i] = fork()
+} => ${count - 1}
+w[7]: peek(p) => SIGSEGV
+w[${count - 2}]: peek(p) => 0x${(count - 2).toString(16)}
+`;
+}
+
+export function mappingScript(lines: number): string {
+  const round = `app: p = mmap(NULL, 64K, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS)
+app: touch(p, 64K)
+app: munmap(p, 64K)
+`;
+  return "spawn app\n" + round.repeat(lines / 3);
+}
+
 export function longScript(lines: number): string {
   const pair = (i: number): string =>
     `app: p${i % 500} = malloc(${16 + i * 7919 % 2000})\napp: free(p${(i + 1) % 500})\n`;
