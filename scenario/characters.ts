@@ -6,7 +6,16 @@ const WIDE_SPACE = /[\s\u200b]/;
 const LINE_END = 0x0a;
 export const SPACE = 0x20;
 /** In an outline, this stands for any character beyond ASCII that is not a space. */
-const WIDE = 0x80;
+export const WIDE = 0x80;
+
+export const IN_NAME = 1;
+export const IN_PROCESS_NAME = 2;
+/** For each byte of an outline, the kinds of name that it can be part of. */
+export const KINDS: Uint8Array = new Uint8Array(256);
+for (const [first, last] of ["09", "AZ", "__", "az"]) {
+  KINDS.fill(IN_NAME | IN_PROCESS_NAME, first.charCodeAt(0), last.charCodeAt(0) + 1);
+}
+KINDS[0x2d] = KINDS[0x2e] = IN_PROCESS_NAME;
 
 /**
  * A byte for each character, and a line end after them. Every space is `SPACE`, and the rest of ASCII is itself.

@@ -1,6 +1,9 @@
 // A cursor over one line of a scenario. It copies only the names that it is asked for.
-import { isDigit, isLetterAt, outlineOf, SPACE, unicodePattern } from "./characters.ts";
+import * as characters from "./characters.ts";
 import { Mistake, quote } from "./errors.ts";
+
+// V8 folds a module's own constants into the code, but looks imported ones up at each use.
+const { IN_NAME, IN_PROCESS_NAME, isLetterAt, KINDS, outlineOf, SPACE, unicodePattern, WIDE } = characters;
 
 const anyToken = unicodePattern(String.raw`^(?:[\p{L}\d_]+|=>|.)`, "s");
 const NAME_SLOTS = 4096;
@@ -18,6 +21,8 @@ export class Scanner {
   onRead: ((name: string, at: number) => void) | undefined;
   /** The latest name with each hash. One that comes again is the same string, which a `Map` need not hash anew. */
   readonly #names: string[] = new Array(NAME_SLOTS).fill("");
+  /** Where each of them stands in the outline. */
+  readonly #nameStarts: Int32Array = new Int32Array(NAME_SLOTS);
 
   constructor(text: string, outline: Uint8Array = outlineOf(text)) {
     this.text = text;
@@ -78,23 +83,31 @@ export class Scanner {
     const { text, outline } = this;
     const start = this.here();
     if (!isLetterAt(text, outline, start)) return "";
+    const wanted = ofProcess ? IN_PROCESS_NAME : IN_NAME;
     let slot = 0;
     let end = start;
-    for (;; end++) {
-      const byte = outline[end];
-      if (!isLetterAt(text, outline, end) && !isDigit(byte) && !(ofProcess && (byte === 0x2d || byte === 0x2e))) break;
-      slot = slot * 31 + byte & NAME_SLOTS - 1;
-    }
+    for (; KINDS[outline[end]] & wanted; end++) slot = slot * 31 + outline[end] & NAME_SLOTS - 1;
+    if (outline[end] === WIDE) return this.#wideName(start, wanted);
     this.position = end;
-    if (!this.#spells(this.#names[slot], start, end)) this.#names[slot] = text.slice(start, end);
+    if (!this.#spells(slot, start, end)) {
+      this.#names[slot] = text.slice(start, end);
+      this.#nameStarts[slot] = start;
+    }
     return this.#names[slot];
   }
 
-  /** Never so for a name with a wide letter, which the outline does not tell from others. */
-  #spells(name: string, start: number, end: number): boolean {
-    if (name.length !== end - start) return false;
-    for (let i = 0; i < name.length; i++) {
-      if (name.charCodeAt(i) !== this.outline[start + i]) return false;
+  /** The outline does not tell one wide character from another, so such a name is never looked up. */
+  #wideName(start: number, wanted: number): string {
+    const { text, outline } = this;
+    while (KINDS[outline[this.position]] & wanted || isLetterAt(text, outline, this.position)) this.position++;
+    return text.slice(start, this.position);
+  }
+
+  #spells(slot: number, start: number, end: number): boolean {
+    const { outline } = this;
+    if (this.#names[slot].length !== end - start) return false;
+    for (let at = this.#nameStarts[slot]; start < end; start++, at++) {
+      if (outline[at] !== outline[start]) return false;
     }
     return true;
   }
