@@ -10,6 +10,7 @@ const MEANINGS: [RegExp, string][] = [
   [/\(!prev\)/, "the next chunk says that this block is free: it was freed twice, or a write ran past its end"],
   [/\(out\)/, `the block's size reaches beyond the heap: the pointer is not from malloc, or ${OVERFLOW}`],
   [/invalid pointer/, "the pointer is not one that malloc returned, or the header below it was overwritten"],
+  [/in mremap_chunk/, "the word that says where the block's mapping starts, 16 bytes below it, was overwritten"],
   [/arena_for_chunk/, `a free chunk's flags name another arena than the one that it is in: ${OVERFLOW}`],
   [/ar_ptr == av/, "the header of a thread's heap was overwritten"],
   [/heap_trim/, `the end of a thread's full heap is not as malloc left it: ${OVERFLOW}`],

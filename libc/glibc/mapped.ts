@@ -1,7 +1,7 @@
 // Chunks with a mapping of their own. Their first word says how far into the mapping they start.
 import { MAP_ANONYMOUS, MAP_PRIVATE, MREMAP_MAYMOVE, PROT_READ, PROT_WRITE } from "../../kernel/constants.ts";
 import { isPageAligned, MiB, pageUp } from "../../kernel/units.ts";
-import { wrap } from "../words.ts";
+import { asSigned, wrap } from "../words.ts";
 import { BLOCK, MAPPED, SIZE, sizeOf } from "./chunk.ts";
 import type { Heap } from "./heap.ts";
 
@@ -36,7 +36,7 @@ function count({ totals }: Heap, chunks: number, bytes: number): void {
 }
 
 function mappingOf(heap: Heap, chunk: number, complaint: string): { start: number; offset: number; length: number } {
-  const offset = heap.words.load(chunk, 0);
+  const offset = asSigned(heap.words.load(chunk, 0));
   const start = wrap(chunk - offset);
   const length = wrap(offset + sizeOf(heap.words.load(chunk, SIZE)));
   const inPage = (chunk + BLOCK) & 0xfff;
@@ -61,10 +61,14 @@ export function unmapChunk(heap: Heap, chunk: number): void {
 /** The chunk, resized to at least `size` and perhaps moved; or 0. */
 export function remapChunk(heap: Heap, chunk: number, size: number): number {
   const { start, offset, length } = mappingOf(heap, chunk, "mremap_chunk(): invalid pointer");
-  const newLength = pageUp(size + offset + 8);
+  const newLength = wrap(pageUp(size + offset + 8));
   if (newLength === length) return chunk;
   const newStart = heap.runtime.process.mremap(start, length, newLength, MREMAP_MAYMOVE);
   if (newStart < 0) return 0;
+  // With an offset that was overwritten, the header may lie below the mapping, and has not moved with it.
+  if (asSigned(heap.words.load(newStart, offset)) !== offset) {
+    heap.failAssertion("mremap_chunk", "prev_size (p) == offset", chunk);
+  }
   count(heap, 0, newLength - length);
   heap.mappings.delete(start);
   return placeChunk(heap, newStart, offset, newLength);
