@@ -48,12 +48,13 @@ function swapAllowance(machine: Machine, scope: Cgroup): number {
 /** The highest points first. Of equals, the one met later comes first, as Linux's scan has it. */
 function leadingCandidates(tasks: Task[], totalPages: number): OomCandidate[] {
   const leaders: OomCandidate[] = [];
-  for (const { pid, name, oomScoreAdj, footprint } of tasks) {
+  // From the last, so that a crowd of equals is passed over.
+  for (const { pid, name, oomScoreAdj, footprint } of tasks.toReversed()) {
     const points = oomPoints(footprint, oomScoreAdj, totalPages);
-    if (points === null || points < (leaders[LEADING_CANDIDATES - 1]?.points ?? -Infinity)) continue;
+    if (points === null || points <= (leaders[LEADING_CANDIDATES - 1]?.points ?? -Infinity)) continue;
     const adjustment = adjustmentPoints(oomScoreAdj, totalPages);
     const candidate = { pid, name, oomScoreAdj, memoryPoints: footprint, adjustmentPoints: adjustment, points };
-    leaders.splice(leaders.filter((leader) => leader.points > points).length, 0, candidate);
+    leaders.splice(leaders.filter((leader) => leader.points >= points).length, 0, candidate);
     leaders.length = Math.min(leaders.length, LEADING_CANDIDATES);
   }
   return leaders;
