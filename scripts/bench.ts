@@ -1,5 +1,6 @@
 // Measures brkmap and its peers side by side, and prints medians and ratios as Markdown tables.
 import { parse } from "@std/flags";
+import { existsSync } from "node:fs";
 import { cpus } from "node:os";
 import { join } from "node:path";
 import { costOf, inTurns, measure, pathOf, secondsFor, tryToRun } from "./bench/processes.ts";
@@ -34,6 +35,7 @@ function table(title: string, ...headings: string[]): void {
 /** The path of dlmalloc as WebAssembly, or null if it cannot be built. */
 function buildWasm(folder: string): string | null {
   const [wasm, empty] = ["dlmalloc.wasm", "empty.c"].map((name) => join(folder, name));
+  if (existsSync(wasm)) return wasm;
   Deno.writeTextFileSync(empty, "");
   const exports = ["malloc", "free", "calloc", "realloc", "aligned_alloc", "memset"].map((name) => `--export=${name}`);
   const options = ["--target=wasm32-wasi", "-O2", "-nostartfiles", `-Wl,--no-entry,${exports.join()}`];
