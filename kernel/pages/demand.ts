@@ -95,7 +95,7 @@ function mapShared(
 ): number {
   const { frames } = task.machine;
   const store = memory.openStore(frames.records);
-  const first = mapping.pageOffset + start - mapping.start / PAGE_SIZE;
+  const first = start + mapping.backingShift;
   const found = store.runs.from(first);
   const existing = found !== null && found.start <= first ? found : null;
   const limit = Math.min(end, start + (existing?.end ?? found?.start ?? Infinity) - first);

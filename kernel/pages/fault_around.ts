@@ -14,7 +14,7 @@ export function faultAround(task: Task, mapping: Mapping, store: Store, faulted:
   const { machine: { frames }, pages } = task;
   const start = Math.max(alignDown(faulted, WINDOW), mapping.start / PAGE_SIZE);
   const end = Math.min(start + WINDOW, alignUp(faulted + 1, PAGES_PER_TABLE), mapping.end / PAGE_SIZE);
-  const shift = mapping.pageOffset - mapping.start / PAGE_SIZE;
+  const shift = mapping.backingShift;
   for (let page = start; page < end; page++) {
     const run = store.runs.at(page + shift);
     if (run === null || run.state === "swapped" || pages.extents.at(page) !== null) continue;

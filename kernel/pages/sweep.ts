@@ -1,6 +1,5 @@
 // A long access faults its pages in piece by piece. When one piece finds no memory, the explanation needs all that the
 // access still lacks.
-import { type Mapping, SharedMemory } from "../space/mapping.ts";
 import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../units.ts";
 import type { Run } from "./run.ts";
@@ -45,27 +44,14 @@ export function stillNeeded(task: Task, { start, end, write }: Sweep, reached: n
     const stop = Math.min(end, mapping.end / PAGE_SIZE);
     const takesPages = write || mapping.isShared;
     if (takesPages) needed += stop - page;
-    forEachRunBehind(task, mapping, page, stop, (run, from, to) => {
-      if (write && !mapping.isShared && run.mappers > 1) return; // It will be copied.
+    const count = (run: Run, from: number, to: number): void => {
+      if (write && !run.store.shared && run.mappers > 1) return; // It will be copied.
       if (takesPages) needed -= to - from;
       if (run.state === "swapped") needed += Math.max(to - Math.max(from, reached), 0);
-    });
+    };
+    if (mapping.isShared) mapping.forEachSharedRun(page, stop, count);
+    else task.pages.forEachRun(page, stop, count);
     page = stop;
   }
   return page === start ? 0 : needed + task.tables.missing(start, page);
-}
-
-/** For shared memory, also the runs that this process has not mapped yet. */
-function forEachRunBehind(
-  task: Task,
-  { backing, pageOffset, start: address }: Mapping,
-  start: number,
-  end: number,
-  visit: (run: Run, start: number, end: number) => void,
-): void {
-  if (!(backing instanceof SharedMemory)) return task.pages.forEachRun(start, end, visit);
-  const shift = pageOffset - address / PAGE_SIZE;
-  for (let run = backing.store?.runs.from(start + shift); run && run.start < end + shift; run = run.next) {
-    visit(run, Math.max(run.start - shift, start), Math.min(run.end - shift, end));
-  }
 }

@@ -1,7 +1,7 @@
 // /proc/PID/maps, smaps and smaps_rollup.
 import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../constants.ts";
 import * as Flag from "../space/mapping.ts";
-import { type Mapping, SharedMemory } from "../space/mapping.ts";
+import type { Mapping } from "../space/mapping.ts";
 import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../units.ts";
 import { kilobyteLine, lines } from "./file.ts";
@@ -92,17 +92,10 @@ export function pageCounts(task: Task, mapping: Mapping, counts: PageCounts = { 
     counts.Swap += end - start;
     counts.SwapPss += shareOf(end - start, mappers);
   });
-  if (mapping.backing instanceof SharedMemory) counts.Swap += swappedSharedPages(mapping, mapping.backing);
+  mapping.forEachSharedRun(mapping.start / PAGE_SIZE, mapping.end / PAGE_SIZE, (run, start, end) => {
+    if (run.state === "swapped") counts.Swap += end - start;
+  });
   return counts;
-}
-
-function swappedSharedPages({ pageOffset, pages }: Mapping, { store }: SharedMemory): number {
-  const end = pageOffset + pages;
-  let count = 0;
-  for (let run = store?.runs.from(pageOffset) ?? null; run !== null && run.start < end; run = run.next) {
-    if (run.state === "swapped") count += Math.min(run.end, end) - Math.max(run.start, pageOffset);
-  }
-  return count;
 }
 
 function vmFlags({ protection, flags, isShared }: Mapping): string {

@@ -1,5 +1,5 @@
 import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../constants.ts";
-import { Store } from "../pages/run.ts";
+import { type Run, Store } from "../pages/run.ts";
 import type { Tally } from "../span_tree.ts";
 import { PAGE_SIZE } from "../units.ts";
 import { GapSpan } from "./gap_tree.ts";
@@ -98,6 +98,11 @@ export class Mapping extends GapSpan {
     return (this.end - this.start) / PAGE_SIZE;
   }
 
+  /** What turns the number of one of its pages into that page's number in the backing. */
+  get backingShift(): number {
+    return this.pageOffset - this.start / PAGE_SIZE;
+  }
+
   get isShared(): boolean {
     return this.backing instanceof SharedMemory;
   }
@@ -118,6 +123,15 @@ export class Mapping extends GapSpan {
   get permissions(): string {
     const letter = (bit: number, shown: string): string => this.protection & bit ? shown : "-";
     return letter(PROT_READ, "r") + letter(PROT_WRITE, "w") + letter(PROT_EXEC, "x") + (this.isShared ? "s" : "p");
+  }
+
+  /** Visits the runs of shared memory behind its pages from `start` to `end`, whether or not the process maps them. */
+  forEachSharedRun(start: number, end: number, visit: (run: Run, start: number, end: number) => void): void {
+    const { backing, backingShift: shift } = this;
+    const store = backing instanceof SharedMemory ? backing.store : null;
+    for (let run = store?.runs.from(start + shift) ?? null; run !== null && run.start < end + shift; run = run.next) {
+      visit(run, Math.max(run.start - shift, start), Math.min(run.end - shift, end));
+    }
   }
 
   /** A like mapping for a range in or beside this one, which is in no tree yet. */

@@ -120,7 +120,7 @@ function removeShared(task: Task, mapping: Mapping, start: number, end: number):
   if (!(mapping.backing instanceof SharedMemory)) {
     return task.refuseInvalid(EINVAL, "this advice is only for shared memory");
   }
-  const shift = mapping.pageOffset - mapping.start / PAGE_SIZE;
+  const shift = mapping.backingShift;
   const { store } = mapping.backing;
   if (store !== null) punch(task.machine.frames, store, start + shift, end + shift);
   return 0;
