@@ -64,8 +64,9 @@ const signatures: Map<string, Signature> = new Map();
 
 /** Each is read at its first use, which keeps start-up short. */
 export function signatureOf(name: string): Signature | undefined {
-  if (!signatures.has(name) && Object.hasOwn(DECLARATIONS, name)) signatures.set(name, declare(name as CallName));
-  return signatures.get(name);
+  let signature = signatures.get(name);
+  if (!signature && Object.hasOwn(DECLARATIONS, name)) signatures.set(name, signature = declare(name as CallName));
+  return signature;
 }
 
 /** The fields of `struct mallinfo2`, in order. */

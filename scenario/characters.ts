@@ -10,11 +10,13 @@ export const WIDE = 0x80;
 
 export const IN_NAME = 1;
 export const IN_PROCESS_NAME = 2;
-/** For each byte of an outline, the kinds of name that it can be part of. */
+const LETTER = 4;
+/** For each byte of an outline, whether it is a letter, and the kinds of name that it can be part of. */
 export const KINDS: Uint8Array = new Uint8Array(256);
-for (const [first, last] of ["09", "AZ", "__", "az"]) {
-  KINDS.fill(IN_NAME | IN_PROCESS_NAME, first.charCodeAt(0), last.charCodeAt(0) + 1);
+for (const [first, last] of ["AZ", "__", "az"]) {
+  KINDS.fill(LETTER | IN_NAME | IN_PROCESS_NAME, first.charCodeAt(0), last.charCodeAt(0) + 1);
 }
+KINDS.fill(IN_NAME | IN_PROCESS_NAME, 0x30, 0x3a);
 KINDS[0x2d] = KINDS[0x2e] = IN_PROCESS_NAME;
 
 /**
@@ -44,8 +46,7 @@ export function isDigit(byte: number): boolean {
 /** A wide character is judged only here, so one in a comment never makes the pattern. */
 export function isLetterAt(text: string, outline: Uint8Array, at: number): boolean {
   const byte = outline[at];
-  return ((byte | 0x20) >= 0x61 && (byte | 0x20) <= 0x7a) || byte === 0x5f ||
-    (byte === WIDE && letter().test(text[at]));
+  return (KINDS[byte] & LETTER) !== 0 || (byte === WIDE && letter().test(text[at]));
 }
 
 /** A pattern that is made at its first use. As literals, those with `\p{L}` would take milliseconds of every start. */

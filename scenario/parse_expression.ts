@@ -105,7 +105,7 @@ function parseNumber(scanner: Scanner): Integer {
   const plain = scanner.peek() !== "." && !isLetterAt(text, outline, scanner.position);
   const isShortDecimal = end - start <= SAFE_DIGITS && (outline[start] !== 0x30 || value === 0);
   if (plain && isShortDecimal) return value;
-  // An argument such as `64K` is too common for the patterns, which take ten times as long.
+  // An argument such as `64K` is too common to leave to the patterns, which are slow.
   const size = text[end + 1] === ")" || text[end + 1] === "," ? value * UNITS[text[end]] : NaN;
   if (isShortDecimal && Number.isSafeInteger(size)) {
     scanner.position = end + 1;
