@@ -80,7 +80,7 @@ export class Tlb {
   enter(page: number, slot: number, writable: boolean): void {
     if (this.#entered.load >= LARGEST_SIZE) this.restart();
     this.#entered.add(page);
-    const old = spread(page * PAGE_SIZE) & this.mask;
+    const old = this.#entryOf(page);
     const evicts = this.entries[old | READ] >= 0 && this.entries[old] !== (page / 8 | 0);
     if (evicts && ++this.conflicts > this.mask >> 5) this.#grow();
     this.#put(page, slot << 10, writable ? slot << 10 : -1);
@@ -96,15 +96,18 @@ export class Tlb {
 
   /** Forgets all entries, here and in the near table, and gives their memory back to the host. */
   restart(): void {
-    if (this.entries.length > FIRST_SIZE * STRIDE) this.#reset(FIRST_SIZE);
-    else this.entries.fill(-1);
+    this.#reset(FIRST_SIZE);
     this.near.drop();
     this.#entered = new EnteredPages();
   }
 
+  #entryOf(page: number): number {
+    return spread(page * PAGE_SIZE) & this.mask;
+  }
+
   #forget(page: number): void {
     const { entries } = this;
-    const entry = spread(page * PAGE_SIZE) & this.mask;
+    const entry = this.#entryOf(page);
     if (entries[entry] === (page / 8 | 0)) entries[entry | READ] = entries[entry | WRITE] = -1;
     this.near.forget(page);
   }
@@ -115,7 +118,7 @@ export class Tlb {
   }
 
   #put(page: number, read: number, write: number): void {
-    const entry = spread(page * PAGE_SIZE) & this.mask;
+    const entry = this.#entryOf(page);
     this.entries[entry] = page / (TAG_UNIT / PAGE_SIZE);
     this.entries[entry | READ] = read;
     this.entries[entry | WRITE] = write;

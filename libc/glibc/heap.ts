@@ -5,14 +5,15 @@ import type { Runtime } from "../runtime.ts";
 import type { Words } from "../words.ts";
 import { Arena } from "./arena.ts";
 import { meaningOf } from "./diagnoses.ts";
+import { HEAP_SIZE } from "./secondary_heap.ts";
 import type { ThreadCache } from "./thread_cache.ts";
 import type { Parameters } from "./tunables.ts";
 
 /** Where glibc keeps the main arena, in its own data. */
 const MAIN_ARENA_ADDRESS = 0x7ffff7fb3c60;
 
-/** Each secondary arena starts an aligned 64 MiB. An integer is a much quicker key than an address. */
-const heapNumberOf = (address: number): number => address / 2 ** 26 | 0;
+/** Each secondary arena lies in a heap of its own. An integer is a much quicker key than an address. */
+const heapNumberOf = (address: number): number => address / HEAP_SIZE | 0;
 
 /** Unwinds a call that met an error which M_CHECK_ACTION says to survive. */
 export class Tolerated extends Error {}
