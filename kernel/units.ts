@@ -31,6 +31,14 @@ export function isPageAligned(value: number): boolean {
   return (value & (PAGE_SIZE - 1)) === 0;
 }
 
+// An engine takes long over each `toString(16)`, so the results for numbers below 0x1000 are kept.
+const hexStarts: string[] = new Array(0x1000);
+const hexTriples: string[] = new Array(0x1000);
+
+/** An unsigned whole number as `0x…`. */
 export function hex(value: number | bigint): string {
-  return `0x${value.toString(16)}`;
+  if (typeof value === "bigint" || !Number.isSafeInteger(value) || value < 0) return "0x" + value.toString(16);
+  const low = value & 0xfff;
+  if (value === low) return hexStarts[low] ??= "0x" + low.toString(16);
+  return hex((value - low) / 0x1000) + (hexTriples[low] ??= low.toString(16).padStart(3, "0"));
 }

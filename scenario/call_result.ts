@@ -1,7 +1,8 @@
 // A call's arguments as C takes them, and its result as a transcript writes it.
+import { hex } from "../kernel/units.ts";
 import { Failure, type Reply } from "./backend.ts";
 import { type CType, MALLINFO_FIELDS, type Signature } from "./calls.ts";
-import { hex, type Integer, MINUS_ONE, toInt, toSigned, toUnsigned } from "./integers.ts";
+import { type Integer, MINUS_ONE, toInt, toSigned, toUnsigned } from "./integers.ts";
 
 /** For failures that no rule of the kernel's explains. */
 const MEANINGS: Record<string, string> = {

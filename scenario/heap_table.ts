@@ -1,6 +1,6 @@
 // The output of the `heap` statement.
+import { hex } from "../kernel/units.ts";
 import type { Libc } from "../libc/libc.ts";
-import { hex } from "./integers.ts";
 
 type Heap = ReturnType<Libc["heap"]>;
 type Block = Heap["blocks"][number];

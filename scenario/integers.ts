@@ -78,11 +78,3 @@ export function toSigned(value: Integer): Integer {
 export function toInt(value: Integer): number {
   return typeof value === "number" ? value | 0 : Number(BigInt.asIntN(32, value));
 }
-
-/** An unsigned value as `0x…`. */
-export function hex(value: Integer): string {
-  if (typeof value === "bigint" || value < 2 ** 28) return "0x" + value.toString(16);
-  // Engines convert small integers far faster than doubles.
-  const high = Math.floor(value / 2 ** 28) | 0;
-  return "0x" + high.toString(16) + (value & 0xfffffff).toString(16).padStart(7, "0");
-}

@@ -42,10 +42,13 @@ function decisive(events: KernelEvents["refusal"][]): KernelEvents["refusal"][] 
 
 /** Each rule once, by the first request that it refused. */
 function causes(events: KernelEvents["refusal"][]): string[] {
-  const byRule = new Map<string, KernelEvents["refusal"]>();
-  for (const event of decisive(events)) if (!byRule.has(event.refusal.rule)) byRule.set(event.refusal.rule, event);
-  const all = [...byRule.values()];
-  const main = all.filter(({ refusal }) => !SIDE_ISSUES.includes(refusal.rule));
-  const shown = main.length > 0 ? main : [all.find(({ call }) => call !== "brk") ?? all[0]].filter(Boolean);
-  return shown.flatMap(({ call, refusal }) => explainRefusal(call, refusal));
+  const all: KernelEvents["refusal"][] = [];
+  for (const event of decisive(events)) {
+    if (!all.some(({ refusal }) => refusal.rule === event.refusal.rule)) all.push(event);
+  }
+  const shown = all.filter(({ refusal }) => !SIDE_ISSUES.includes(refusal.rule));
+  if (shown.length === 0 && all.length > 0) shown.push(all.find(({ call }) => call !== "brk") ?? all[0]);
+  const lines: string[] = [];
+  for (const { call, refusal } of shown) lines.push(...explainRefusal(call, refusal));
+  return lines;
 }

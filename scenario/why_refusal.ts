@@ -7,9 +7,11 @@ const UNITS = ["KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
 /** A size for people to read: exact when it is whole, or else to about four digits. */
 export function amount(bytes: number): string {
   if (Math.abs(bytes) < KiB) return `${bytes} byte${bytes === 1 ? "" : "s"}`;
-  const power = Math.min(Math.floor(Math.log2(Math.abs(bytes)) / 10), UNITS.length);
-  const value = bytes / KiB ** power;
-  return `${Number(value.toFixed(Math.abs(value) < 100 ? 2 : 1))} ${UNITS[power - 1]}`;
+  let value = bytes / KiB;
+  let unit = 0;
+  for (; Math.abs(value) >= KiB && unit < UNITS.length - 1; unit++) value /= KiB;
+  const parts = Math.abs(value) < 100 ? 100 : 10;
+  return `${Math.sign(value) * Math.round(Math.abs(value) * parts) / parts} ${UNITS[unit]}`;
 }
 
 /** An exact size, in the unit of /proc and ulimit. */

@@ -50,13 +50,15 @@ export function refuseMappings(task: Task, spare: number): Refusal | null {
 /** The overcommit policy. `pending` pages have been granted to this call but are not counted yet. */
 export function refuseCommit(task: Task, pages: number, pending = 0): Refusal | null {
   const refusal = commitRefusal(task, pages, pending);
-  if (refusal !== null) {
-    task.machine.log.write(
-      `__vm_enough_memory: pid: ${task.pid}, comm: ${task.command}, bytes: ${pages * PAGE_SIZE} ` +
-        "not enough memory for the allocation",
-    );
-  }
+  if (refusal !== null) task.machine.log.write(lackOfCommit(task.pid, task.command, pages));
   return refusal;
+}
+
+function lackOfCommit(pid: number, command: string, pages: number): () => string[] {
+  return () => [
+    `__vm_enough_memory: pid: ${pid}, comm: ${command}, bytes: ${pages * PAGE_SIZE} ` +
+    "not enough memory for the allocation",
+  ];
 }
 
 function commitRefusal(task: Task, pages: number, pending: number): Refusal | null {
