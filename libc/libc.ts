@@ -76,7 +76,7 @@ export class Libc {
 
   /** A zeroed block for `count` items of `size` bytes. */
   calloc(count: number | bigint, size: number | bigint): number {
-    const total = product(count, size, "calloc");
+    const total = product(count, size, "calloc: the count", "calloc: the size");
     return this.#orNoMemory(this.#allocatorFor("calloc", total)?.calloc(total));
   }
 
@@ -88,7 +88,8 @@ export class Libc {
   /** `realloc` to `count` items of `size` bytes, failing if the product overflows. */
   reallocarray(address: number | bigint, count: number | bigint, size: number | bigint): number {
     const block = unsigned(address, "reallocarray: the pointer");
-    return this.#realloc("reallocarray", block, product(count, size, "reallocarray"));
+    const total = product(count, size, "reallocarray: the count", "reallocarray: the size");
+    return this.#realloc("reallocarray", block, total);
   }
 
   /** A block aligned to `alignment`, which is rounded up to a power of two. */
@@ -102,8 +103,8 @@ export class Libc {
 
   /** The same as `memalign`, in glibc 2.36. */
   aligned_alloc(alignment: number | bigint, size: number | bigint): number {
-    const call = "aligned_alloc";
-    return this.#align(call, unsigned(alignment, `${call}: the alignment`), unsigned(size, `${call}: the size`));
+    const wanted = unsigned(alignment, "aligned_alloc: the alignment");
+    return this.#align("aligned_alloc", wanted, unsigned(size, "aligned_alloc: the size"));
   }
 
   /** An aligned block, with the error number as a result and not in `errno`. */
@@ -329,7 +330,9 @@ export class Libc {
   }
 
   #realloc(call: string, address: number, size: number): number {
-    if (address === 0) return this.#orNoMemory(this.#allocatorFor(call, size)?.malloc(size));
+    if (address === 0) {
+      return this.quick.tryMalloc(size) || this.#orNoMemory(this.#allocatorFor(call, size)?.malloc(size));
+    }
     if (size !== 0) return this.#orNoMemory(this.#allocatorFor(call, size)?.realloc(address, size));
     this.free(address);
     return 0;
@@ -370,9 +373,9 @@ function mainThread(process: Process, options: LibcOptions): Thread {
 }
 
 /** The size of an array. Past 2^53 only whether it is too large matters, which needs the exact product. */
-function product(count: number | bigint, size: number | bigint, call: string): number {
-  const total = unsigned(count, `${call}: the count`) * unsigned(size, `${call}: the size`);
+function product(count: number | bigint, size: number | bigint, countName: string, sizeName: string): number {
+  const total = unsigned(count, countName) * unsigned(size, sizeName);
   if (total <= Number.MAX_SAFE_INTEGER) return total;
   const exact = BigInt(count) * BigInt(size);
-  return exact >= TOO_LARGE ? TOO_LARGE : unsigned(exact, call);
+  return exact >= TOO_LARGE ? TOO_LARGE : unsigned(exact, sizeName);
 }

@@ -25,8 +25,13 @@ export function joinAbove(arena: Arena, start: number, next: number, nextHead: n
     unlink(arena, next, nextHead);
     size += nextSize;
   }
-  addUnsorted(arena, start, size, isFromFastBin ? null : "free(): corrupted unsorted chunks");
+  addUnsorted(arena, start, size, joinComplaint(isFromFastBin));
   return size;
+}
+
+/** glibc looks at the unsorted bin's first link in a free, but not when it empties the fast bins. */
+export function joinComplaint(isFromFastBin: boolean): string | null {
+  return isFromFastBin ? null : "free(): corrupted unsorted chunks";
 }
 
 function unlinkBelow(arena: Arena, chunk: number, isFromFastBin: boolean): number {

@@ -1,4 +1,5 @@
 import { EINVAL } from "../../kernel/errno.ts";
+import { PAGE_SIZE } from "../../kernel/units.ts";
 import type { Allocator, Extensions, HeapSurvey, Mallinfo } from "../allocator.ts";
 import type { Runtime } from "../runtime.ts";
 import { asSigned, Words } from "../words.ts";
@@ -13,6 +14,7 @@ import { clear, usedPartOfTop } from "./clear.ts";
 import { Heap, Tolerated } from "./heap.ts";
 import { raiseThresholds, remapChunk, unmapChunk } from "./mapped.ts";
 import * as quickArena from "./quick_arena.ts";
+import * as quickBlocks from "./quick_blocks.ts";
 import type { QuickCache } from "./quick_cache.ts";
 import { emptyFastBins, isPlausible, releaseToArena, releaseToCache } from "./release.ts";
 import { resize } from "./resize.ts";
@@ -26,7 +28,8 @@ import { surveyHeap } from "./walk.ts";
 // V8 folds a module's own constants into the code, but looks imported ones up at each use.
 const { BELOW_IN_USE, BLOCK, chunkSizeFor, HEADER_SIZE, MAPPED, MIN_LARGE, SIZE, sizeOf } = layout;
 const { takeFree } = allocation;
-const { quickBlockOf, quickMallocLarge } = quickArena;
+const { quickMallocLarge } = quickArena;
+const { quickBlockOf, quickClearedBlockOf, quickHeadOf } = quickBlocks;
 
 /** glibc 2.36's malloc for one thread, with its cache and its arena. */
 export class GlibcAllocator implements Allocator, Extensions {
@@ -78,18 +81,15 @@ export class GlibcAllocator implements Allocator, Extensions {
   calloc(request: number): number {
     try {
       this.#prepare();
-      const { words, parameters } = this.heap;
       const arena = this.arena.first(request);
-      const oldTop = arena?.topAddress;
-      const dirtyBytes = arena === null ? 0 : usedPartOfTop(arena);
-      const block = this.arena.allocate(arena, request, request);
-      if (this.#requireFromLast(block, "calloc") === 0) return 0;
-      const head = words.load(block, SIZE - BLOCK);
-      const isPerturbed = parameters.perturb !== 0;
-      if (head & MAPPED) words.fill(block, isPerturbed ? request : 0, 0);
-      else if (block - BLOCK === oldTop && !isPerturbed) clear(this.heap, block, Math.min(sizeOf(head), dirtyBytes));
-      else clear(this.heap, block, sizeOf(head));
-      return block;
+      if (arena === null) return clear(this.heap, this.arena.allocate(null, request, request), request, Infinity);
+      const oldTop = arena.top;
+      const dirtyBytes = usedPartOfTop(arena);
+      const chunk = takeFree(arena, this.cache, compact(chunkSizeFor(request)));
+      const cleared = quickClearedBlockOf(arena, chunk, chunk === oldTop ? dirtyBytes : PAGE_SIZE);
+      if (cleared !== 0) return cleared;
+      const block = this.#requireFromLast(this.arena.finish(arena, chunk, request), "calloc");
+      return clear(this.heap, block, request, block - BLOCK === arena.memory.addressOf(oldTop) ? dirtyBytes : Infinity);
     } catch (error) {
       return this.heap.survive(error, "calloc");
     }
@@ -118,22 +118,18 @@ export class GlibcAllocator implements Allocator, Extensions {
   }
 
   realloc(block: number, request: number): number {
-    const { heap } = this;
-    const chunk = block - BLOCK;
+    const { heap, arena: { own } } = this;
     try {
+      const plain = own !== null && this.cache.address !== 0 ? quickHeadOf(own, block) : 0;
+      if (plain !== 0) return this.#resize(own!, own!.memory.quickPlaceOf((block | 0) - BLOCK | 0), plain, request);
+      const chunk = block - BLOCK;
       const head = heap.words.load(chunk, SIZE);
       if (!(head & MAPPED)) this.#prepare();
       const arena = head & MAPPED ? 0 : claimedArena(heap, chunk, head);
       if (!isPlausible(chunk, sizeOf(head))) heap.corrupt("realloc(): invalid pointer", chunk);
       if (head & MAPPED) return this.#reallocMapped(chunk, sizeOf(head), request);
       const owner = arenaAt(heap, arena);
-      const resized = resize(owner, this.cache, owner.memory.placeOf(chunk), compact(chunkSizeFor(request)));
-      if (resized !== 0 || !heap.runtime.hasHadThreads) return this.#requireFrom(owner, resized, "realloc");
-      const moved = this.malloc(request);
-      if (moved === 0) return 0;
-      heap.words.copy(moved, block, sizeOf(head) - 8);
-      this.free(block);
-      return moved;
+      return this.#resize(owner, owner.memory.placeOf(chunk), compact(head), request);
     } catch (error) {
       return this.heap.survive(error, "realloc");
     }
@@ -205,7 +201,7 @@ export class GlibcAllocator implements Allocator, Extensions {
   }
 
   #requireFrom(arena: Arena | null, block: number, call: CheckedCall): number {
-    return arena?.number === 0 && this.quick.isInMainArena(block) ? block : requireFrom(arena, block, call);
+    return arena !== null && quickHeadOf(arena, block) !== 0 ? block : requireFrom(arena, block, call);
   }
 
   #requireFromLast(block: number, call: CheckedCall): number {
@@ -240,6 +236,18 @@ export class GlibcAllocator implements Allocator, Extensions {
       }
     }
     this.free(address);
+  }
+
+  /** Within the chunk's arena; or failing that, in a process that has had threads, by moving to another. */
+  #resize(owner: Arena, chunk: number, head: number, request: number): number {
+    const resized = resize(owner, this.cache, chunk, compact(chunkSizeFor(request)));
+    if (resized !== 0 || !this.heap.runtime.hasHadThreads) return this.#requireFrom(owner, resized, "realloc");
+    const block = owner.memory.addressOf(chunk) + BLOCK;
+    const moved = this.malloc(request);
+    if (moved === 0) return 0;
+    this.heap.words.copy(moved, block, sizeOf(head) - 8);
+    this.free(block);
+    return moved;
   }
 
   #reallocMapped(chunk: number, oldSize: number, request: number): number {

@@ -7,15 +7,14 @@ import type { Arena } from "./arena.ts";
 import type { ArenaMemory } from "./arena_memory.ts";
 import { addUnsorted, split, splitComplaint } from "./bins.ts";
 import * as layout from "./chunk.ts";
-import { joinAbove } from "./coalesce.ts";
+import { joinAbove, joinComplaint } from "./coalesce.ts";
 import { nearWords } from "./near_words.ts";
 import * as steps from "./quick_bins.ts";
 import * as sorting from "./quick_sort.ts";
-import { HEAP_SIZE } from "./secondary_heap.ts";
 
 const { NEAR_REACH, wholeAddressOf } = nearAddresses;
-const { BELOW_IN_USE, binFor, BLOCK, MAPPED, MIN_CHUNK, MIN_LARGE, SECONDARY } = layout;
-const { binAt, freeHead, isSound, nearOf, open, placeOf, pointsAt, setSize, sizeAt, MISS } = nearWords;
+const { BELOW_IN_USE, binFor, BLOCK, MIN_CHUNK, MIN_LARGE } = layout;
+const { binAt, freeHead, isSound, nearOf, open, placeOf, setSize, sizeAt, MISS } = nearWords;
 const { BACK, FOOT, LIST, SIZE } = nearWords;
 const { quickAddUnsorted, quickBestFit, quickUnlink } = steps;
 const { ALL_SORTED, quickSort, SORTING_LIMIT } = sorting;
@@ -83,23 +82,8 @@ function quickTakeTop(arena: Arena, size: number): number {
   return top;
 }
 
-/** The block of a chunk that was just taken, if `handOver` has nothing to do and `requireFrom` would pass it; or 0. */
-export function quickBlockOf(arena: Arena, place: number): number {
-  const { memory, flag } = arena;
-  if (!memory.isNear(place, 0) || arena.heap.parameters.perturb !== 0) return 0;
-  const { pool: { words }, near: { pages } } = memory;
-  const chunk = nearOf(place);
-  const header = open(pages, chunk);
-  if (header >= MISS || (words[header + SIZE] & (MAPPED | SECONDARY)) !== flag) return 0;
-  if (flag !== 0) {
-    const heapHeader = open(pages, chunk & -HEAP_SIZE);
-    if (heapHeader >= MISS || !pointsAt(words, heapHeader, arena.address | 0)) return 0;
-  }
-  return wholeAddressOf(chunk + BLOCK | 0);
-}
-
 /** Checks a near chunk and joins it with its free neighbours, or with the top. Returns the whole size, or 0. */
-export function quickCoalesce(arena: Arena, place: number, head: number): number {
+export function quickCoalesce(arena: Arena, place: number, head: number, isFromFastBin: boolean): number {
   const { memory, top } = arena;
   const { pool: { words }, near: { pages } } = memory;
   const chunk = nearOf(place);
@@ -121,10 +105,10 @@ export function quickCoalesce(arena: Arena, place: number, head: number): number
   let size = next - start | 0;
   if (words[beyond + SIZE] & BELOW_IN_USE) words[above + SIZE] &= ~BELOW_IN_USE;
   else if (quickUnlink(words, pages, next, nextSize)) size += nextSize;
-  else return joinAbove(arena, placeOf(start), end, nextHead, false);
+  else return joinAbove(arena, placeOf(start), end, nextHead, isFromFastBin);
   // `addUnsorted` would try this too, but only after fetching the tables again.
   if (size >= NEAR_REACH || !quickAddUnsorted(words, pages, nearOf(arena.unsorted), start, size)) {
-    addUnsorted(arena, placeOf(start), size, "free(): corrupted unsorted chunks");
+    addUnsorted(arena, placeOf(start), size, joinComplaint(isFromFastBin));
   }
   return size;
 }

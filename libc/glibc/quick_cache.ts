@@ -6,7 +6,7 @@
 import { outOfLine } from "../../kernel/out_of_line.ts";
 import * as nearAddresses from "../../kernel/pages/near_table.ts";
 import type { Pool } from "../../kernel/pages/pool.ts";
-import { alignDown, PAGE_SIZE } from "../../kernel/units.ts";
+import { PAGE_SIZE } from "../../kernel/units.ts";
 import type { QuickCalls } from "../allocator.ts";
 import * as cacheLayout from "./cache_layout.ts";
 import { MAPPED, SECONDARY } from "./chunk.ts";
@@ -31,7 +31,7 @@ const freeUncached = outOfLine((heap: Heap, block: number, head: number): boolea
 });
 
 const canReadHeader = outOfLine(({ words: { tlb } }: Heap, block: number): boolean => {
-  const header = alignDown(block, HEAP_SIZE);
+  const header = wholeAddressOf(block & -HEAP_SIZE);
   tlb.promote(header);
   return tlb.wordAt(header, 0, false) >= 0;
 });
@@ -99,10 +99,9 @@ export class QuickCache implements QuickCalls {
     return this.putAt(address as number, this.find(address));
   }
 
-  /** Whether a block's flags are seen to say that it is the main arena's. */
-  isInMainArena(address: number): boolean {
-    const link = this.find(address);
-    return link < MISS && (this.pool.words[link - 2] & UNUSUAL) === 0;
+  /** As `put`, for an aligned near address. */
+  putNear(block: number): number {
+    return this.putAt(block, block & 0xfff ? open(this.table.pages, block) : MISS);
   }
 
   /** The index of a block in the pool's words; a miss if it is out of reach, or its header is on another page. */

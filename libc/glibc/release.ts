@@ -8,6 +8,7 @@ import { coalesce } from "./coalesce.ts";
 import type { Heap } from "./heap.ts";
 import { trimMainHeap } from "./main_heap.ts";
 import { unmapChunk } from "./mapped.ts";
+import { nearWords } from "./near_words.ts";
 import { quickCoalesce } from "./quick_arena.ts";
 import { trimSecondaryHeap } from "./secondary_trim.ts";
 import type { ThreadCache } from "./thread_cache.ts";
@@ -15,6 +16,7 @@ import type { ThreadCache } from "./thread_cache.ts";
 // V8 folds a module's own constants into the code, but looks imported ones up at each use.
 const { BELOW_IN_USE, BLOCK, FAST_BINS, fastBinFor, FORWARD, HEADER_SIZE, MAPPED, MIN_CHUNK, SECONDARY, SIZE, sizeOf } =
   layout;
+const { nearOf } = nearWords;
 
 /** Freeing makes a free chunk this large before the fast bins are emptied and the heap may shrink. */
 const TIDYING_SIZE = 64 * KiB;
@@ -39,11 +41,11 @@ export function releaseToCache(heap: Heap, cache: ThreadCache, chunk: number, si
 /** Frees a chunk that the allocator itself has cut off or moved out of. */
 export function releaseOwn(arena: Arena, cache: ThreadCache, chunk: number): void {
   const { memory, heap } = arena;
-  const head = memory.size(chunk, SIZE);
+  const answer = memory.isNear(chunk, 0) ? cache.quick.putNear(nearOf(chunk) + BLOCK | 0) : 0;
+  if (answer < 0) return;
+  const head = answer || memory.size(chunk, SIZE);
   const size = sizeOf(head);
-  const address = memory.addressOf(chunk);
-  const answer = cache.quick.put(address + BLOCK);
-  if (answer < 0 || (answer === 0 && releaseToCache(heap, cache, address, size))) return;
+  if (answer === 0 && releaseToCache(heap, cache, memory.addressOf(chunk), size)) return;
   const follower = size <= heap.parameters.fastLimit ? arena.fastBins[fastBinFor(size)] : 0;
   releaseToArena(arena, chunk, head);
   if (follower !== 0 && fastBinFor(memory.size(follower, SIZE)) !== fastBinFor(size)) {
@@ -66,7 +68,7 @@ export function releaseToArena(arena: Arena, chunk: number, head: number): void 
   if (size <= arena.heap.parameters.fastLimit) return releaseFast(arena, chunk, size);
   if (head & MAPPED) return unmapChunk(arena.heap, arena.memory.addressOf(chunk));
   const mayBeQuick = arena.heap.parameters.perturb === 0 && arena.memory.isNear(chunk, size);
-  const joined = mayBeQuick ? quickCoalesce(arena, chunk, head) : 0;
+  const joined = mayBeQuick ? quickCoalesce(arena, chunk, head, false) : 0;
   if ((joined || checkAndCoalesce(arena, chunk, head)) >= TIDYING_SIZE) tidy(arena);
 }
 
@@ -139,7 +141,8 @@ export function emptyFastBins(arena: Arena): void {
       const head = memory.size(chunk, SIZE);
       if (fastBinFor(head) !== index) arena.corrupt("malloc_consolidate(): invalid chunk size", chunk);
       const next = memory.maskedLink(chunk, FORWARD);
-      coalesce(arena, chunk, head, memory.size(chunk, sizeOf(head) + SIZE), true);
+      const joined = memory.isNear(chunk, head) ? quickCoalesce(arena, chunk, head, true) : 0;
+      if (joined === 0) coalesce(arena, chunk, head, memory.size(chunk, sizeOf(head) + SIZE), true);
       chunk = next;
     }
   }

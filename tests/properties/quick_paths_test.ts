@@ -78,6 +78,40 @@ describe("the allocator's quick paths", () => {
     }
   });
 
+  it("clear and copy the bytes that the general ones do, within a page and across its end", () => {
+    for (const isInThread of [false, true]) {
+      assertAlike(isInThread, ({ libc, memory, seen }) => {
+        for (let size = 1; size < 5000; size += size < 400 ? 8 : 232) {
+          const bytes = Uint8Array.from({ length: size + 15 & -8 }, (_, i) => 1 + i % 251);
+          const dirty = (block) => memory.write(block, bytes.subarray(0, libc.malloc_usable_size(block)));
+          const row = Array.from({ length: 9 }, () => libc.malloc(size));
+          row.forEach(dirty);
+          const moved = libc.realloc(row.shift(), size + 100);
+          assertEquals(memory.read(moved, size), bytes.subarray(0, size));
+          for (const block of row) libc.free(block);
+          seen.push(moved, libc.calloc(1, size));
+          assertEquals(memory.read(seen.at(-1), size), new Uint8Array(size));
+        }
+      });
+    }
+  });
+
+  it("meet alike a flipped bit in the size that calloc or realloc reads", () => {
+    for (const isInThread of [false, true]) {
+      for (const [half, bit] of [[0, 0], [0, 1], [0, 2], [0, 3], [0, 4], [0, 5], [0, 12], [0, 31], [4, 0]]) {
+        for (const victim of [0, 10]) {
+          assertAlike(isInThread, ({ libc, memory, seen }) => {
+            const row = Array.from({ length: 12 }, () => libc.memset(libc.malloc(56), 0xff, 56));
+            for (const block of row.slice(1, 11)) libc.free(block); // The last goes to a fast bin.
+            const at = row[victim] - 8 + half;
+            memory.setUint32(at, (memory.getUint32(at) ^ 1 << bit) >>> 0);
+            seen.push(libc.calloc(1, 56), libc.realloc(row[0], 300));
+          });
+        }
+      }
+    }
+  });
+
   it("leave bad arguments, ended threads and dead processes to the general ones", () => {
     outcome(true, true, ({ libc, foreign }) => {
       const [block, spare] = [libc.malloc(40), libc.malloc(40)];

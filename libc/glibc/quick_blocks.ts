@@ -1,0 +1,71 @@
+// Quick paths for a block in use: telling whose it is, clearing it and copying it. Names are as in quick_arena.ts.
+import * as nearAddresses from "../../kernel/pages/near_table.ts";
+import type { Arena } from "./arena.ts";
+import * as layout from "./chunk.ts";
+import { nearWords } from "./near_words.ts";
+import { HEAP_SIZE } from "./secondary_heap.ts";
+
+const { wholeAddressOf } = nearAddresses;
+const { BLOCK, MAPPED, MIN_CHUNK, SECONDARY } = layout;
+const { nearOf, open, placeOf, pointsAt, sizeAt, MISS, SIZE } = nearWords;
+
+/** Up to this many bytes a loop is quicker than a call into the engine. */
+const FEW_BYTES = 256;
+
+/** The size word of a chunk, if it is an ordinary one and leads to this arena, as `requireFrom` asks; or 0. */
+function ownHead(arena: Arena, place: number): number {
+  const { memory, flag } = arena;
+  if (!memory.isNear(place, 0)) return 0;
+  const { pool: { words }, near: { pages } } = memory;
+  const chunk = nearOf(place);
+  const header = open(pages, chunk);
+  const head = header < MISS ? sizeAt(words, header + SIZE) : 0;
+  if (head < MIN_CHUNK || (head & (8 | MAPPED | SECONDARY)) !== flag) return 0;
+  if (flag === 0) return head;
+  const heapHeader = open(pages, chunk & -HEAP_SIZE);
+  return heapHeader < MISS && pointsAt(words, heapHeader, arena.address | 0) ? head : 0;
+}
+
+/** As `ownHead`, for any address. */
+export function quickHeadOf(arena: Arena, block: number): number {
+  const near = block & -16;
+  return wholeAddressOf(near) === block ? ownHead(arena, placeOf(near - BLOCK | 0)) : 0;
+}
+
+/** The block of a chunk that was just taken, if `handOver` has nothing to do and `requireFrom` would pass it; or 0. */
+export function quickBlockOf(arena: Arena, place: number): number {
+  if (arena.heap.parameters.perturb !== 0 || ownHead(arena, place) === 0) return 0;
+  return wholeAddressOf(nearOf(place) + BLOCK | 0);
+}
+
+/** As `quickBlockOf` and then `clear`, for a chunk within one page and of no more than `largest`. */
+export function quickClearedBlockOf(arena: Arena, place: number, largest: number): number {
+  const size = ownHead(arena, place) & ~7;
+  const block = nearOf(place) + BLOCK | 0;
+  if (size === 0 || size > largest || arena.heap.parameters.perturb !== 0) return 0;
+  const { pool: { words }, near: { pages } } = arena.memory;
+  const start = openRange(pages, block, size - 8);
+  if (start >= MISS) return 0;
+  const end = start + (size - 8 >> 2);
+  if (size > FEW_BYTES) words.fill(0, start, end);
+  else for (let at = start; at < end; at += 2) words[at] = words[at + 1] = 0;
+  return wholeAddressOf(block);
+}
+
+/** Copies whole words to a block from that of a near chunk, if each lies within a page. Returns whether it did. */
+export function quickCopy({ memory }: Arena, block: number, place: number, length: number): boolean {
+  if (wholeAddressOf(block & -16) !== block || !memory.isNear(place, length)) return false;
+  const { pool: { words }, near: { pages } } = memory;
+  const to = openRange(pages, block | 0, length);
+  const from = openRange(pages, nearOf(place) + BLOCK | 0, length);
+  if ((to | from) >= MISS) return false;
+  const count = length >> 2;
+  // Only a corrupt heap makes them overlap.
+  if (length > FEW_BYTES || (to > from && to < from + count)) words.copyWithin(to, from, from + count);
+  else for (let i = 0; i < count; i++) words[to + i] = words[from + i];
+  return true;
+}
+
+function openRange(pages: Int32Array, near: number, length: number): number {
+  return length <= 0x1000 - (near & 0xfff) ? open(pages, near) : MISS;
+}
