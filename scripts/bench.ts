@@ -175,7 +175,7 @@ function start(folder: string, rounds: number): void {
   const deno = [Deno.execPath(), "run", "--allow-all"];
   const ways: [string, string[], string][] = [
     ["Deno, from source", deno, CLI],
-    ["Deno, bundled", deno, pathOf("../../dist/esm/cli/main.js")],
+    ["Deno, bundled", [...deno, "--v8-flags=--no-lazy"], pathOf("../../dist/esm/cli/main.js")],
     ["Node, the npm bin", ["node"], pathOf("../../dist/cjs/cli/main.js")],
   ];
   for (const [way, [program, ...options], script] of ways) {

@@ -5,7 +5,6 @@ import { chmodSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import { rollup } from "rollup";
-import { parseAst } from "rollup/parseAst";
 import ts from "typescript";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
@@ -54,19 +53,6 @@ function publicDeclarations() {
   return reached;
 }
 
-/**
- * Deno caches only the code that V8 compiles on loading, which includes a function in parentheses. These go first, as
- * their declarations were hoisted.
- */
-function compileEagerly(code) {
-  const [functions, others] = [[], []];
-  for (const { type, id, start, end } of parseAst(code).body) {
-    if (type === "FunctionDeclaration") functions.push(`var ${id.name}=(${code.slice(start, end)});`);
-    else others.push(code.slice(start, end));
-  }
-  return [...functions, ...others].join("\n");
-}
-
 function write(path, text) {
   mkdirSync(dirname(join(dist, path)), { recursive: true });
   writeFileSync(join(dist, path), text);
@@ -84,7 +70,7 @@ const minify = (format) => ({
   renderChunk: (code) => transformSync(code, { minify: true, format, target: "node20" }).code,
 });
 await bundle("cli/main.ts", [
-  { ...command, plugins: [minify("esm"), { renderChunk: compileEagerly }], dir: join(dist, "esm/cli"), format: "es" },
+  { ...command, plugins: [minify("esm")], dir: join(dist, "esm/cli"), format: "es" },
   {
     ...command,
     plugins: [minify("cjs")],

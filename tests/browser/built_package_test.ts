@@ -29,6 +29,9 @@ describe("the built package in Chromium", () => {
       const built = await shownBy(["node", "dist/cjs/cli/main.js"], "built.html");
       assertStringIncludes(built, "oom-kill");
       assertEquals(built, await shownBy([Deno.execPath(), "run", "-A", "cli/main.ts"], "source.html"));
-      assertEquals(built, await shownBy([Deno.execPath(), "run", "-A", "dist/esm/cli/main.js"], "bundled.html"));
+      assertEquals(
+        built,
+        await shownBy([Deno.execPath(), "run", "-A", "--v8-flags=--no-lazy", "dist/esm/cli/main.js"], "bundled.html"),
+      );
     }));
 });
