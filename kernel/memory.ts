@@ -1,5 +1,6 @@
 import { describe, inRange, int, unsigned } from "./arguments.ts";
-import { copy, fill, readCopy, readInto, unstoredPages, writeFrom } from "./pages/bulk.ts";
+import { fill, readCopy, readInto, unstoredPages, writeFrom } from "./pages/bulk.ts";
+import { copy } from "./pages/copy.ts";
 import { scan, touch } from "./pages/fault.ts";
 import * as accesses from "./pages/tlb.ts";
 import { Translator } from "./pages/translator.ts";

@@ -117,6 +117,8 @@ function access(_folder: string, rounds: number): void {
     ["words at random", "DataView at random", 4],
     ["getUint32 of pages that a child shares", "DataView reads", 4],
     ["write", "set", 2],
+    ["memset and write", "fill and set", 2],
+    ["memmove", "set", 2],
     ["readInto", "set", 2],
     ["read", "set into a new array", 2],
   ] as const;

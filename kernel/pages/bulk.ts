@@ -1,8 +1,8 @@
-// Reading, writing, filling and copying ranges of bytes, at a cost that follows the contents and not the length.
+// Reading, writing and filling ranges of bytes, at a cost that follows the contents and not the length.
 import type { Task } from "../task.ts";
 import { PAGE_SIZE, pageDown, pageUp } from "../units.ts";
-import { READ, WRITE } from "./demand.ts";
-import { contentsAt, faultRange, resolve } from "./fault.ts";
+import { WRITE } from "./demand.ts";
+import { contentsAt, faultRange, resolve, storeAhead } from "./fault.ts";
 import { sweep } from "./sweep.ts";
 
 /** Up to this length a range goes through the TLB page by page, which is quicker than looking at runs. */
@@ -14,14 +14,29 @@ export function locate(task: Task, address: number, write: boolean): number {
   return (slot >= 0 ? slot : resolve(task, address, write)) * PAGE_SIZE + (address & 0xfff);
 }
 
-/** How many bytes from `address`, which is at `offset` in the pool, lie in a row there as far as the TLB knows. */
-function stretch(task: Task, address: number, offset: number, length: number, write: boolean): number {
+/** As `locate`, for a range within one page that the TLB has; or else -1. */
+export function locateKnown(task: Task, address: number, length: number, write: boolean): number {
+  const slot = (address & 0xfff) + length <= PAGE_SIZE ? task.pages.tlb.slotOf(address, write) : -1;
+  return slot < 0 ? -1 : slot * PAGE_SIZE + (address & 0xfff);
+}
+
+/** How many bytes from `address`, which is at `offset` in the pool, lie in a row there and need no further fault. */
+export function stretch(task: Task, address: number, offset: number, length: number, write: boolean): number {
   const { tlb } = task.pages;
   let count = PAGE_SIZE - (address & 0xfff);
   for (let slot = (offset + count) / PAGE_SIZE; count < length; slot++, count += PAGE_SIZE) {
-    if (tlb.slotOf(address + count, write) !== slot) break;
+    const known = tlb.slotOf(address + count, write);
+    if (known === slot) continue;
+    if (known < 0 && length > SHORT) count = Math.max(count, endOfStoredRun(task, address) - address);
+    break;
   }
   return Math.min(count, length);
+}
+
+/** Within one mapping, what a fault has allowed for a page holds for its whole run. 0 if that is not stored. */
+function endOfStoredRun(task: Task, address: number): number {
+  const { fill, end } = contentsAt(task, address);
+  return fill < 0 ? Math.min(end, task.space.mappings.at(address)!.end) : 0;
 }
 
 export function readCopy(task: Task, address: number, length: number): Uint8Array {
@@ -55,6 +70,9 @@ export function writeFrom(task: Task, address: number, source: Uint8Array): void
 function writePieces(task: Task, address: number, length: number, source: Uint8Array): void {
   const { pool } = task.machine.frames;
   for (let done = 0; done < length;) {
+    if (length - done > SHORT && task.pages.tlb.slotOf(address + done, true) < 0) {
+      storeAhead(task, address + done, length - done);
+    }
     const offset = locate(task, address + done, true);
     const count = stretch(task, address + done, offset, length - done, true);
     pool.bytes.set(count === length ? source : source.subarray(done, done + count), offset);
@@ -74,8 +92,8 @@ export function unstoredPages(task: Task, address: number, length: number): numb
 }
 
 export function fill(task: Task, address: number, length: number, byte: number): void {
-  const slot = (address & 0xfff) + length <= PAGE_SIZE ? task.pages.tlb.slotOf(address, true) : -1;
-  if (slot >= 0) task.machine.frames.pool.fill(slot * PAGE_SIZE + (address & 0xfff), length, byte);
+  const offset = locateKnown(task, address, length, true);
+  if (offset >= 0) task.machine.frames.pool.fill(offset, length, byte);
   else sweep(task, address, length, true, fillPages, byte);
 }
 
@@ -98,59 +116,6 @@ function fillWithinPage(task: Task, address: number, length: number, byte: numbe
     if (contentsAt(task, address).fill === byte) return;
   }
   task.machine.frames.pool.fill(locate(task, address, true), length, byte);
-}
-
-/** Copies as memmove does. */
-export function copy(task: Task, to: number, from: number, length: number): void {
-  if (length === 0) return;
-  // memmove notices that it has nothing to do only on its path for long ranges, after it has read the start.
-  if (to === from) return length <= 128 ? faultRange(task, to, length, WRITE) : faultRange(task, from, 1, READ);
-  if (Math.max(to, from) > 2 ** 53) faultRange(task, Math.max(to, from), 1, from >= to ? READ : WRITE);
-  sweep(task, to, length, true, copyPieces, from);
-}
-
-function copyPieces(task: Task, to: number, length: number, from: number): void {
-  if (to < from || to >= from + length) {
-    for (let done = 0; done < length;) done += copyPiece(task, to + done, from + done, length - done);
-    return;
-  }
-  // The ranges overlap with the target above, so find the pieces first and copy the last one first.
-  faultRange(task, from, length, READ);
-  const cuts = [0];
-  for (let done = 0; done < length;) cuts.push(done += pieceAt(task, from + done, length - done).count);
-  for (let i = cuts.length - 1; i > 0; i--) {
-    for (let done = cuts[i - 1]; done < cuts[i];) done += copyPiece(task, to + done, from + done, cuts[i] - done);
-  }
-}
-
-/** The next bytes of a source: a stretch of one repeated byte, or else the rest of a page. */
-function pieceAt(task: Task, from: number, length: number): { byte: number; count: number } {
-  const { fill, end } = contentsAt(task, from);
-  return { byte: fill, count: Math.min(length, (fill < 0 ? pageUp(from + 1) : end) - from) };
-}
-
-function copyPiece(task: Task, to: number, from: number, length: number): number {
-  const { pool } = task.machine.frames;
-  const { tlb } = task.pages;
-  if (tlb.slotOf(from, true) < 0) {
-    const { byte, count } = pieceAt(task, from, length);
-    if (byte >= 0) {
-      faultRange(task, from, count, READ);
-      fill(task, to, count, byte);
-      return count;
-    }
-  }
-  const count = Math.min(length, PAGE_SIZE - (from & 0xfff));
-  const source = locate(task, from, false);
-  const slot = tlb.slotOf(to, true);
-  if (slot >= 0 && (to & 0xfff) + count <= PAGE_SIZE) {
-    pool.bytes.copyWithin(slot * PAGE_SIZE + (to & 0xfff), source, source + count);
-  } else {
-    // Faulting the target in may free the source's slot, so its bytes wait in the scratch slot.
-    pool.bytes.copyWithin(0, source, source + count);
-    writeScratch(task, to, count);
-  }
-  return count;
 }
 
 /** Writes the first `length` bytes of the pool's scratch slot. */

@@ -11,6 +11,9 @@ import type { Run } from "./run.ts";
 import { sweep } from "./sweep.ts";
 import type { Tlb } from "./tlb.ts";
 
+/** So many pages stay in the processor's cache between being filled and being written. */
+const PAGES_AHEAD = 64;
+
 function permits(mapping: Mapping, write: boolean): boolean {
   // The processor has no write-only or execute-only pages.
   return write ? (mapping.protection & PROT_WRITE) !== 0 : mapping.protection !== PROT_NONE;
@@ -105,19 +108,35 @@ export function resolve(task: Task, address: number, write: boolean, moreRuns = 
   const { extents, tlb } = task.pages;
   populate(task, mapping, page, page + 1, write ? WRITE : READ);
   const extent = extents.at(page);
-  if (extent !== null && write) giveSlot(task, extent.view, page);
+  if (extent !== null && write) giveSlots(task, extent.view, page, page + 1);
   const slot = inspect(task, address) | 0;
   tlb.enter(page, slot, extent !== null && openIfWritable(tlb, mapping, extent, page, moreRuns));
   return slot;
 }
 
-function giveSlot(task: Task, { store, shift }: View, page: number): void {
+/**
+ * Before a long write, faults in and stores its next like pages at once. Returns whether it did. It declines where a
+ * fault might need reclaim, which could take those very pages, or the source of a copy.
+ */
+export function storeAhead(task: Task, address: number, length: number): boolean {
+  const mapping = mappingFor(task, address, true);
+  const like = contentsAt(task, address);
+  if (like.fill < 0 || mapping.isShared || task.pages.swapped > 0 || task.group.room() < 2 * PAGES_AHEAD) return false;
+  const page = Math.floor(address / PAGE_SIZE);
+  const end = Math.min(Math.ceil(Math.min(address + length, like.end, mapping.end) / PAGE_SIZE), page + PAGES_AHEAD);
+  populate(task, mapping, page, end, WRITE);
+  giveSlots(task, task.pages.extents.at(page)!.view, page, end);
+  return true;
+}
+
+/** Stores a page, and with it as many like ones before `end` as the pool has room for in a row. */
+function giveSlots(task: Task, { store, shift }: View, page: number, end: number): void {
   const { frames } = task.machine;
   const run = store.runs.at(page + shift)!;
   if (run.slot >= 0) return;
-  const part = frames.cut(run, page + shift, page + shift + 1);
+  const part = frames.cut(run, page + shift, end + shift);
   frames.materialize(part);
-  contentsMoved(task, part, shift, page, page + 1);
+  contentsMoved(task, part, shift, page, end);
 }
 
 /** Whether a write to a run's pages would change nothing but their bytes, in a mapping that allows it. */

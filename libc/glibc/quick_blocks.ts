@@ -1,4 +1,4 @@
-// Quick paths for a block in use: telling whose it is, clearing it and copying it. Names are as in quick_arena.ts.
+// Quick paths for a block in use: telling whose it is, and clearing it. Names are as in quick_arena.ts.
 import * as nearAddresses from "../../kernel/pages/near_table.ts";
 import type { Arena } from "./arena.ts";
 import * as layout from "./chunk.ts";
@@ -44,28 +44,10 @@ export function quickClearedBlockOf(arena: Arena, place: number, largest: number
   const block = nearOf(place) + BLOCK | 0;
   if (size === 0 || size > largest || arena.heap.parameters.perturb !== 0) return 0;
   const { pool: { words }, near: { pages } } = arena.memory;
-  const start = openRange(pages, block, size - 8);
-  if (start >= MISS) return 0;
+  const start = open(pages, block);
+  if (start >= MISS || size - 8 > 0x1000 - (block & 0xfff)) return 0;
   const end = start + (size - 8 >> 2);
   if (size > FEW_BYTES) words.fill(0, start, end);
   else for (let at = start; at < end; at += 2) words[at] = words[at + 1] = 0;
   return wholeAddressOf(block);
-}
-
-/** Copies whole words to a block from that of a near chunk, if each lies within a page. Returns whether it did. */
-export function quickCopy({ memory }: Arena, block: number, place: number, length: number): boolean {
-  if (wholeAddressOf(block & -16) !== block || !memory.isNear(place, length)) return false;
-  const { pool: { words }, near: { pages } } = memory;
-  const to = openRange(pages, block | 0, length);
-  const from = openRange(pages, nearOf(place) + BLOCK | 0, length);
-  if ((to | from) >= MISS) return false;
-  const count = length >> 2;
-  // Only a corrupt heap makes them overlap.
-  if (length > FEW_BYTES || (to > from && to < from + count)) words.copyWithin(to, from, from + count);
-  else for (let i = 0; i < count; i++) words[to + i] = words[from + i];
-  return true;
-}
-
-function openRange(pages: Int32Array, near: number, length: number): number {
-  return length <= 0x1000 - (near & 0xfff) ? open(pages, near) : MISS;
 }

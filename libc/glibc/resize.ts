@@ -2,7 +2,6 @@ import { allocate } from "./allocate.ts";
 import type { Arena } from "./arena.ts";
 import { unlink } from "./bins.ts";
 import * as layout from "./chunk.ts";
-import { quickCopy } from "./quick_blocks.ts";
 import { isImpossible, releaseOwn } from "./release.ts";
 import type { ThreadCache } from "./thread_cache.ts";
 
@@ -35,9 +34,7 @@ export function resize(arena: Arena, cache: ThreadCache, chunk: number, size: nu
     if (joined < size) arena.failAssertion("_int_realloc", "(unsigned long) (newsize) >= (unsigned long) (nb)", next);
     return keepLowerPart(arena, cache, chunk, joined, size);
   }
-  if (!quickCopy(arena, block, chunk, oldSize - 8)) {
-    arena.words.copy(block, memory.addressOf(chunk) + BLOCK, oldSize - 8);
-  }
+  arena.words.copy(block, memory.addressOf(chunk) + BLOCK, oldSize - 8);
   releaseOwn(arena, cache, chunk);
   return block;
 }

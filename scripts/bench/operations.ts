@@ -161,6 +161,25 @@ const OPERATIONS: Record<string, () => (steps: number) => void> = {
       while (steps-- > 0) memory.write(block, bytes);
     };
   },
+  // The pages are resident, but hold one byte and so have no place on the host yet.
+  "memset and write"() {
+    const [block, bytes] = [libc.malloc(SIZE), new Uint8Array(SIZE).fill(1)];
+    return (steps) => {
+      while (steps-- > 0) memory.write(libc.memset(block, 0, SIZE), bytes);
+    };
+  },
+  "fill and set"() {
+    const [target, bytes] = [new Uint8Array(SIZE), new Uint8Array(SIZE).fill(1)];
+    return (steps) => {
+      while (steps-- > 0) target.fill(0).set(bytes);
+    };
+  },
+  memmove() {
+    const [to, from] = [storedBlock(), storedBlock()];
+    return (steps) => {
+      while (steps-- > 0) libc.memmove(to, from, SIZE);
+    };
+  },
   set() {
     const [target, bytes] = [new Uint8Array(SIZE), new Uint8Array(SIZE).fill(1)];
     return (steps) => {
