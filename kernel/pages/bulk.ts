@@ -50,7 +50,9 @@ export function readCopy(task: Task, address: number, length: number): Uint8Arra
 }
 
 export function readInto(task: Task, address: number, target: Uint8Array): void {
-  sweep(task, address, target.length, false, readPieces, target);
+  const offset = locateKnown(task, address, target.length, false);
+  if (offset >= 0) target.set(task.machine.frames.pool.bytes.subarray(offset, offset + target.length));
+  else sweep(task, address, target.length, false, readPieces, target);
 }
 
 function readPieces(task: Task, address: number, length: number, target: Uint8Array): void {
@@ -64,7 +66,9 @@ function readPieces(task: Task, address: number, length: number, target: Uint8Ar
 }
 
 export function writeFrom(task: Task, address: number, source: Uint8Array): void {
-  sweep(task, address, source.length, true, writePieces, source);
+  const offset = locateKnown(task, address, source.length, true);
+  if (offset >= 0) task.machine.frames.pool.bytes.set(source, offset);
+  else sweep(task, address, source.length, true, writePieces, source);
 }
 
 function writePieces(task: Task, address: number, length: number, source: Uint8Array): void {
