@@ -64,7 +64,7 @@ export interface Shortage {
   swapBarredBy: "memory.swap.max" | "swappiness" | "MAP_LOCKED" | null;
   /** The machine's free memory. */
   machineFree: number;
-  /** Who needed a page, or null when a lowered `memory.max` caused the shortage. */
+  /** Who needed a page, or null when a lowered `memory.max` or a new cgroup caused the shortage. */
   trigger: { pid: number; name: string } | null;
   /** The leading candidates, highest points first. */
   candidates: OomCandidate[];

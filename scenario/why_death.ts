@@ -49,13 +49,15 @@ const SWAP_BARRIERS = {
 
 function describeShortage(shortage: Shortage): string[] {
   const { cgroup, limit, used, reserved, requested, swapUsed, swapBarredBy, machineFree, trigger } = shortage;
-  const fault = `${trigger?.name} faulted on a page, with ${amount(requested)} still to go, and`;
+  const fault = trigger === null
+    ? `new cgroups needed ${amount(requested)} of kernel memory, and`
+    : `${trigger.name} faulted on a page, with ${amount(requested)} still to go, and`;
   const barrier = swapBarredBy === null ? [] : [SWAP_BARRIERS[swapBarredBy]];
   if (cgroup === null) {
     const figures = `${figure(limit)}, ${figure(used)} is in use, and min_free_kbytes keeps ${figure(reserved)}`;
     return [`${fault} the machine ran out: RAM plus swap is ${figures}.`, ...barrier];
   }
-  const event = trigger === null
+  const event = trigger === null && used > limit
     ? `memory.max of cgroup ${cgroup} was lowered to ${figure(limit)}`
     : `${fault} cgroup ${cgroup} reached its memory.max of ${figure(limit)}`;
   const swap = swapUsed > 0 ? amount(swapUsed) : "nothing";

@@ -12,18 +12,35 @@ import { outOfMemory } from "./killer.ts";
  */
 export function makeRoom(task: Task, payer: Cgroup, needed: number, wanted: number, page = 0): void {
   const { machine, sweep } = task;
-  // The machine runs out before any cgroup is asked, and then the innermost cgroup first.
-  const isShort = (group: Cgroup): boolean => group.max - group.current < needed;
-  const scope = isShort(machine.root) ? machine.root : payer.ancestry.find(isShort)!;
-  if (scope !== machine.root) scope.count("max");
+  const scope = meetLimit(machine, payer, needed);
   if (reclaim(machine, scope, wanted - (scope.max - scope.current)) > 0) return;
   outOfMemory(machine, scope, task, sweep === null ? wanted : Math.max(needed, stillNeeded(task, sweep, page)));
   task.requireAlive();
 }
 
+/** Counts and returns the group whose limit keeps `needed` pages from `payer`. */
+function meetLimit({ root }: Machine, payer: Cgroup, needed: number): Cgroup {
+  // The machine runs out before any cgroup is asked. Of those the fullest does, and of equals the innermost.
+  if (root.room() < needed) return root;
+  const room = payer.room();
+  const scope = payer.ancestry.find((group) => group.max - group.current === room)!;
+  scope.count("max");
+  return scope;
+}
+
 /** Makes room for pages that the kernel takes on a process's behalf. */
 export function obtain(task: Task, pages: number): void {
   while (task.group.room() < pages) makeRoom(task, task.group, pages, pages);
+}
+
+/** As `obtain`, on a cgroup's own behalf. Returns whether there is room. */
+export function obtainForGroup(machine: Machine, payer: Cgroup, pages: number): boolean {
+  while (payer.room() < pages) {
+    const scope = meetLimit(machine, payer, pages);
+    if (reclaim(machine, scope, pages - (scope.max - scope.current)) > 0) continue;
+    if (machine.panicked || !outOfMemory(machine, scope, null, pages)) return false;
+  }
+  return true;
 }
 
 /** Brings a cgroup under its lowered limit, as far as that can be done. */

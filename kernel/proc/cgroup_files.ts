@@ -1,15 +1,18 @@
 // The files in /sys/fs/cgroup.
 import { Cgroup } from "../cgroup.ts";
-import { EAGAIN, EBUSY, EINVAL, ENOENT, ESRCH } from "../errno.ts";
+import { EAGAIN, EBUSY, EINVAL, ENOENT, ENOMEM, ESRCH } from "../errno.ts";
 import { SystemError } from "../errors.ts";
 import type { Machine } from "../machine.ts";
-import { enforceLimit } from "../oom/shortage.ts";
+import { enforceLimit, obtainForGroup } from "../oom/shortage.ts";
 import { PAGE_SIZE } from "../units.ts";
 import { type Folder, invalid, lines } from "./file.ts";
 import { parseInt32, parseLimit } from "./numbers.ts";
 
 /** Far deeper than any real hierarchy. Every charge walks the whole depth. */
 const MAX_DEPTH = 256;
+/** The kernel memory that a group with the memory controller takes, as measured on Linux. */
+const GROUP_BYTES = 6128;
+const GROUP_BYTES_PER_PROCESSOR = 1520;
 
 export interface CgroupOnMachine {
   machine: Machine;
@@ -29,10 +32,10 @@ const CORE_FILES: Folder<CgroupOnMachine> = {
   },
   "cgroup.subtree_control": {
     read: ({ group }) => group.controlsChildren ? "memory\n" : "",
-    write({ group }, text): void {
+    write({ machine, group }, text): void {
       const words = text.split(/\s+/).filter((word) => word !== "");
       if (words.some((word) => !/^[-+]memory$/.test(word))) throw invalid(text, "+memory or -memory");
-      if (words.length > 0) setControl(group, words.at(-1) === "+memory");
+      if (words.length > 0) setControl(machine, group, words.at(-1) === "+memory");
     },
   },
 };
@@ -74,7 +77,7 @@ function showBytes(pages: number): string {
   return lines([pages === Infinity ? "max" : BigInt(pages) * BigInt(PAGE_SIZE) + ""]);
 }
 
-function setControl(group: Cgroup, enabled: boolean): void {
+function setControl(machine: Machine, group: Cgroup, enabled: boolean): void {
   if (enabled === group.controlsChildren) return;
   const children = [...group.children.values()];
   if (enabled && group.parent?.controlsChildren === false) {
@@ -84,8 +87,24 @@ function setControl(group: Cgroup, enabled: boolean): void {
     throw new SystemError(EBUSY, "a group with processes of its own cannot give its children the memory controller");
   }
   if (children.some((child) => child.controlsChildren)) throw new SystemError(EBUSY, "a child still passes it on");
+  payForChildren(machine, group, enabled ? children.length : 0);
   group.controlsChildren = enabled;
   group.renewChildren();
+}
+
+/** A parent pays for its children's records, so of two equal limits the parent's is met first. The root pays nothing. */
+function payForChildren(machine: Machine, group: Cgroup, count: number): void {
+  if (group === machine.root) return;
+  const pages = Math.ceil(count * (GROUP_BYTES + GROUP_BYTES_PER_PROCESSOR * machine.cpus) / PAGE_SIZE);
+  const more = pages - group.childOverhead;
+  if (more > 0 && !obtainForGroup(machine, group, more)) {
+    throw new SystemError(
+      ENOMEM,
+      `${group.path} pays for its children's kernel memory, and has no room for ${more * 4} kB more`,
+    );
+  }
+  group.charge(more);
+  group.childOverhead = pages;
 }
 
 function requireJoinable(group: Cgroup): void {
@@ -104,8 +123,9 @@ export function findJoinableCgroup(machine: Machine, path: string): Cgroup {
   return group;
 }
 
-export function makeCgroup(parent: Cgroup, name: string): void {
+export function makeCgroup(machine: Machine, parent: Cgroup, name: string): void {
   if (name.includes("\n")) throw new SystemError(EINVAL, "a cgroup's name cannot hold a line break");
   if (parent.ancestry.length > MAX_DEPTH) throw new SystemError(EAGAIN, `cgroups nest at most ${MAX_DEPTH} deep`);
+  if (parent.controlsChildren) payForChildren(machine, parent, parent.children.size + 1);
   parent.children.set(name, new Cgroup(parent, name));
 }

@@ -125,6 +125,6 @@ export function makeFolder(machine: Machine, path: string): void {
     if (!("child" in parent)) throw new SystemError(ENOTDIR, "its parent is a file");
     if (name === undefined || parent.child(name) !== undefined) throw new SystemError(EEXIST, "it is there already");
     if (parent.cgroup === undefined) throw new SystemError(ENOENT, "only cgroups can be made, under /sys/fs/cgroup");
-    makeCgroup(parent.cgroup, name);
+    makeCgroup(machine, parent.cgroup, name);
   });
 }

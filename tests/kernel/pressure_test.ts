@@ -2,6 +2,7 @@
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { Kernel, MADV_FREE, MAP_ANONYMOUS, MAP_LOCKED, MAP_SHARED, MiB, RLIMIT_DATA, SystemError } from "../../mod.ts";
+import { audit } from "../support/audit.ts";
 import { field, mustDie, pattern, PRIVATE, WRITABLE } from "../support/machine.ts";
 
 function take(process, bytes, flags = 0) {
@@ -88,6 +89,23 @@ describe("running out of memory", () => {
     assert(inside.alive);
     assertEquals(mustDie(() => take(inside, MiB)).cause.kind, "stuck");
     assert(outside.alive && !kernel.panicked);
+  });
+
+  it("can come of making cgroups, whose records take more with more processors", () => {
+    const kernel = new Kernel({ ram: 16 * MiB, cpus: 8 });
+    const process = kernel.spawn();
+    kernel.mkdir("/sys/fs/cgroup/pod");
+    kernel.writeFile("/sys/fs/cgroup/pod/cgroup.subtree_control", "+memory");
+    const make = (from, to) => {
+      for (let i = from; i < to; i++) kernel.mkdir(`/sys/fs/cgroup/pod/c${i}`);
+    };
+    make(0, 100);
+    assertEquals(kernel.readFile("/sys/fs/cgroup/pod/memory.current"), "1830912\n"); // 18,288 bytes each, in whole pages.
+    assertThrows(() => make(100, 1000), SystemError, "ENOMEM");
+    assertEquals([process.alive, kernel.panicked], [false, true]);
+    audit(kernel);
+    kernel.writeFile("/sys/fs/cgroup/pod/cgroup.subtree_control", "-memory");
+    assertEquals(kernel.readFile("/sys/fs/cgroup/pod/memory.current"), "0\n");
   });
 
   it("can kill a process as it starts", () => {

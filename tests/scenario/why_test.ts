@@ -147,6 +147,19 @@ describe("the explanation of a death", () => {
       /memory.max of cgroup \/g was lowered to 4 kB/,
     ],
     [
+      [
+        "mkdir /sys/fs/cgroup/g",
+        "echo +memory > /sys/fs/cgroup/g/cgroup.subtree_control",
+        "echo 400K > /sys/fs/cgroup/g/memory.max",
+        "mkdir /sys/fs/cgroup/g/first",
+        "spawn b cgroup=g/first",
+        "repeat 40 as i {",
+        "mkdir /sys/fs/cgroup/g/c$i",
+        "}",
+      ],
+      /new cgroups needed 8 KiB of kernel memory, and cgroup \/g reached its memory.max of 400 kB/,
+    ],
+    [
       [vm("panic_on_oom", 1), "spawn b", "a: p = malloc(255M)", "a: touch(p, 255M)"],
       /^[^\n]*\n.*panic_on_oom is set[^\n]*$/,
     ],

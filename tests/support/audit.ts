@@ -117,7 +117,13 @@ export function audit(kernel) {
       tasks,
       (task) => sum(task.overheadPayers.entries(), ([i, payer]) => within(payer) ? (i === 0 ? 11 : 6) : 0),
     );
-    assertEquals(group.current, pagesWhere((run) => within(run.owner) && run.state !== "swapped") + tables + overhead);
+    const records = sum(
+      group.subtree(),
+      ({ parent, controlsChildren, children }) =>
+        parent && controlsChildren ? Math.ceil(children.size * (6128 + 1520 * machine.cpus) / 4096) : 0,
+    );
+    const resident = pagesWhere((run) => within(run.owner) && run.state !== "swapped");
+    assertEquals(group.current, resident + tables + overhead + records);
     assertEquals(group.swapCurrent, pagesWhere((run) => within(run.owner) && run.state === "swapped"));
     for (const [queue, state] of [[group.swappable, "resident"], [group.lazy, "lazy"]]) {
       let queued = 0;
