@@ -11,7 +11,7 @@ import type { QuickCalls } from "../allocator.ts";
 import * as cacheLayout from "./cache_layout.ts";
 import { MAPPED, SECONDARY } from "./chunk.ts";
 import type { Heap } from "./heap.ts";
-import { nearWords, type Pages, type Words } from "./near_words.ts";
+import { nearWords, type Words } from "./near_words.ts";
 import { releaseChecked } from "./release.ts";
 import { HEAP_SIZE } from "./secondary_heap.ts";
 
@@ -35,6 +35,17 @@ const canReadHeader = outOfLine(({ words: { tlb } }: Heap, block: number): boole
   tlb.promote(header);
   return tlb.wordAt(header, 0, false) >= 0;
 });
+
+/** As a declaration, this would check each constant's initialisation, in bytes that inlining cannot spare. */
+const push = (words: Words, head: number, block: number, link: number): void => {
+  const high = highHalfOf(block);
+  words[link] = words[head] ^ (block >>> 12 | high << 20);
+  words[link + 1] = words[head + 1] ^ high >>> 12;
+  words[link + 2] = KEY_LOW;
+  words[link + 3] = KEY_HIGH;
+  words[head] = block;
+  words[head + 1] = high;
+};
 
 export class QuickCache implements QuickCalls {
   /** The two terms with which `open` would find the cache. Page 0, which always misses, stands for nowhere. */
@@ -65,7 +76,7 @@ export class QuickCache implements QuickCalls {
 
   /** How many blocks a bin holds, or -1. */
   count(bin: number): number {
-    const cache = this.openCache(this.table.pages);
+    const cache = this.openCache();
     return cache < 0 ? -1 : this.pool.halfWords[cache + bin];
   }
 
@@ -125,11 +136,11 @@ export class QuickCache implements QuickCalls {
     if (bin < 0 || words[link - 1] || words[link + 2] === KEY_LOW) return 0;
     if (size & UNUSUAL && !this.isSecondary(address, size)) return 0;
     if (bin >= bins) return size;
-    const cache = this.openCache(this.table.pages);
+    const cache = this.openCache();
     if (cache < 0) return 0;
     const countAt = cache + bin;
     if (halfWords[countAt] >= this.capacity) return size;
-    push(words, (cache >>> 1) + HEADS_INDEX + bin * 2, address | 0, link);
+    push(words, (cache >>> 1) + HEADS_INDEX + bin * 2, address, link);
     halfWords[countAt]++;
     return CACHED;
   }
@@ -138,15 +149,15 @@ export class QuickCache implements QuickCalls {
   add(bin: number, block: number): boolean {
     const { pages } = this.table;
     const link = open(pages, block);
-    const cache = this.openCache(pages);
+    const cache = this.openCache();
     if (link >= MISS || cache < 0) return false;
     push(this.pool.words, (cache >>> 1) + HEADS_INDEX + bin * 2, block, link);
     this.pool.halfWords[cache + bin]++;
     return true;
   }
 
-  private openCache(pages: Pages): number {
-    return pages[this.page] ^ this.invertedWord;
+  private openCache(): number {
+    return this.table.pages[this.page] ^ this.invertedWord;
   }
 
   /** glibc reads the header of such a block's heap before it caches the block, which must not fault. */
@@ -154,14 +165,4 @@ export class QuickCache implements QuickCalls {
     return (size & (8 | MAPPED)) === 0 &&
       (open(this.table.pages, block & -HEAP_SIZE) < MISS || canReadHeader(this.heap, block));
   }
-}
-
-function push(words: Words, head: number, block: number, link: number): void {
-  const high = highHalfOf(block);
-  words[link] = words[head] ^ (block >>> 12 | high << 20);
-  words[link + 1] = words[head + 1] ^ high >>> 12;
-  words[link + 2] = KEY_LOW;
-  words[link + 3] = KEY_HIGH;
-  words[head] = block;
-  words[head + 1] = high;
 }
