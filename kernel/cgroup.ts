@@ -13,8 +13,6 @@ export class Cgroup {
   current = 0;
   swapCurrent = 0;
   peak = 0;
-  /** Its charge for the kernel's records of its children. */
-  childOverhead = 0;
   killsWholeGroup = false;
   /** Whether `cgroup.subtree_control` gives the children the memory controller. */
   controlsChildren = false;

@@ -95,8 +95,9 @@ function setControl(machine: Machine, group: Cgroup, enabled: boolean): void {
 /** A parent pays for its children's records, so of two equal limits the parent's is met first. The root pays nothing. */
 function payForChildren(machine: Machine, group: Cgroup, count: number): void {
   if (group === machine.root) return;
-  const pages = Math.ceil(count * (GROUP_BYTES + GROUP_BYTES_PER_PROCESSOR * machine.cpus) / PAGE_SIZE);
-  const more = pages - group.childOverhead;
+  const pagesFor = (children: number): number =>
+    Math.ceil(children * (GROUP_BYTES + GROUP_BYTES_PER_PROCESSOR * machine.cpus) / PAGE_SIZE);
+  const more = pagesFor(count) - pagesFor(group.controlsChildren ? group.children.size : 0);
   if (more > 0 && !obtainForGroup(machine, group, more)) {
     throw new SystemError(
       ENOMEM,
@@ -104,7 +105,6 @@ function payForChildren(machine: Machine, group: Cgroup, count: number): void {
     );
   }
   group.charge(more);
-  group.childOverhead = pages;
 }
 
 function requireJoinable(group: Cgroup): void {
