@@ -1,5 +1,4 @@
 import { EINVAL } from "../../kernel/errno.ts";
-import { PAGE_SIZE } from "../../kernel/units.ts";
 import type { Allocator, Extensions, HeapSurvey, Mallinfo } from "../allocator.ts";
 import type { Runtime } from "../runtime.ts";
 import { asSigned, Words } from "../words.ts";
@@ -86,7 +85,7 @@ export class GlibcAllocator implements Allocator, Extensions {
       const oldTop = arena.top;
       const dirtyBytes = usedPartOfTop(arena);
       const chunk = takeFree(arena, this.cache, compact(chunkSizeFor(request)));
-      const cleared = quickClearedBlockOf(arena, chunk, chunk === oldTop ? dirtyBytes : PAGE_SIZE);
+      const cleared = quickClearedBlockOf(arena, chunk, chunk === oldTop ? dirtyBytes : Infinity);
       if (cleared !== 0) return cleared;
       const block = this.#requireFromLast(this.arena.finish(arena, chunk, request), "calloc");
       return clear(this.heap, block, request, block - BLOCK === arena.memory.addressOf(oldTop) ? dirtyBytes : Infinity);

@@ -9,9 +9,6 @@ const { wholeAddressOf } = nearAddresses;
 const { BLOCK, MAPPED, MIN_CHUNK, SECONDARY } = layout;
 const { nearOf, open, placeOf, pointsAt, sizeAt, MISS, SIZE } = nearWords;
 
-/** Up to this many bytes a loop is quicker than a call into the engine. */
-const FEW_BYTES = 256;
-
 /** The size word of a chunk, if it is an ordinary one and leads to this arena, as `requireFrom` asks; or 0. */
 function ownHead(arena: Arena, place: number): number {
   const { memory, flag } = arena;
@@ -43,11 +40,9 @@ export function quickClearedBlockOf(arena: Arena, place: number, largest: number
   const size = ownHead(arena, place) & ~7;
   const block = nearOf(place) + BLOCK | 0;
   if (size === 0 || size > largest || arena.heap.parameters.perturb !== 0) return 0;
-  const { pool: { words }, near: { pages } } = arena.memory;
+  const { pool, near: { pages } } = arena.memory;
   const start = open(pages, block);
   if (start >= MISS || size - 8 > 0x1000 - (block & 0xfff)) return 0;
-  const end = start + (size - 8 >> 2);
-  if (size > FEW_BYTES) words.fill(0, start, end);
-  else for (let at = start; at < end; at += 2) words[at] = words[at + 1] = 0;
+  pool.fill(start * 4, size - 8, 0);
   return wholeAddressOf(block);
 }
