@@ -55,15 +55,16 @@ function copyPiece(task: Task, to: number, from: number, length: number, ahead: 
       return count;
     }
   }
-  const least = task.pages.tlb.slotOf(to, true) < 0 ? AHEAD_OF_A_FAULT : PAGE_SIZE;
-  return copyStored(task, to, from, Math.min(length, Math.max(ahead, least)));
+  return copyStored(task, to, from, length, ahead);
 }
 
-function copyStored(task: Task, to: number, from: number, length: number): number {
+function copyStored(task: Task, to: number, from: number, length: number, ahead: number): number {
   const { pool } = task.machine.frames;
   const source = locate(task, from, false);
-  const stored = stretch(task, from, source, length, false);
-  if (task.pages.tlb.slotOf(to, true) >= 0 || (stored > PAGE_SIZE && storeAhead(task, to, stored))) {
+  const isTargetKnown = task.pages.tlb.slotOf(to, true) >= 0;
+  const wanted = Math.min(length, Math.max(ahead, isTargetKnown ? PAGE_SIZE : AHEAD_OF_A_FAULT));
+  const stored = stretch(task, from, source, wanted, false);
+  if (isTargetKnown || (stored > PAGE_SIZE && storeAhead(task, to, stored))) {
     const target = locate(task, to, true);
     const count = stretch(task, to, target, stored, true);
     const spoilsRest = count < stored && to > from && to < from + stored;
