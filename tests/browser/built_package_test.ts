@@ -29,9 +29,9 @@ describe("the built package in Chromium", () => {
       const built = await shownBy(["node", "dist/cjs/cli/main.js"], "built.html");
       assertStringIncludes(built, "oom-kill");
       assertEquals(built, await shownBy([Deno.execPath(), "run", "-A", "cli/main.ts"], "source.html"));
-      assertEquals(
-        built,
-        await shownBy([Deno.execPath(), "run", "-A", "--v8-flags=--no-lazy", "dist/esm/cli/main.js"], "bundled.html"),
-      );
+      for (const flags of [[], ["--v8-flags=--no-lazy"]]) {
+        const command = [Deno.execPath(), "run", "-A", ...flags, "dist/esm/cli/main.js"];
+        assertEquals(built, await shownBy(command, `bundled${flags.length}.html`));
+      }
     }));
 });
