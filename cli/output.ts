@@ -1,4 +1,5 @@
 // Writes synchronously, so that a long run streams and a slow reader holds it back.
+import { printableLines } from "../scenario/printable.ts";
 import { errorCode, whenReady, withFile } from "./errors.ts";
 import { host } from "./host.ts";
 
@@ -7,7 +8,7 @@ const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 
 export type Style = keyof typeof STYLES;
 
-/** A buffered stream. Pass users' text through `printable` before writing it. */
+/** A buffered stream. Give users' text to `printableLine`, or pass it through `printable` before writing it. */
 export class Output {
   /** Whether the reader has gone. Writes are then dropped, and a long command should stop. */
   closed = false;
@@ -15,6 +16,8 @@ export class Output {
   #isTerminal: boolean | undefined;
   #hasColour: boolean | undefined;
   #pending = "";
+  /** Lines that follow `#pending`. One look at many costs far less than a look at each. */
+  #unchecked = "";
 
   constructor(descriptor: 1 | 2) {
     this.#descriptor = descriptor;
@@ -29,12 +32,18 @@ export class Output {
   }
 
   write(text: string): void {
-    this.#pending += text;
+    this.#pending += this.#takeUnchecked() + text;
     if (this.#pending.length >= BUFFER_LENGTH) this.flush();
   }
 
   line(text = ""): void {
     this.write(text + "\n");
+  }
+
+  /** As `line(printable(text))`. */
+  printableLine(text: string): void {
+    this.#unchecked += text + "\n";
+    if (this.#unchecked.length >= BUFFER_LENGTH) this.flush();
   }
 
   /** The text in a style, where this stream shows colour. */
@@ -43,7 +52,7 @@ export class Output {
   }
 
   flush(): void {
-    const bytes = new TextEncoder().encode(this.#pending);
+    const bytes = encode(this.#pending + this.#takeUnchecked());
     this.#pending = "";
     withFile("write", "the output", () => {
       try {
@@ -56,6 +65,21 @@ export class Output {
       }
     });
   }
+
+  #takeUnchecked(): string {
+    const lines = this.#unchecked;
+    this.#unchecked = "";
+    return lines && printableLines(lines);
+  }
+}
+
+const encoder = new TextEncoder();
+const reusedBytes = new Uint8Array(2 * BUFFER_LENGTH);
+
+/** The result holds until the next call. Encoding into an old array is ten times as fast as into a new one. */
+function encode(text: string): Uint8Array {
+  const { read, written } = encoder.encodeInto(text, reusedBytes);
+  return read === text.length ? reusedBytes.subarray(0, written) : encoder.encode(text);
 }
 
 /** Both are flushed when a command ends. */

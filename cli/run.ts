@@ -37,7 +37,8 @@ export async function main(args: string[]): Promise<number> {
     if (report) report.line(line);
     else if (stdout.closed) throw new OutputClosed();
     if (stdout.isTerminal) progress.clear();
-    stdout.line(stdout.hasColour ? coloured(printable(line)) : printable(line));
+    if (stdout.hasColour) stdout.line(coloured(printable(line)));
+    else stdout.printableLine(line);
   };
   try {
     const program = parseProgram(readText(operands[0], MAX_TEXT_LENGTH).text, settings.presets.keys());

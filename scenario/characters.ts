@@ -3,6 +3,9 @@
 const letter = unicodePattern(String.raw`[\p{L}\p{M}]`);
 const WIDE_SPACE = /[\s\u200b]/;
 
+type Encoder = new () => { encodeInto(text: string, bytes: Uint8Array): { read: number } };
+
+const LONG_TEXT = 10_000;
 const LINE_END = 0x0a;
 export const SPACE = 0x20;
 /** In an outline, this stands for any character beyond ASCII that is not a space. */
@@ -25,12 +28,25 @@ KINDS[0x2d] = KINDS[0x2e] = IN_PROCESS_NAME;
  */
 export function outlineOf(text: string): Uint8Array {
   const outline = new Uint8Array(text.length + 1);
-  for (let at = 0; at < text.length; at++) {
-    const code = text.charCodeAt(at);
-    outline[at] = (code >= SPACE && code < 0x80) || code === LINE_END ? code : standIn(code);
+  if (!copyAscii(text, outline)) {
+    for (let at = 0; at < text.length; at++) {
+      const code = text.charCodeAt(at);
+      outline[at] = (code >= SPACE && code < 0x80) || code === LINE_END ? code : standIn(code);
+    }
   }
   outline[text.length] = LINE_END;
   return outline;
+}
+
+/** The quick way for a long text, if it is all ASCII and the runtime has an encoder. Returns whether it was taken. */
+function copyAscii(text: string, outline: Uint8Array): boolean {
+  const { TextEncoder } = globalThis as { TextEncoder?: Encoder };
+  if (text.length < LONG_TEXT || !TextEncoder) return false;
+  if (new TextEncoder().encodeInto(text, outline.subarray(0, text.length)).read < text.length) return false;
+  for (const space of "\t\v\f\r") {
+    for (let at = text.indexOf(space); at >= 0; at = text.indexOf(space, at + 1)) outline[at] = SPACE;
+  }
+  return true;
 }
 
 /** Spaces include the no-break and zero-width ones that come with text copied from a page. */

@@ -91,7 +91,8 @@ export class Executor {
   #call({ caller, target, signature, args: expressions }: CallStatement): Result {
     const { variables } = this;
     const thread = this.roster.living(variables.nameOf(caller));
-    const args = expressions.map((expression, i) => reduce(variables.evaluate(expression), signature.types[i]));
+    const args = new Array<Integer>(expressions.length);
+    for (let i = 0; i < args.length; i++) args[i] = reduce(variables.evaluate(expressions[i]), signature.types[i]);
     if (signature.result === "thread") {
       if (thread instanceof Failure) return thread;
       const name = variables.nameOf(target!);

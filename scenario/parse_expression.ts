@@ -12,6 +12,12 @@ export const CONSTANTS: ReadonlyMap<string, Integer> = new Map(
   Object.entries({ NULL: 0, ...kernelConstants, ...libcConstants }),
 );
 
+/** Every constant is in capitals. That is asked first, as a `Map` is very slow over a string that is new to it. */
+export function constantNamed(name: string): Integer | undefined {
+  return name.charCodeAt(0) <= CAPITAL_Z ? CONSTANTS.get(name) : undefined;
+}
+
+const CAPITAL_Z = 0x5a;
 const HEX = /0x[\da-f]+(?![\w.])/iy;
 const DECIMAL = /(\d+)(?:\.(\d+))?(?:[ \t\xa0]*(?:([kmgt])i?b?|b)(?![ \t]*=(?!>)))?(?![\w.])/iy;
 /** A number of so many characters, decimal or hex, always fits a double. */
@@ -76,6 +82,11 @@ function parseOperand(scanner: Scanner): Expression {
     throw new Mistake(`this statement has more than the limit of ${MAX_OPERANDS} operands`, at);
   }
   if (isDigit(scanner.outline[at])) return parseNumber(scanner);
+  const name = scanner.name();
+  return name === "" ? parsePrefixed(scanner, at) : parseNamedValue(scanner, name, at);
+}
+
+function parsePrefixed(scanner: Scanner, at: number): Expression {
   if (scanner.take("(")) return parseBracketed(scanner, ")");
   if (scanner.take("+")) return parseOperand(scanner);
   if (scanner.take("-")) return { kind: "operation", at, operator: "-", left: 0, right: parseOperand(scanner) };
@@ -86,7 +97,7 @@ function parseOperand(scanner: Scanner): Expression {
 }
 
 function parseNamedValue(scanner: Scanner, name: string, at: number): Expression {
-  const constant = CONSTANTS.get(name);
+  const constant = constantNamed(name);
   if (constant !== undefined) return constant;
   if (scanner.peek() === "(") {
     if (name === "sizeof") throw new Mistake("there are no types, so no sizeof; write the size in bytes", at);

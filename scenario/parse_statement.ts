@@ -75,10 +75,10 @@ function unknownCall(scanner: Scanner, name: string, at: number): Mistake {
 }
 
 function parseArguments(scanner: Scanner, signature: Signature, at: number): Expression[] {
-  const args: Expression[] = [];
   scanner.expect("(");
-  if (!scanner.take(")")) {
-    do args.push(parseExpression(scanner)); while (scanner.take(","));
+  const args = scanner.take(")") ? [] : [parseExpression(scanner)];
+  if (args.length > 0) {
+    while (scanner.take(",")) args.push(parseExpression(scanner));
     scanner.expect(")", "',' or ')'");
   }
   const { name, required, types, usage } = signature;

@@ -3,7 +3,8 @@ import { outlineOf } from "./characters.ts";
 import { RECORDING_PREFIX } from "./comments.ts";
 import { locate, Mistake, quote, ScenarioError } from "./errors.ts";
 import { MAX_NESTING, MAX_TEXT_LENGTH } from "./limits.ts";
-import { CONSTANTS } from "./parse_expression.ts";
+import { NameMap } from "./name_map.ts";
+import { constantNamed } from "./parse_expression.ts";
 import { Reader } from "./reader.ts";
 import type { Entry, Reference, Statement } from "./syntax.ts";
 import { checkRoom, unknownVariable } from "./variables.ts";
@@ -36,9 +37,10 @@ export function parseProgram(source: string, presets: Iterable<string> = []): Pr
     throw new ScenarioError(`the scenario is larger than the limit of ${MAX_TEXT_LENGTH / 2 ** 20} MiB`, source, 0);
   }
   const unmarked = source.startsWith("\ufeff") ? source.slice(1) : source;
-  const text = unmarked.replace(/\r\n?/g, "\n").replace(COLOUR_CODE, "");
+  const isPlain = !unmarked.includes("\r") && !unmarked.includes("\x1b"); // Ten times as quick as the patterns.
+  const text = isPlain ? unmarked : unmarked.replace(/\r\n?/g, "\n").replace(COLOUR_CODE, "");
   try {
-    return new Survey(text, new Set(presets)).run();
+    return new Survey(text, presets).run();
   } catch (error) {
     throw locate(error, text);
   }
@@ -46,8 +48,8 @@ export function parseProgram(source: string, presets: Iterable<string> = []): Pr
 
 class Survey {
   readonly #program: Program;
-  readonly #presets: Set<string>;
-  readonly #assigned = new Set<string>();
+  /** Where each variable gets its value. A preset overrides assignments. */
+  readonly #sources = new NameMap<"preset" | "assignment">();
   /** Where each variable was first read with no assignment above. In a loop, one below may do. */
   readonly #doubtful = new Map<string, number>();
   readonly #open: Entry[] = [];
@@ -57,8 +59,8 @@ class Survey {
   #answered = false;
   #unanswered = false;
 
-  constructor(text: string, presets: Set<string>) {
-    this.#presets = presets;
+  constructor(text: string, presets: Iterable<string>) {
+    for (const name of presets) this.#sources.set(name, "preset");
     this.#program = {
       text,
       outline: outlineOf(text),
@@ -76,7 +78,7 @@ class Survey {
     const unclosed = this.#open.at(-1);
     if (unclosed) throw new Mistake("this '{' is never closed; add a line with '}'", unclosed.end - 1);
     for (const [name, at] of this.#doubtful) {
-      if (!this.#assigned.has(name)) throw unknownVariable(name, at, this.#assigned);
+      if (!this.#sources.get(name)) throw unknownVariable(name, at, this.#sources.names);
     }
     const labelled = reader.preamble.some((line) => line.startsWith(RECORDING_PREFIX));
     program.isRecording = labelled || (this.#measured && this.#answered);
@@ -85,8 +87,9 @@ class Survey {
   }
 
   #read(name: string, at: number): void {
-    if (this.#presets.has(name)) this.#program.presetsRead.add(name);
-    else if (!this.#assigned.has(name) && !this.#doubtful.has(name)) {
+    const source = this.#sources.get(name);
+    if (source === "preset") this.#program.presetsRead.add(name);
+    else if (!source && !this.#doubtful.has(name)) {
       checkRoom(this.#doubtful.size, at);
       this.#doubtful.set(name, at);
     }
@@ -98,7 +101,7 @@ class Survey {
       if (statement.signature.result !== "thread") this.#assign(statement.target);
     } else if (statement.kind === "assign") {
       const { name, index } = statement.target;
-      if (index === undefined && this.#presets.has(name)) this.#program.presetsAssigned.add(name);
+      if (index === undefined && this.#sources.get(name) === "preset") this.#program.presetsAssigned.add(name);
       this.#assign(statement.target);
     } else if (statement.kind === "machine") {
       if (this.#started) throw new Mistake("machine comes once, and only assignments may come before it", entry.at);
@@ -125,13 +128,13 @@ class Survey {
   }
 
   #assign(target: Reference | undefined): void {
-    if (!target) return;
+    if (!target || this.#sources.get(target.name)) return;
     const { name, at } = target;
-    if (CONSTANTS.has(name)) throw new Mistake(`${name} is a constant, and cannot be set`, at);
+    if (constantNamed(name) !== undefined) throw new Mistake(`${name} is a constant, and cannot be set`, at);
     if (name.includes("-") || name.includes(".")) {
       throw new Mistake(`${quote(name)} cannot name a variable; use letters, digits and '_'`, at);
     }
-    checkRoom(this.#assigned.size, at);
-    this.#assigned.add(name);
+    checkRoom(this.#sources.size, at);
+    this.#sources.set(name, "assignment");
   }
 }

@@ -7,6 +7,8 @@ const { IN_NAME, IN_PROCESS_NAME, isLetterAt, KINDS, outlineOf, SPACE, unicodePa
 
 const anyToken = unicodePattern(String.raw`^(?:[\p{L}\d_]+|=>|.)`, "s");
 const NAME_SLOTS = 4096;
+/** No two strings of up to so many ASCII characters have the same hash. */
+const WORD = 4;
 
 export class Scanner {
   declare readonly text: string;
@@ -21,12 +23,15 @@ export class Scanner {
   onRead: ((name: string, at: number) => void) | undefined;
   /** The latest name with each hash. One that comes again is the same string, which a `Map` need not hash anew. */
   readonly #names: string[] = new Array(NAME_SLOTS).fill("");
-  /** Where each of them stands in the outline. */
+  /** Each one's whole hash, and where it last stood in the outline. Long-past text is slow to fetch. */
+  readonly #nameHashes: Int32Array = new Int32Array(NAME_SLOTS);
   readonly #nameStarts: Int32Array = new Int32Array(NAME_SLOTS);
+  readonly #words: DataView;
 
   constructor(text: string, outline: Uint8Array = outlineOf(text)) {
     this.text = text;
     this.outline = outline;
+    this.#words = new DataView(outline.buffer);
   }
 
   startLine(start: number): void {
@@ -84,15 +89,17 @@ export class Scanner {
     const start = this.here();
     if (!isLetterAt(text, outline, start)) return "";
     const wanted = ofProcess ? IN_PROCESS_NAME : IN_NAME;
-    let slot = 0;
+    let hash = 0;
     let end = start;
-    for (; KINDS[outline[end]] & wanted; end++) slot = slot * 31 + outline[end] & NAME_SLOTS - 1;
+    for (; KINDS[outline[end]] & wanted; end++) hash = Math.imul(hash, 131) + outline[end] | 0;
     if (outline[end] === WIDE) return this.#wideName(start, wanted);
     this.position = end;
-    if (!this.#spells(slot, start, end)) {
+    const slot = hash & NAME_SLOTS - 1;
+    if (this.#nameHashes[slot] !== hash || !this.#spells(slot, start, end)) {
       this.#names[slot] = text.slice(start, end);
-      this.#nameStarts[slot] = start;
+      this.#nameHashes[slot] = hash;
     }
+    this.#nameStarts[slot] = start;
     return this.#names[slot];
   }
 
@@ -103,11 +110,13 @@ export class Scanner {
     return text.slice(start, this.position);
   }
 
+  /** Whether the slot's name, which has the right hash, is the one from `start` to `end`. */
   #spells(slot: number, start: number, end: number): boolean {
-    const { outline } = this;
     if (this.#names[slot].length !== end - start) return false;
-    for (let at = this.#nameStarts[slot]; start < end; start++, at++) {
-      if (outline[at] !== outline[start]) return false;
+    const distance = this.#nameStarts[slot] - start;
+    // With the rest alike, equal hashes settle the last few characters.
+    for (let at = start; end - at > WORD; at += WORD) {
+      if (this.#words.getInt32(at, true) !== this.#words.getInt32(at + distance, true)) return false;
     }
     return true;
   }

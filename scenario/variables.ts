@@ -3,6 +3,7 @@ import { unicodePattern } from "./characters.ts";
 import { Mistake, quote } from "./errors.ts";
 import { calculate, fromBigInt, type Integer } from "./integers.ts";
 import { MAX_VALUES, withCommas } from "./limits.ts";
+import { NameMap } from "./name_map.ts";
 import { CONSTANTS, parseExpression } from "./parse_expression.ts";
 import { Scanner } from "./scanner.ts";
 import { didYouMean } from "./suggest.ts";
@@ -11,12 +12,12 @@ import type { Expression, Reference, Template } from "./syntax.ts";
 const variableName = unicodePattern(String.raw`^[\p{L}_][\p{L}\p{M}\w]*$`);
 
 export class Variables {
-  readonly #scalars: Map<string, Integer>;
+  readonly #scalars = new NameMap<Integer>();
   readonly #arrays = new Map<string, Map<Integer, Integer>>();
   #elementCount = 0;
 
   constructor(presets: ReadonlyMap<string, Integer> = new Map()) {
-    this.#scalars = new Map(presets);
+    for (const [name, value] of presets) this.#scalars.set(name, value);
   }
 
   evaluate(expression: Expression): Integer {
@@ -53,7 +54,7 @@ export class Variables {
     if (index === undefined && this.#arrays.has(name)) {
       throw new Mistake(`${quote(name)} needs an index, as in ${name}[0]`, at);
     }
-    if (index !== undefined && !this.#arrays.has(name) && this.#scalars.has(name)) {
+    if (index !== undefined && !this.#arrays.has(name) && this.#scalars.get(name) !== undefined) {
       throw new Mistake(`${quote(name)} is a number, and has no elements`, at);
     }
     throw new Mistake(`${quote(this.nameOf(reference))} has no value yet`, at);

@@ -57,3 +57,15 @@ export function longScript(lines: number): string {
   const variables = Array.from({ length: 500 }, (_, i) => `p${i} = NULL\n`).join("");
   return `spawn app\n${variables}${Array.from({ length: lines / 2 }, (_, i) => pair(i)).join("")}`;
 }
+
+/** As a program's trace is written: each block has a name of its own, and 2,048 live at a time. */
+export function tracedScript(lines: number): string {
+  const live = new Int32Array(2048);
+  const pair = (block: number): string => {
+    const slot = Math.imul(block, 0x9e3779b1) >>> 21;
+    const old = live[slot];
+    live[slot] = block;
+    return `app: free(p${old})\napp: p${block} = malloc(${16 + block * 7919 % 500})\n`;
+  };
+  return `spawn app\np0 = NULL\n${Array.from({ length: lines / 2 }, (_, i) => pair(i + 1)).join("")}`;
+}

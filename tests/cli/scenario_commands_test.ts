@@ -41,6 +41,13 @@ describe("brkmap run", () => {
     assertMatch(out, /^spawn a => ok {2}# \\x1b\[2J\na: peek\(0\) => SIGSEGV\n# why: /);
   });
 
+  it("spells out control characters late in a long transcript, and in long lines", async () => {
+    const [calls, wide] = ["a: free(NULL)\n".repeat(5000), "€".repeat(40_000)];
+    const { out } = await brkmap("run -", {}, `spawn a\n${calls}# \u202e\t\x07\n# ${wide}\n# \x7f\n${calls}`);
+    const results = calls.replaceAll("\n", " => ok\n");
+    assertEquals(out, `spawn a => ok\n${results}# \\u202e\t\\x07\n# ${wide}\n# \\x7f\n${results}`);
+  });
+
   it("presets variables, and traces system calls", async () => {
     const { out } = await brkmap("run a.mem --set size=1.5M --strace", {
       "a.mem": "size = 1\nspawn a\na: malloc(size)",
