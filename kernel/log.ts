@@ -1,24 +1,35 @@
 /** Like a real kernel's, the log drops its oldest lines. It keeps at least this many. */
 const KEPT_LINES = 50_000;
 
-/** A line, or lines that are formatted only if someone reads them. */
-type Entry = string | (() => string[]);
+/** A line, or lines that are formatted only if someone reads them, from the figure that was written with them. */
+type Entry = string | ((figure: number) => string[]);
+
+/** The older or the newer part of the log. */
+class Volume {
+  readonly entries: Entry[] = [];
+  readonly figures: number[] = [];
+  lineCount = 0;
+
+  lines(): string[] {
+    return this.entries.flatMap((entry, i) => typeof entry === "string" ? entry : entry(this.figures[i]));
+  }
+}
 
 /** The kernel log. */
 export class KernelLog {
-  #older: Entry[] = [];
-  #newer: Entry[] = [];
-  #newerLines = 0;
+  #older = new Volume();
+  #newer = new Volume();
   readonly #warned: Set<string> = new Set();
 
-  write(entry: Entry, lineCount = 1): void {
-    if (this.#newerLines >= KEPT_LINES) {
+  /** A frequent message can reuse one entry with another `figure`, and then costs the host no object. */
+  write(entry: Entry, lineCount = 1, figure = 0): void {
+    if (this.#newer.lineCount >= KEPT_LINES) {
       this.#older = this.#newer;
-      this.#newer = [];
-      this.#newerLines = 0;
+      this.#newer = new Volume();
     }
-    this.#newer.push(entry);
-    this.#newerLines += lineCount;
+    this.#newer.entries.push(entry);
+    this.#newer.figures.push(figure);
+    this.#newer.lineCount += lineCount;
   }
 
   warnOnce(topic: string, line: string): void {
@@ -27,6 +38,6 @@ export class KernelLog {
   }
 
   lines(): string[] {
-    return [...this.#older, ...this.#newer].flatMap((entry) => typeof entry === "string" ? entry : entry());
+    return this.#older.lines().concat(this.#newer.lines());
   }
 }

@@ -16,7 +16,8 @@ export function amount(bytes: number): string {
 
 /** An exact size, in the unit of /proc and ulimit. */
 export function kilobytes(bytes: number): string {
-  return `${BigInt(Math.ceil(bytes / KiB))} kB`;
+  const count = Math.ceil(bytes / KiB);
+  return `${Number.isSafeInteger(count) ? count : BigInt(count)} kB`;
 }
 
 /** Exact, and readable too where that says more. */

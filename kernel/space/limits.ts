@@ -4,6 +4,8 @@ import type { Refusal } from "../events.ts";
 import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../units.ts";
 
+const commitWarnings: WeakMap<Task, ReturnType<typeof commitWarning>> = new WeakMap();
+
 export function overLimit(
   task: Task,
   rule: "RLIMIT_AS" | "RLIMIT_DATA" | "RLIMIT_STACK" | "RLIMIT_MEMLOCK",
@@ -50,12 +52,15 @@ export function refuseMappings(task: Task, spare: number): Refusal | null {
 /** The overcommit policy. `pending` pages have been granted to this call but are not counted yet. */
 export function refuseCommit(task: Task, pages: number, pending = 0): Refusal | null {
   const refusal = commitRefusal(task, pages, pending);
-  if (refusal !== null) task.machine.log.write(lackOfCommit(task.pid, task.command, pages));
+  if (refusal === null) return null;
+  if (!commitWarnings.has(task)) commitWarnings.set(task, commitWarning(task));
+  task.machine.log.write(commitWarnings.get(task)!, 1, pages);
   return refusal;
 }
 
-function lackOfCommit(pid: number, command: string, pages: number): () => string[] {
-  return () => [
+/** The log outlives the task, so this holds on to no more of it than it prints. */
+function commitWarning({ pid, command }: Task): (pages: number) => string[] {
+  return (pages) => [
     `__vm_enough_memory: pid: ${pid}, comm: ${command}, bytes: ${pages * PAGE_SIZE} ` +
     "not enough memory for the allocation",
   ];
