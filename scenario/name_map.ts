@@ -32,6 +32,10 @@ export class NameMap<Value> {
     if (4 * this.size > this.#table.length) this.#grow();
   }
 
+  entries(): [string, Value][] {
+    return this.names.map((name, i) => [name, this.#values[i]]);
+  }
+
   /** Counted from 1, or 0 for an unknown name. */
   #positionOf(name: string, hash: number): number {
     const table = this.#table;

@@ -56,7 +56,7 @@ export class Reader {
     if (scanner.atArrow()) {
       const arrow = scanner.position;
       scanner.position += 2;
-      while (scanner.peek() !== "" && scanner.peek() !== ";" && !scanner.atComment()) scanner.position++;
+      while (scanner.skipWord() !== "" && scanner.peek() !== ";" && !scanner.atComment()) scanner.position++;
       const result = scanner.text.slice(arrow + 2, scanner.position).trim();
       if (result === "") throw new Mistake("expected a result after '=>'", arrow);
       entry.expected = { result, output: NO_LINES };

@@ -113,7 +113,7 @@ export function runOnModel(program: Program, options: ModelRunOptions): number {
   const backend = new ModelBackend(options);
   const transcript = new Transcript(program, options);
   const threads = (): Map<string, Libc> => {
-    const living = [...runner.executor.roster.threads].filter(([, thread]) => thread.alive);
+    const living = runner.executor.roster.threads.entries().filter(([, thread]) => thread.alive);
     return new Map(living.map(([name, thread]) => [name, (thread as ModelThread).libc]));
   };
   const runner: Runner = new Runner(program, backend, transcript, {

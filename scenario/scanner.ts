@@ -53,6 +53,14 @@ export class Scanner {
     return this.position;
   }
 
+  /** Skips letters and digits, and then peeks. */
+  skipWord(): string {
+    let at = this.here();
+    while (KINDS[this.outline[at]] & IN_NAME) at++;
+    this.position = at;
+    return this.peek();
+  }
+
   take(character: string): boolean {
     if (this.outline[this.here()] !== character.charCodeAt(0)) return false;
     this.position++;

@@ -37,6 +37,7 @@ describe("expressions", () => {
     "1T | 1": 2n ** 40n + 1n,
     "1T * 1T / 1T": 2n ** 40n,
     "0xdeadBEEF0": 0xdeadbeef0n,
+    "0x9af+0X10+0x0": 0x9bfn,
     "PROT_READ | PROT_WRITE": 3n,
     "512m + 512MB + 512MiB + 512 MB": 2n ** 31n,
     "0xfffffffffffff + 0x20000000000001": 2n ** 52n + 2n ** 53n,
@@ -49,7 +50,7 @@ describe("expressions", () => {
   }
 
   it("tells apart many names, and those that differ only beyond ASCII", () => {
-    const names = ["é", "è", "жa", "яa", "Aa", "BB", ...Array.from({ length: 10_000 }, (_, i) => `v${i}`)];
+    const names = ["é", "è", "жa", "яa", "P1", "NULL_", ...Array.from({ length: 10_000 }, (_, i) => `v${i}`)];
     const assignments = names.map((name, i) => `${name} = ${i}`);
     const uses = names.map((name, i) => `a: poke(p, ${name})\na: peek(p) => 0x${i.toString(16)}`);
     assertHolds([...assignments, "spawn a", "a: p = malloc(8)", ...uses].join("\n"));

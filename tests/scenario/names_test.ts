@@ -28,10 +28,6 @@ function collidingNames() {
 }
 
 describe("variables", () => {
-  it("keep their values when there are thousands", () => {
-    assertKeptApart(["p", "P", "block_"].flatMap((stem) => Array.from({ length: 3000 }, (_, i) => stem + i)));
-  });
-
   it("keep their values when their names hash alike", () => {
     const pair = collidingNames();
     let names = [""];
