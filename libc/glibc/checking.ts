@@ -1,6 +1,7 @@
 // MALLOC_CHECK_, as the classic manual pages describe it. Three things make errors harmless as well as visible:
 // a register of the blocks in use, guard bytes after each, and a copy of the heap's own words that no overrun reaches.
 import { EINVAL } from "../../kernel/errno.ts";
+import { wholeAddressOf } from "../../kernel/pages/near_table.ts";
 import type { Task } from "../../kernel/task.ts";
 import { hex } from "../../kernel/units.ts";
 import type { Allocator, Extensions, HeapSurvey } from "../allocator.ts";
@@ -12,6 +13,7 @@ import { parametersFrom, tunableValues } from "./tunables.ts";
 
 /** None is a byte that text or a common fill has, and they differ, so that a longer overrun cannot match them all. */
 const GUARD = Uint8Array.of(0x9d, 0xc1, 0x8f, 0xf6, 0x93, 0xc0, 0x8d, 0xf9);
+const foundGuard = new Uint8Array(GUARD.length);
 /** In the register, a block that was freed and has not been handed out again. */
 const FREED = -1;
 
@@ -19,6 +21,11 @@ const FREED = -1;
 export function checkLevel(env: Readonly<Record<string, string>>): number | null {
   const level = env.MALLOC_CHECK_ === "" ? undefined : tunableValues(env, "check", "MALLOC_CHECK_").at(-1);
   return level === undefined ? null : level & 3;
+}
+
+/** A `Map` is twice as quick with small integers, which near addresses are. The half keeps others apart from them. */
+function keyOf(address: number): number {
+  return wholeAddressOf(address | 0) === address ? address | 0 : address + 0.5;
 }
 
 /** Writes through to memory, but reads back what the allocator wrote, whatever the program has done since. */
@@ -31,12 +38,12 @@ class ShieldedWords extends Words {
   }
 
   override load(base: number, offset: number): number {
-    return this.#written.get(base + offset) ?? super.load(base, offset);
+    return this.#written.get(keyOf(base + offset)) ?? super.load(base, offset);
   }
 
   override store(base: number, offset: number, word: number): void {
     super.store(base, offset, word);
-    this.#written.set(base + offset, word);
+    this.#written.set(keyOf(base + offset), word);
   }
 
   override changeBits(base: number, offset: number, set: number, clear: number): void {
@@ -45,7 +52,7 @@ class ShieldedWords extends Words {
   }
 
   override inspect(address: number): number {
-    return this.#written.get(address) ?? super.inspect(address);
+    return this.#written.get(keyOf(address)) ?? super.inspect(address);
   }
 }
 
@@ -148,7 +155,7 @@ export class CheckingAllocator implements Allocator {
     const size = this.#register.get(block);
     if (size === undefined) return "it was not returned by malloc";
     if (size === FREED) return "double free, or use of a freed block";
-    const guard = this.#inner.heap.runtime.process.memory.read(block + size, GUARD.length);
-    return GUARD.every((byte, i) => guard[i] === byte) ? null : `overrun past the end of its ${size} bytes`;
+    this.#inner.heap.runtime.process.memory.readInto(block + size, foundGuard);
+    return GUARD.every((byte, i) => foundGuard[i] === byte) ? null : `overrun past the end of its ${size} bytes`;
   }
 }
