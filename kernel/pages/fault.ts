@@ -110,7 +110,7 @@ export function resolve(task: Task, address: number, write: boolean, moreRuns = 
   const extent = extents.at(page);
   if (extent !== null && write) giveSlots(task, extent.view, page, page + 1);
   const slot = inspect(task, address) | 0;
-  tlb.enter(page, slot, extent !== null && openIfWritable(tlb, mapping, extent, page, moreRuns));
+  tlb.enter(page, slot, extent !== null && openWindow(tlb, mapping, extent, page, moreRuns));
   return slot;
 }
 
@@ -144,15 +144,16 @@ function isPlain(run: Run): boolean {
   return run.slot >= 0 && run.state !== "lazy" && run.state !== "swapped" && (run.store.shared || run.mappers === 1);
 }
 
-/** Whether the page may be written without a fault. If so, a window shows its run, and those in a row with that. */
-function openIfWritable(tlb: Tlb, mapping: Mapping, extent: Extent, page: number, moreRuns: number): boolean {
+/** Whether the page may be written without a fault. If stored, its run gets a window, with those in a row. */
+function openWindow(tlb: Tlb, mapping: Mapping, extent: Extent, page: number, moreRuns: number): boolean {
   const { store, shift } = extent.view;
   const run = store.runs.at(page + shift)!;
-  if (!isPlain(run) || (!store.shared && mapping.lineage === null) || !permits(mapping, true)) return false;
+  if (run.slot < 0) return false;
+  const isWritable = isPlain(run) && (store.shared || mapping.lineage !== null) && permits(mapping, true);
   const first = Math.max(endOfRow(run, "previous", moreRuns).start - shift, extent.start, mapping.start / PAGE_SIZE);
   const end = Math.min(endOfRow(run, "next", moreRuns).end - shift, extent.end, mapping.end / PAGE_SIZE);
-  tlb.windows.open(first, end - first, run.slot + (first + shift - run.start));
-  return true;
+  tlb.windows.open(first, end - first, run.slot + (first + shift - run.start), isWritable);
+  return isWritable;
 }
 
 /** With swap, runs that differ only in age stay apart. Within an extent there are no gaps between them. */

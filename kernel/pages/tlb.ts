@@ -40,7 +40,7 @@ export class Tlb {
   /** Turns a `spread` address into the index of an entry. */
   declare mask: number;
   declare private conflicts: number;
-  /** Quicker ways to writable pages, for the allocator and for `Memory`. They are flushed with this cache. */
+  /** Quicker ways to pages, for the allocator and for `Memory`. They are flushed with this cache. */
   declare readonly near: NearTable;
   declare readonly windows: Windows;
   declare readonly touched: TouchedPages;

@@ -56,7 +56,7 @@ export class Translator {
 
   private findInSecondWindow(address: number | bigint, access: Access): number {
     const { windows } = this;
-    return isInteger(address) && abs(address - windows.secondMiddle) <= windows.secondReach
+    return isInteger(address) && abs(address - windows.secondMiddle) <= windows.secondReachFor(access)
       ? (address | 0) + windows.secondShift | 0
       : this.findInTlb(address, access);
   }

@@ -1,4 +1,5 @@
 import { PAGE_SIZE } from "../units.ts";
+import type { Access } from "./tlb.ts";
 
 /** Keeps offsets within the engine's 32-bit integers. */
 const LIMIT = 2 ** 31 - 1;
@@ -8,7 +9,8 @@ const CLOSED = -0.5;
 const FEW_PAGES = 8;
 
 /**
- * Two ranges of writable pages that lie in a row in the pool too, so that an addition translates an address in them.
+ * Two ranges of pages that lie in a row in the pool too, so that an addition translates an address in them. Those of the
+ * first are writable, so that a load and a store there share one test.
  *
  * A value of any width may start within `reach` of `middle`, so one comparison tests both ends of a range. `shift`
  * turns the low 32 bits of its address into an offset in the pool.
@@ -19,6 +21,7 @@ export class Windows {
   declare shift: number;
   declare secondMiddle: number;
   declare secondReach: number;
+  declare secondWriteReach: number;
   declare secondShift: number;
 
   constructor() {
@@ -26,21 +29,26 @@ export class Windows {
       this.reach =
       this.secondMiddle =
       this.secondReach =
+      this.secondWriteReach =
         CLOSED;
     this.shift = this.secondShift = 0;
   }
 
-  /** Shows pages in the first window. What that showed moves to the second, unless it is among them. */
-  open(firstPage: number, pages: number, slot: number): void {
+  /** Only a store's `Access` reaches 2^16. */
+  secondReachFor(access: Access): number {
+    return access >> 16 ? this.secondWriteReach : this.secondReach;
+  }
+
+  /** Shows writable pages in the first window. What that showed moves to the second, unless it is among them. */
+  open(firstPage: number, pages: number, slot: number, isWritable: boolean): void {
     if ((slot + pages) * PAGE_SIZE > LIMIT) return;
     this.flush(firstPage, firstPage + pages);
     const reach = (pages * PAGE_SIZE - WIDEST_VALUE) / 2;
     const middle = firstPage * PAGE_SIZE + reach;
     const shift = (slot - firstPage) * PAGE_SIZE | 0;
-    if (this.reach !== CLOSED) {
-      if (pages < FEW_PAGES) return this.#openSecond(middle, reach, shift);
-      this.#openSecond(this.middle, this.reach, this.shift);
-    }
+    const isTaken = this.reach !== CLOSED;
+    if (!isWritable || (isTaken && pages < FEW_PAGES)) return this.#openSecond(middle, reach, shift, isWritable);
+    if (isTaken) this.#openSecond(this.middle, this.reach, this.shift, true);
     this.middle = middle;
     this.reach = reach;
     this.shift = shift;
@@ -49,12 +57,13 @@ export class Windows {
   /** Closes those that show any of the pages from `start` to `end`. */
   flush(start: number, end: number): void {
     if (overlaps(this.middle, this.reach, start, end)) this.reach = CLOSED;
-    if (overlaps(this.secondMiddle, this.secondReach, start, end)) this.secondReach = CLOSED;
+    if (overlaps(this.secondMiddle, this.secondReach, start, end)) this.secondReach = this.secondWriteReach = CLOSED;
   }
 
-  #openSecond(middle: number, reach: number, shift: number): void {
+  #openSecond(middle: number, reach: number, shift: number, isWritable: boolean): void {
     this.secondMiddle = middle;
     this.secondReach = reach;
+    this.secondWriteReach = isWritable ? reach : CLOSED;
     this.secondShift = shift;
   }
 }

@@ -137,7 +137,7 @@ const OPERATIONS: Record<string, () => (steps: number) => void> = {
       }
     };
   },
-  // No window shows pages that cannot be written as they are.
+  // Only the second window shows pages that cannot be written as they are.
   "getUint32 of pages that a child shares"() {
     const block = storedBlock();
     process.fork();

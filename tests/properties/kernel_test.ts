@@ -245,6 +245,25 @@ describe("the typed accessors", () => {
     }
   });
 
+  it("show pages that cannot be written as they are, but only to loads", () => {
+    const { process, memory } = boot();
+    const start = process.mmap(0, 64 * PAGE_SIZE, WRITABLE, PRIVATE);
+    memory.write(start, pattern(64 * PAGE_SIZE, 1));
+    const { windows } = taskOf(process).pages.tlb;
+    const shown = () => (2 * windows.secondReach + 8) / PAGE_SIZE;
+    const child = process.fork();
+    const old = memory.getUint32(start);
+    assertEquals(shown(), 64);
+    memory.setUint32(start, old + 1);
+    assertEquals([memory.getUint32(start), child.memory.getUint32(start)], [old + 1, old]);
+
+    child.kill();
+    process.mprotect(start, 64 * PAGE_SIZE, brkmap.PROT_READ);
+    memory.getUint8(start + PAGE_SIZE);
+    assertEquals(shown(), 63);
+    assertEquals(deathIn(() => memory.setUint8(start + PAGE_SIZE, 1))?.signal, "SIGSEGV");
+  });
+
   it("take slots that were freed in a row in a row again", () => {
     const { kernel, process } = boot();
     const start = process.mmap(0, 64 * PAGE_SIZE, WRITABLE, PRIVATE);
