@@ -1,4 +1,4 @@
-import { RunQueue } from "./pages/run.ts";
+import { RunQueue } from "./pages/run_queue.ts";
 import type { Task } from "./task.ts";
 
 export type CgroupEvent = "low" | "high" | "max" | "oom" | "oom_kill" | "oom_group_kill";
@@ -9,7 +9,6 @@ export type CgroupEvent = "low" | "high" | "max" | "oom" | "oom_kill" | "oom_gro
  */
 export class Cgroup {
   max = Infinity;
-  swapMax = Infinity;
   current = 0;
   swapCurrent = 0;
   peak = 0;
@@ -20,11 +19,13 @@ export class Cgroup {
   readonly children: Map<string, Cgroup> = new Map();
   /** Its own processes, in the order in which they joined. */
   readonly tasks: Set<Task> = new Set();
-  readonly swappable: RunQueue = new RunQueue();
-  readonly lazy: RunQueue = new RunQueue();
+  /** Barred while the group is at its limit of swap. */
+  readonly swappable: RunQueue;
+  readonly lazy: RunQueue;
   readonly parent: Cgroup | null;
   readonly path: string;
   readonly #ancestry: Cgroup[];
+  #swapMax = Infinity;
   /** Former children, which no path leads to, for as long as pages may be charged to them. */
   #retired: Cgroup[] = [];
 
@@ -32,6 +33,17 @@ export class Cgroup {
     this.parent = parent;
     this.path = `${parent?.parent ? parent.path : ""}/${name}`;
     this.#ancestry = parent === null ? [this] : [this, ...parent.#ancestry];
+    this.swappable = new RunQueue(parent && parent.swappable);
+    this.lazy = new RunQueue(parent && parent.lazy);
+  }
+
+  get swapMax(): number {
+    return this.#swapMax;
+  }
+
+  set swapMax(pages: number) {
+    this.#swapMax = pages;
+    this.swappable.setBarred(this.swapCurrent >= pages);
   }
 
   /** This group, its parent, and so on to the root. */
@@ -60,7 +72,10 @@ export class Cgroup {
   }
 
   chargeSwap(pages: number): void {
-    for (const group of this.#ancestry) group.swapCurrent += pages;
+    for (const group of this.#ancestry) {
+      group.swapCurrent += pages;
+      group.swappable.setBarred(group.swapCurrent >= group.swapMax);
+    }
   }
 
   /** How many more pages fit under every limit. Negative after a limit was lowered. */

@@ -4,7 +4,15 @@ import { existsSync } from "node:fs";
 import { cpus } from "node:os";
 import { join } from "node:path";
 import { costOf, inTurns, measure, pathOf, secondsFor, tryToRun } from "./bench/processes.ts";
-import { crowd, forkingServer, longScript, mappingScript, terabytes, tracedScript } from "./bench/scenarios.ts";
+import {
+  crowd,
+  forkingServer,
+  longScript,
+  mappingScript,
+  swappingPods,
+  terabytes,
+  tracedScript,
+} from "./bench/scenarios.ts";
 
 const LOADS = [["small", 64, 240, 1.0], ["mixed", 10_000, 1000, 1.25], ["large", 10_000, 16_000, 3.0]] as const;
 const CLI = pathOf("../../cli/main.ts");
@@ -152,6 +160,7 @@ function commands(folder: string): void {
     ["Spawn 10,000, then an OOM kill", "check", (scale) => crowd(10_000 * scale, "spawn")],
     ["Fork 10,000, then an OOM kill", "check", (scale) => crowd(10_000 * scale, "fork")],
     ["Fork 10,000, each after a malloc", "check", (scale) => forkingServer(10_000 * scale)],
+    ["Swap among 10,000 cgroups", "check", (scale) => swappingPods(10_000 * scale)],
     ["A million lines of malloc and free", "run", (scale) => longScript(1e6 * scale)],
     ["A million lines that name each block anew", "run", (scale) => tracedScript(1e6 * scale)],
     ["500,000 lines of mmap, touch and munmap", "run", (scale) => mappingScript(500_000 * scale)],

@@ -3,7 +3,8 @@ import type { Tally } from "../span_tree.ts";
 import { PAGE_SIZE } from "../units.ts";
 import type { NearTable } from "./near_table.ts";
 import type { Pool } from "./pool.ts";
-import { Run, type RunQueue, type RunState, type Store } from "./run.ts";
+import { Run, type RunState, type Store } from "./run.ts";
+import type { RunQueue } from "./run_queue.ts";
 
 /** Makes, changes and frees runs, and keeps the totals and charges that follow from them. All counts are pages. */
 export class Frames {
@@ -128,9 +129,8 @@ export class Frames {
   }
 
   #enter(run: Run): void {
-    const queue = queueOf(run);
-    queue?.insertAfter(run, queue.newest);
     run.queuedAt = this.#clock++;
+    queueOf(run)?.append(run);
     this.#count(run, run.end - run.start);
   }
 

@@ -58,27 +58,3 @@ export class Store {
     this.commitsOnTouch = commitsOnTouch;
   }
 }
-
-/** Runs in the order in which reclaim takes them. */
-export class RunQueue {
-  oldest: Run | null = null;
-  newest: Run | null = null;
-
-  insertAfter(run: Run, older: Run | null): void {
-    const newer = older === null ? this.oldest : older.newer;
-    this.#link(older, run);
-    this.#link(run, newer);
-  }
-
-  remove(run: Run): void {
-    this.#link(run.older, run.newer);
-    run.older = run.newer = null;
-  }
-
-  #link(older: Run | null, newer: Run | null): void {
-    if (older === null) this.oldest = newer;
-    else older.newer = newer;
-    if (newer === null) this.newest = older;
-    else newer.older = older;
-  }
-}

@@ -9,25 +9,14 @@ import type { Run, RunState, Store } from "./run.ts";
 export function reclaim(machine: Machine, scope: Cgroup, wanted: number): number {
   const { frames } = machine;
   // A swappiness of 0 forbids swap to a cgroup at its limit, but not to a machine that has run out.
-  const maySwap = machine.root.swapRoom() > 0 && (scope === machine.root || machine.settings.swappiness > 0);
-  const groups = scope.subtree();
+  const maySwap = scope === machine.root || machine.settings.swappiness > 0;
   let freed = 0;
   while (freed < wanted) {
-    const run = oldest(groups, (group) => group.lazy.oldest) ??
-      (maySwap ? oldest(groups, (group) => group.swapRoom() > 0 ? group.swappable.oldest : null) : null);
+    const run = scope.lazy.oldestWithin() ?? (maySwap && scope.swapRoom() > 0 ? scope.swappable.oldestWithin() : null);
     if (run === null) break;
     freed += evict(frames, run, run.start, Math.min(run.end, run.start + wanted - freed));
   }
   return freed;
-}
-
-function oldest(groups: Cgroup[], candidate: (group: Cgroup) => Run | null): Run | null {
-  let found: Run | null = null;
-  for (const group of groups) {
-    const run = candidate(group);
-    if (run !== null && (found === null || run.queuedAt < found.queuedAt)) found = run;
-  }
-  return found;
 }
 
 /** Drops a part of a lazy or clean run, or swaps out as much of another as swap allows. Returns how many pages. */

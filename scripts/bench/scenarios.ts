@@ -43,6 +43,20 @@ w[${count - 2}]: peek(p) => 0x${(count - 2).toString(16)}
 `;
 }
 
+/** Each process has a cgroup of its own, and together they take twice the RAM. */
+export function swappingPods(count: number): string {
+  return `machine ram=${count}M swap=${2 * count}M
+repeat ${count} as i {
+  mkdir /sys/fs/cgroup/pod$i
+  spawn w[i] cgroup=pod$i
+  w[i]: p = malloc(2M)
+  w[i]: touch(p, 2M)
+} => ${count}
+grep VmSwap /proc/w[0]/status
+| VmSwap: 2144 kB
+`;
+}
+
 export function mappingScript(lines: number): string {
   const round = `app: p = mmap(NULL, 64K, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS)
 app: touch(p, 64K)
