@@ -45,6 +45,9 @@ export class Machine {
   committedMappings = 0;
   /** Follows from the settings, and can be too large for a double. */
   exactCommitLimit = 0n;
+  /** Reclaim starts when fewer pages than the low one would be free, and goes on up to the high one. */
+  lowWatermark = 0;
+  highWatermark = 0;
   /** Threads beyond each process's first. */
   extraThreads = 0;
   nextPid = 100;
@@ -96,6 +99,10 @@ export class Machine {
     const byRatio = BigInt.asUintN(64, BigInt(this.ram) * BigInt(overcommitRatio)) / 100n;
     this.exactCommitLimit = (overcommitKbytes > 0 ? BigInt(overcommitKbytes) / 4n : byRatio) + BigInt(this.swap);
     this.root.max = this.ram - this.#usedByOthers - this.reserved;
+    // Each includes what the low zones hold back from processes: vm.lowmem_reserve_ratio is 256.
+    const step = Math.max(this.reserved / 4, this.ram / 1000);
+    this.lowWatermark = Math.ceil(this.reserved + step + this.ram / 256);
+    this.highWatermark = Math.ceil(this.reserved + 2 * step + this.ram / 256);
   }
 
   hasHostRoom(): boolean {

@@ -1,4 +1,4 @@
-// What happens when a page is wanted and there is none: reclaim, and failing that the OOM killer.
+// What happens when a page is wanted and there are few or none: reclaim, and failing that the OOM killer.
 import type { Cgroup } from "../cgroup.ts";
 import type { Machine } from "../machine.ts";
 import { reclaim } from "../pages/swap.ts";
@@ -16,6 +16,12 @@ export function makeRoom(task: Task, payer: Cgroup, needed: number, wanted: numb
   if (reclaim(machine, scope, wanted - (scope.max - scope.current)) > 0) return;
   outOfMemory(machine, scope, task, sweep === null ? wanted : Math.max(needed, stillNeeded(task, sweep, page)));
   task.requireAlive();
+}
+
+/** Does the work of Linux's kswapd, if taking `pages` would wake it. Returns whether that freed any. */
+export function reclaimAhead(machine: Machine, pages: number): boolean {
+  const left = machine.free - pages;
+  return left < machine.lowWatermark && reclaim(machine, machine.root, machine.highWatermark - left) > 0;
 }
 
 /** Counts and returns the group whose limit keeps `needed` pages from `payer`. */

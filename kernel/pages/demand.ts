@@ -1,6 +1,6 @@
 // Demand paging, a range at a time: zero pages, copy-on-write and swapping in. All figures are pages.
 import type { Cgroup } from "../cgroup.ts";
-import { makeRoom } from "../oom/shortage.ts";
+import { makeRoom, reclaimAhead } from "../oom/shortage.ts";
 import { LOCKED, type Mapping, SharedMemory } from "../space/mapping.ts";
 import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../units.ts";
@@ -36,8 +36,8 @@ export function populate(task: Task, mapping: Mapping, start: number, end: numbe
 }
 
 /**
- * How many of the pages can be had now, at `cost` each to `payer`, and adds their page tables. If none can, makes
- * room and returns 0.
+ * How many of the pages can be had now, at `cost` each to `payer`, and adds their page tables. If memory is short,
+ * makes room and returns 0.
  */
 function afford(task: Task, start: number, end: number, cost: 0 | 1, payer: Cgroup): number {
   const { tables, group } = task;
@@ -54,6 +54,7 @@ function afford(task: Task, start: number, end: number, cost: 0 | 1, payer: Cgro
     }
   }
   if (count === 0) makeRoom(task, payer.room() < group.room() ? payer : group, price(1), fullPrice, start);
+  else if (fullPrice > 0 && reclaimAhead(task.machine, Math.min(fullPrice, room))) return 0;
   else tables.cover(start, start + count, group);
   return count;
 }

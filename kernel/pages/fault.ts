@@ -121,7 +121,8 @@ export function resolve(task: Task, address: number, write: boolean, moreRuns = 
 export function storeAhead(task: Task, address: number, length: number): boolean {
   const mapping = mappingFor(task, address, true);
   const like = contentsAt(task, address);
-  if (like.fill < 0 || mapping.isShared || task.pages.swapped > 0 || task.group.room() < 2 * PAGES_AHEAD) return false;
+  const room = Math.min(task.group.room(), task.machine.free - task.machine.lowWatermark);
+  if (like.fill < 0 || mapping.isShared || task.pages.swapped > 0 || room < 2 * PAGES_AHEAD) return false;
   const page = Math.floor(address / PAGE_SIZE);
   const end = Math.min(Math.ceil(Math.min(address + length, like.end, mapping.end) / PAGE_SIZE), page + PAGES_AHEAD);
   populate(task, mapping, page, end, WRITE);

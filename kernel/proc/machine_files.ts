@@ -55,8 +55,7 @@ export const MACHINE_FILES: Folder<Machine> = {
   },
 };
 
-/** Linux's estimate: free and lazy pages, less the high watermark and what the low zones hold back. */
-function available({ ram, free, reserved, frames }: Machine): number {
-  const highWatermark = reserved + 2 * Math.max(reserved / 4, ram / 1000);
-  return Math.max(0, Math.floor(free + frames.lazy - highWatermark - ram / 256));
+/** Linux's estimate: free and lazy pages, less the high watermark. */
+function available({ free, frames, highWatermark }: Machine): number {
+  return Math.max(0, free + frames.lazy - highWatermark);
 }

@@ -2,6 +2,7 @@ import { assertEquals, assertStringIncludes } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { createHash } from "node:crypto";
+import { machineOf } from "../../kernel/kernel.ts";
 import { MADV_FREE, MADV_PAGEOUT, MAP_FIXED, MiB, PAGE_SIZE, PROT_READ } from "../../mod.ts";
 import { audit } from "../support/audit.ts";
 import { boot, deathIn, pattern, PRIVATE, WRITABLE } from "../support/machine.ts";
@@ -90,5 +91,23 @@ describe("a long write, copy or read", () => {
     const lazySource = [["write", 20], ["madvise", 20]];
     assertAsPageByPage("120K", ...lazySource, ["copy", 20]);
     assertAsPageByPage("120K", ["fill", 20], ["copy", 20], ...lazySource, ["leave"], ["copy", 20]);
+  });
+
+  it("takes no pages ahead that would start the machine's reclaim", () => {
+    const copied = (pagesAtATime) => {
+      const { kernel, process, memory } = boot({ ram: 256 * MiB });
+      process.mmap(BASE, 255 * MiB, WRITABLE, PRIVATE | MAP_FIXED);
+      const [source, target, rest] = [0, 16, 32].map((page) => BASE + page * PAGE_SIZE);
+      memory.write(source, pattern(16 * PAGE_SIZE, 1));
+      const machine = machineOf(kernel);
+      memory.touch(rest, 250 * MiB);
+      memory.touch(rest + 250 * MiB, (machine.free - machine.lowWatermark - 8) * PAGE_SIZE);
+      process.madvise(source, 16 * PAGE_SIZE, MADV_FREE);
+      const step = pagesAtATime * PAGE_SIZE;
+      for (let done = 0; done < 16 * PAGE_SIZE; done += step) memory.copy(target + done, source + done, step);
+      assertEquals(memory.getUint32(source), 0, "the source was reclaimed");
+      return digest(memory.read(target, 16 * PAGE_SIZE));
+    };
+    assertEquals(copied(16), copied(1));
   });
 });
