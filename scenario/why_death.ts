@@ -43,7 +43,7 @@ export function explainDeath(name: string, cause: DeathCause, overflow: Refusal 
 
 const SWAP_BARRIERS = {
   "memory.swap.max": "There is swap left, but memory.swap.max allows no more.",
-  "swappiness": "There is swap left, but with swappiness 0 a cgroup at its limit does not use it.",
+  "swappiness": "There is swap left, but with swappiness 0 the kernel does not use it.",
   "MAP_LOCKED": "There is swap left, but pages mapped with MAP_LOCKED cannot go there.",
 };
 

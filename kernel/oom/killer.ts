@@ -87,7 +87,7 @@ function describeShortage(
 
 function swapBarrier(machine: Machine, scope: Cgroup, tasks: Task[]): Shortage["swapBarredBy"] {
   if (machine.root.swapRoom() === 0) return null;
-  if (scope !== machine.root && machine.settings.swappiness === 0) return "swappiness";
+  if (machine.settings.swappiness === 0) return "swappiness";
   if (scope.subtree().some((group) => group.swappable.oldest !== null)) return "memory.swap.max";
   return tasks.some((task) => task.space.locked > 0) ? "MAP_LOCKED" : null;
 }

@@ -8,8 +8,8 @@ import type { Run, RunState, Store } from "./run.ts";
 /** Frees up to `wanted` pages charged within `scope`: lazy ones first, then the oldest to swap. Returns how many. */
 export function reclaim(machine: Machine, scope: Cgroup, wanted: number): number {
   const { frames } = machine;
-  // A swappiness of 0 forbids swap to a cgroup at its limit, but not to a machine that has run out.
-  const maySwap = scope === machine.root || machine.settings.swappiness > 0;
+  // With Linux's multi-generational LRU, a swappiness of 0 forbids swap even to a machine that has run out.
+  const maySwap = machine.settings.swappiness > 0;
   let freed = 0;
   while (freed < wanted) {
     const run = scope.lazy.oldestWithin() ?? (maySwap && scope.swapRoom() > 0 ? scope.swappable.oldestWithin() : null);
