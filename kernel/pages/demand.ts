@@ -5,9 +5,10 @@ import { LOCKED, type Mapping, SharedMemory } from "../space/mapping.ts";
 import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../units.ts";
 import { faultAround } from "./fault_around.ts";
+import { takeBack } from "./lazy.ts";
 import { forEachMapper } from "./page_map.ts";
-import type { Run, RunState } from "./run.ts";
-import { setStates, swapIn } from "./swap.ts";
+import { hasGivenUp, type Run, type RunState } from "./run.ts";
+import { swapIn } from "./swap.ts";
 
 /** What to do to each page: fault for reading, fault for writing, or (a byte from 0 to 255) fill it. */
 export type Intent = number;
@@ -136,7 +137,7 @@ function useMapped(
     if (count === 0) return 0;
     end = start + count;
     swapIn(frames, store, start + shift, end + shift);
-  } else if (run.state === "lazy" && intent !== READ) setStates(frames, store, start + shift, end + shift, "resident");
+  } else if (intent !== READ && hasGivenUp(task.pages, run)) takeBack(frames, run, start + shift, end + shift);
   if (run.isClean && intent !== READ) {
     frames.cut(run, start + shift, end + shift).isClean = false;
     frames.tidy(store, start + shift, end + shift);

@@ -6,6 +6,7 @@ import { GROWS_DOWN, type Mapping, NO_HUGE_PAGES } from "../space/mapping.ts";
 import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../units.ts";
 import { contentsMoved, type Intent, populate, READ, WRITE } from "./demand.ts";
+import { isKept } from "./lazy.ts";
 import type { Extent, View } from "./page_map.ts";
 import type { Run } from "./run.ts";
 import { sweep } from "./sweep.ts";
@@ -142,7 +143,8 @@ function giveSlots(task: Task, { store, shift }: View, page: number, end: number
 
 /** Whether a write to a run's pages would change nothing but their bytes, in a mapping that allows it. */
 function isPlain(run: Run): boolean {
-  return run.slot >= 0 && run.state !== "lazy" && run.state !== "swapped" && (run.store.shared || run.mappers === 1);
+  const isInUse = run.state === "lazy" ? isKept(run) : run.state !== "swapped";
+  return run.slot >= 0 && isInUse && (run.store.shared || run.mappers === 1);
 }
 
 /** Whether the page may be written without a fault. If stored, its run gets a window, with those in a row. */

@@ -53,7 +53,16 @@ export class Frames {
   setState(run: Run, state: RunState): void {
     this.#leave(run);
     run.state = state;
+    run.givers = null;
     this.#enter(run);
+  }
+
+  setStates(store: Store, start: number, end: number, state: RunState): void {
+    for (let run = store.runs.from(start); run !== null && run.start < end; run = run.next) {
+      run = this.cut(run, start, end);
+      this.setState(run, state);
+    }
+    this.tidy(store, start, end);
   }
 
   setUniform(run: Run, byte: number): void {
@@ -112,6 +121,7 @@ export class Frames {
   #continues(run: Run, next: Run): boolean {
     return run.end === next.start && run.mappers === next.mappers && run.state === next.state &&
       run.isClean === next.isClean && run.owner === next.owner && run.fill === next.fill &&
+      run.givers === next.givers &&
       next.slot === (run.slot < 0 ? -1 : run.slot + run.end - run.start) &&
       (!this.#keepsOrder || run.newer === next || queueOf(run) === null);
   }
@@ -120,6 +130,7 @@ export class Frames {
     const upper = new Run(run.store, at, run.end, run.owner, run.state);
     upper.isClean = run.isClean;
     upper.mappers = run.mappers;
+    upper.givers = run.givers;
     upper.slot = run.slot < 0 ? -1 : run.slot + (at - run.start) | 0;
     upper.fill = run.fill;
     upper.queuedAt = run.queuedAt;

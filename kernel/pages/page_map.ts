@@ -76,6 +76,7 @@ export class PageMap {
       for (let run = store.runs.from(from + shift); run !== null && run.start < to + shift; run = run.next) {
         run = this.#frames.cut(run, from + shift, to + shift);
         this.#count(run, run.start - run.end);
+        if (run.givers?.includes(this)) run.givers = run.givers.filter((giver) => giver !== this);
         if (--run.mappers === 0 && !store.shared) this.#frames.destroy(run);
       }
       this.#frames.tidyEnds(store, from + shift, to + shift);
@@ -107,6 +108,7 @@ export class PageMap {
       for (let run = store.runs.from(from + shift); run !== null && run.start < to + shift; run = run.next) {
         run = this.#frames.cut(run, from + shift, to + shift);
         run.mappers++;
+        if (run.givers?.includes(parent)) run.givers = [...run.givers, this];
         this.#count(run, run.end - run.start);
       }
       this.#frames.tidyEnds(store, from + shift, to + shift);

@@ -1,7 +1,7 @@
 // Physical memory is kept in runs of like pages, so that its cost follows the work done and not the size.
 import type { Cgroup } from "../cgroup.ts";
 import { Span, SpanTree, type Tally } from "../span_tree.ts";
-import type { View } from "./page_map.ts";
+import type { PageMap, View } from "./page_map.ts";
 
 /** `lazy` pages are resident until memory is short (MADV_FREE); `locked` ones never go to swap. */
 export type RunState = "resident" | "lazy" | "locked" | "swapped";
@@ -16,6 +16,8 @@ export class Run extends Span {
   declare isClean: boolean;
   /** How many page-table entries point at each page. A private page is freed at 0 and writable only at 1. */
   declare mappers: number;
+  /** Of a lazy run's mappers, those that have given it up; null stands for all. Runs share these, so none is changed. */
+  declare givers: readonly PageMap[] | null;
   /** The pool's slot for the first page, the others following; or -1 if every byte is `fill`. */
   declare slot: number;
   declare fill: number;
@@ -31,11 +33,16 @@ export class Run extends Span {
     this.state = state;
     this.isClean = false;
     this.mappers = 0;
+    this.givers = null;
     this.slot = -1;
     this.fill = 0;
     this.older = this.newer = null;
     this.queuedAt = 0;
   }
+}
+
+export function hasGivenUp(pages: PageMap, run: Run): boolean {
+  return run.state === "lazy" && (run.givers === null || run.givers.includes(pages));
 }
 
 /**

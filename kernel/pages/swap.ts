@@ -2,8 +2,9 @@
 import type { Cgroup } from "../cgroup.ts";
 import type { Machine } from "../machine.ts";
 import type { Frames } from "./frames.ts";
+import { isKept, spare } from "./lazy.ts";
 import { forEachMapper } from "./page_map.ts";
-import type { Run, RunState, Store } from "./run.ts";
+import type { Run, Store } from "./run.ts";
 
 /** Frees up to `wanted` pages charged within `scope`: lazy ones first, then the oldest to swap. Returns how many. */
 export function reclaim(machine: Machine, scope: Cgroup, wanted: number): number {
@@ -14,7 +15,7 @@ export function reclaim(machine: Machine, scope: Cgroup, wanted: number): number
   while (freed < wanted) {
     const run = scope.lazy.oldestWithin() ?? (maySwap && scope.swapRoom() > 0 ? scope.swappable.oldestWithin() : null);
     if (run === null) break;
-    freed += evict(frames, run, run.start, Math.min(run.end, run.start + wanted - freed));
+    freed += evict(frames, run, run.start, isKept(run) ? run.end : Math.min(run.end, run.start + wanted - freed));
   }
   return freed;
 }
@@ -22,6 +23,10 @@ export function reclaim(machine: Machine, scope: Cgroup, wanted: number): number
 /** Drops a part of a lazy or clean run, or swaps out as much of another as swap allows. Returns how many pages. */
 export function evict(frames: Frames, run: Run, start: number, end: number): number {
   const store = run.store;
+  if (isKept(run)) {
+    spare(frames, run, start, end);
+    return 0;
+  }
   if (run.state === "lazy" || run.isClean) {
     const stale = store.commitsOnTouch ? store.staleCommit + end - start : 0;
     punch(frames, store, start, end);
@@ -38,7 +43,7 @@ export function evict(frames: Frames, run: Run, start: number, end: number): num
     pages.swapped += to - from;
     pages.tlb.flush(from, to);
   });
-  setStates(frames, store, start, end, "swapped");
+  frames.setStates(store, start, end, "swapped");
   return end - start;
 }
 
@@ -48,15 +53,7 @@ export function swapIn(frames: Frames, store: Store, start: number, end: number)
     pages.anonymous += to - from;
     pages.swapped -= to - from;
   });
-  setStates(frames, store, start, end, "resident");
-}
-
-export function setStates(frames: Frames, store: Store, start: number, end: number, state: RunState): void {
-  for (let run = store.runs.from(start); run !== null && run.start < end; run = run.next) {
-    run = frames.cut(run, start, end);
-    frames.setState(run, state);
-  }
-  frames.tidy(store, start, end);
+  frames.setStates(store, start, end, "resident");
 }
 
 /** Frees a range of a store, for all who map it. */

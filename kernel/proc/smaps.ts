@@ -1,5 +1,6 @@
 // /proc/PID/maps, smaps and smaps_rollup.
 import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../constants.ts";
+import { hasGivenUp } from "../pages/run.ts";
 import * as Flag from "../space/mapping.ts";
 import type { Mapping } from "../space/mapping.ts";
 import type { Task } from "../task.ts";
@@ -86,8 +87,9 @@ export function pageCounts(task: Task, mapping: Mapping, counts: PageCounts = { 
   if (mapping.filePages > 0) add(mapping.filePages, task.machine.tasks.size, "File", !(mapping.flags & Flag.SPECIAL));
   task.pages.forEachRun(mapping.start / PAGE_SIZE, mapping.end / PAGE_SIZE, (run, start, end) => {
     const { state, mappers, store } = run;
-    const isDirty = state !== "lazy" && !run.isClean;
-    if (state === "lazy") counts.LazyFree += end - start;
+    const isLazy = hasGivenUp(task.pages, run);
+    const isDirty = !isLazy && !run.isClean;
+    if (isLazy) counts.LazyFree += end - start;
     if (state !== "swapped") return add(end - start, mappers, store.shared ? "Shmem" : "Anon", isDirty);
     counts.Swap += end - start;
     counts.SwapPss += shareOf(end - start, mappers);

@@ -2,8 +2,9 @@ import { WORD_LIMIT } from "../arguments.ts";
 import * as C from "../constants.ts";
 import { EAGAIN, EFAULT, EINVAL, ENOMEM } from "../errno.ts";
 import { populate, READ, WRITE } from "../pages/demand.ts";
+import { giveUp } from "../pages/lazy.ts";
 import { sweep } from "../pages/sweep.ts";
-import { evict, punch, setStates } from "../pages/swap.ts";
+import { evict, punch } from "../pages/swap.ts";
 import * as Flag from "../space/mapping.ts";
 import { type Mapping, SharedMemory } from "../space/mapping.ts";
 import { reshape } from "../space/reshape.ts";
@@ -96,12 +97,12 @@ function discard(task: Task, _mapping: Mapping, start: number, end: number): num
   return 0;
 }
 
-/** Pages that a fork left shared are passed over, and swapped ones dropped at once. */
+/** Swapped pages are dropped at once. */
 function freeLazily(task: Task, _mapping: Mapping, start: number, end: number): number {
   task.pages.tlb.flush(start, end);
   task.pages.forEachRun(start, end, (run, from, to, shift) => {
     if (run.state === "swapped") task.pages.unmap(from, to);
-    else if (run.mappers === 1) setStates(task.machine.frames, run.store, from + shift, to + shift, "lazy");
+    else giveUp(task.machine.frames, task.pages, run, from + shift, to + shift);
   });
   return 0;
 }

@@ -1,6 +1,7 @@
 // Recomputes every total from the structures beneath it.
 import { assert, assertEquals } from "@std/assert";
 import { machineOf } from "../../kernel/kernel.ts";
+import { forEachMapper } from "../../kernel/pages/page_map.ts";
 import { GapSpan, UNKNOWN, VAST } from "../../kernel/space/gap_tree.ts";
 import { ACCOUNTED, LOCKED, SharedMemory } from "../../kernel/space/mapping.ts";
 import { PAGE_SIZE } from "../../kernel/units.ts";
@@ -85,6 +86,11 @@ export function audit(kernel) {
   const runs = [...stores].flatMap((store) => [...store.runs]);
   for (const store of stores) auditTree(store.runs);
   for (const run of runs) assertEquals(mapped.get(run) ?? 0, run.mappers * lengthOf(run));
+  for (const { givers, state, store, start, end } of runs.filter((run) => run.givers !== null)) {
+    const mappers = new Set();
+    forEachMapper(store, start, end, (pages) => mappers.add(pages));
+    assert(state === "lazy" && givers.every((giver) => mappers.delete(giver)), "only mappers give a run up, each once");
+  }
 
   const trees = tasks.flatMap(({ space, pages, tables }) => [space.mappings, pages.extents, ...tables.levels]);
   assertEquals(machine.records.count, runs.length + sum(trees, (tree) => tree.size));
