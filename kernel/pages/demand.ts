@@ -38,11 +38,11 @@ export function populate(task: Task, mapping: Mapping, start: number, end: numbe
 
 /**
  * How many of the pages can be had now, at `cost` each to `payer`, and adds their page tables. If memory is short,
- * makes room and returns 0.
+ * makes room and returns 0. Tables are for the process's own cgroup to pay, so with another payer they must exist.
  */
 function afford(task: Task, start: number, end: number, cost: 0 | 1, payer: Cgroup): number {
-  const { tables, group } = task;
-  const room = Math.min(group.room(), payer.room());
+  const { tables } = task;
+  const room = payer.room();
   const price = (count: number): number => count * cost + tables.missing(start, start + count);
   let count = end - start;
   const fullPrice = price(count);
@@ -54,9 +54,9 @@ function afford(task: Task, start: number, end: number, cost: 0 | 1, payer: Cgro
       else tooMany = middle;
     }
   }
-  if (count === 0) makeRoom(task, payer.room() < group.room() ? payer : group, price(1), fullPrice, start);
+  if (count === 0) makeRoom(task, payer, price(1), fullPrice, start);
   else if (fullPrice > 0 && reclaimAhead(task.machine, Math.min(fullPrice, room))) return 0;
-  else tables.cover(start, start + count, group);
+  else tables.cover(start, start + count, payer);
   return count;
 }
 
@@ -102,7 +102,8 @@ function mapShared(
   const existing = found !== null && found.start <= first ? found : null;
   const limit = Math.min(end, start + (existing?.end ?? found?.start ?? Infinity) - first);
   const isResident = existing !== null && existing.state !== "swapped";
-  const count = afford(task, start, limit, isResident ? 0 : 1, existing?.owner ?? task.group);
+  let count = afford(task, start, limit, existing === null ? 1 : 0, task.group);
+  if (count > 0 && existing?.state === "swapped") count = afford(task, start, start + count, 1, existing.owner);
   if (count === 0) return 0;
   const run = existing === null
     ? frames.create(store, first, first + count, task.group, stateFor(mapping))
