@@ -8,7 +8,7 @@ import { faultAround } from "./fault_around.ts";
 import { takeBack } from "./lazy.ts";
 import { forEachMapper } from "./page_map.ts";
 import { hasGivenUp, type Run, type RunState } from "./run.ts";
-import { swapIn } from "./swap.ts";
+import { swapIn, unlock } from "./swap.ts";
 
 /** What to do to each page: fault for reading, fault for writing, or (a byte from 0 to 255) fill it. */
 export type Intent = number;
@@ -78,6 +78,7 @@ function mapNew(task: Task, mapping: Mapping, start: number, end: number, intent
 
 function replacePages(task: Task, mapping: Mapping, start: number, end: number, slot: number, fill: number): void {
   const { pages, machine: { frames } } = task;
+  unlock(task, mapping, start, end);
   pages.unmap(start, end);
   const run = frames.create(pages.ownStore, start, end, task.group, stateFor(mapping));
   run.slot = slot;
@@ -109,7 +110,7 @@ function mapShared(
     ? frames.create(store, first, first + count, task.group, stateFor(mapping))
     : frames.cut(existing, first, first + count);
   if (existing === null) run.isClean = !write;
-  if (run.state === "swapped") frames.setState(run, "resident");
+  if (run.state === "swapped" || mapping.flags & LOCKED) frames.setState(run, stateFor(mapping));
   task.pages.map(start, run);
   frames.tidy(store, first, first + count);
   if (write) return 0;

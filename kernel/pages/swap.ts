@@ -1,6 +1,8 @@
 // Takes pages from their processes when memory is short, and brings them back. Contents never leave the pool.
 import type { Cgroup } from "../cgroup.ts";
 import type { Machine } from "../machine.ts";
+import { LOCKED, type Mapping } from "../space/mapping.ts";
+import type { Task } from "../task.ts";
 import type { Frames } from "./frames.ts";
 import { isKept, spare } from "./lazy.ts";
 import { forEachMapper } from "./page_map.ts";
@@ -54,6 +56,14 @@ export function swapIn(frames: Frames, store: Store, start: number, end: number)
     pages.swapped -= to - from;
   });
   frames.setStates(store, start, end, "resident");
+}
+
+/** Before a mapping lets go of pages. Those that it has locked may go to swap, if they outlive it. */
+export function unlock({ pages, machine }: Task, mapping: Mapping, start: number, end: number): void {
+  if (!(mapping.flags & LOCKED)) return;
+  pages.forEachRun(start, end, (run, from, to, shift) => {
+    if (run.state === "locked") machine.frames.setStates(run.store, from + shift, to + shift, "resident");
+  });
 }
 
 /** Frees a range of a store, for all who map it. */

@@ -1,5 +1,5 @@
 import type { Region } from "../events.ts";
-import { punch } from "../pages/swap.ts";
+import { punch, unlock } from "../pages/swap.ts";
 import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../units.ts";
 import { BREAK_START, STACK_POINTER } from "./layout.ts";
@@ -101,6 +101,7 @@ export class AddressSpace {
     if (mapping === null || mapping.start >= end) return;
     const { pages, tables } = this.#task;
     const floor = mapping.previous?.end ?? 0;
+    if (this.locked > 0) this.#unlock(mapping, end);
     pages.unmap(start / PAGE_SIZE, end / PAGE_SIZE);
     for (; mapping !== null && mapping.start < end; mapping = mapping.next) {
       this.mappings.remove(mapping);
@@ -117,6 +118,12 @@ export class AddressSpace {
     const isHeap = start < this.programBreak && end > BREAK_START;
     const isStack = start <= STACK_POINTER && end >= STACK_POINTER;
     return { start, end, permissions, name: backing?.name ?? (isHeap ? "[heap]" : isStack ? "[stack]" : "") };
+  }
+
+  #unlock(mapping: Mapping | null, end: number): void {
+    for (; mapping !== null && mapping.start < end; mapping = mapping.next) {
+      unlock(this.#task, mapping, mapping.start / PAGE_SIZE, mapping.end / PAGE_SIZE);
+    }
   }
 
   #joinNeighbours(mapping: Mapping, apart: Mapping | null): Mapping {

@@ -4,7 +4,7 @@ import { EAGAIN, EFAULT, EINVAL, ENOMEM } from "../errno.ts";
 import { populate, READ, WRITE } from "../pages/demand.ts";
 import { giveUp } from "../pages/lazy.ts";
 import { sweep } from "../pages/sweep.ts";
-import { evict, punch } from "../pages/swap.ts";
+import { evict, punch, unlock } from "../pages/swap.ts";
 import * as Flag from "../space/mapping.ts";
 import { type Mapping, SharedMemory } from "../space/mapping.ts";
 import { reshape } from "../space/reshape.ts";
@@ -92,7 +92,8 @@ function flags(set: number, clear: number): Action {
   };
 }
 
-function discard(task: Task, _mapping: Mapping, start: number, end: number): number {
+function discard(task: Task, mapping: Mapping, start: number, end: number): number {
+  unlock(task, mapping, start, end);
   task.pages.unmap(start, end);
   return 0;
 }
