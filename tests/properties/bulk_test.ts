@@ -33,7 +33,6 @@ describe("a long write, copy or read", () => {
       const { memory } = process;
       const [start, size] = [BASE + page * PAGE_SIZE, Math.min(count, PAGES - page) * PAGE_SIZE];
       const [at, bytes] = [start + choice, pattern(size - choice, choice)];
-      if (kind === "fork") process = [process, process.fork()][choice % 2];
       if (kind === "protect") process.mprotect(start, PAGE_SIZE, PROT_READ);
       if (kind === "leave") kernel.writeFile("/sys/fs/cgroup/cgroup.procs", `${process.pid}`);
       if (kind === "madvise") process.madvise(start, size, [MADV_FREE, MADV_PAGEOUT][choice % 2]);
@@ -42,6 +41,7 @@ describe("a long write, copy or read", () => {
         const copy = (done, count) => memory.copy(start + PAGES * PAGE_SIZE + done, at + done, count);
         const read = (done, count) => memory.readInto(at + done, bytes.subarray(done, done + count));
         const access = { write, copy, read }[kind];
+        if (kind === "fork") process = [process, process.fork()][choice % 2];
         if (kind === "fill") memory.fill(start, choice, size);
         if (access) inPieces(at, bytes.length, access);
       });

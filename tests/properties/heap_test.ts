@@ -68,7 +68,7 @@ for (const { allocator, env } of SETUPS) {
           }
           assertAsBooted(kernel, booted);
         }),
-        { seed: 1, numRuns: RUNS / 2 },
+        { seed: 1, numRuns: Math.ceil(RUNS / 2) },
       );
       assert(swapped > 0, "some runs reached swap");
     });

@@ -321,7 +321,7 @@ describe("a span tree", () => {
         assert(mappings.size > 256);
         audit(process.kernel);
       }),
-      { seed: 9, numRuns: RUNS / 6, endOnFailure: true },
+      { seed: 9, numRuns: Math.ceil(RUNS / 6), endOnFailure: true },
     );
   });
 
@@ -349,7 +349,7 @@ describe("a span tree", () => {
           assertEquals(tree.widestGap, Math.max(0, ...spans.map((span, i) => span.start - (spans[i - 1]?.end ?? 0))));
         }
       }),
-      { seed: 7, numRuns: RUNS / 2 },
+      { seed: 7, numRuns: Math.ceil(RUNS / 2) },
     );
   });
 });
