@@ -8,5 +8,5 @@ const GENERATED = /^\s*(?:# why:|# {3}(?:[a-z_\d]+\(.*\) += \S|\.\.\. [\d,]+ mor
 
 /** Whether a line right after a statement is an explanation or a system call from an earlier run. */
 export function isGenerated(line: string): boolean {
-  return GENERATED.test(line);
+  return GENERATED.test(line.replaceAll("\xa0", " ")); // Text copied from a page may have no-break spaces.
 }

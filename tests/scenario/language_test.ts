@@ -165,6 +165,10 @@ a: free(p)
     assertMatch(traced, /^# {3}mmap\(/m);
     assertEquals(runScenario(traced, { strace: true }).transcript, traced);
     assertEquals(runScenario(traced).transcript, plain);
+    assertEquals(
+      runScenario(traced.replace(/^(# why:|# {3}).*/gm, (line) => line.replaceAll(" ", "\xa0"))).transcript,
+      plain,
+    );
     assertEquals(runScenario(plain).differences, []);
     for (const kept of ["# A story.\n", "=> ok  # the only one\n\n", "# My own remark.\n"]) {
       assertStringIncludes(plain, kept);
