@@ -40,7 +40,7 @@ export class Output {
     this.write(text + "\n");
   }
 
-  /** As `line(printable(text))`. */
+  /** As `line(printable(text))`, for text without a line break. */
   printableLine(text: string): void {
     this.#unchecked += text + "\n";
     if (this.#unchecked.length >= BUFFER_LENGTH) this.flush();
