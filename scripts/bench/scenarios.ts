@@ -49,11 +49,11 @@ export function swappingPods(count: number): string {
 repeat ${count} as i {
   mkdir /sys/fs/cgroup/pod$i
   spawn w[i] cgroup=pod$i
-  w[i]: p = malloc(2M)
+  w[i]: p = mmap(NULL, 2M, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS)
   w[i]: touch(p, 2M)
 } => ${count}
 grep VmSwap /proc/w[0]/status
-| VmSwap: 2144 kB
+| VmSwap: 2136 kB
 `;
 }
 
