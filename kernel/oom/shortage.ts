@@ -13,15 +13,15 @@ import { outOfMemory } from "./killer.ts";
 export function makeRoom(task: Task, payer: Cgroup, needed: number, wanted: number, page = 0): void {
   const { machine, sweep } = task;
   const scope = meetLimit(machine, payer, needed);
-  if (reclaim(machine, scope, wanted - (scope.max - scope.current)) > 0) return;
+  if (reclaim(machine, scope, wanted - (scope.max - scope.current))) return;
   outOfMemory(machine, scope, task, sweep === null ? wanted : Math.max(needed, stillNeeded(task, sweep, page)));
   task.requireAlive();
 }
 
-/** Does the work of Linux's kswapd, if taking `pages` would wake it. Returns whether that freed any. */
+/** Does the work of Linux's kswapd, if taking `pages` would wake it. Returns whether that changed any page. */
 export function reclaimAhead(machine: Machine, pages: number): boolean {
   const left = machine.free - pages;
-  return left < machine.lowWatermark && reclaim(machine, machine.root, machine.highWatermark - left) > 0;
+  return left < machine.lowWatermark && reclaim(machine, machine.root, machine.highWatermark - left);
 }
 
 /** Counts and returns the group whose limit keeps `needed` pages from `payer`. */
@@ -43,7 +43,7 @@ export function obtain(task: Task, pages: number): void {
 export function obtainForGroup(machine: Machine, payer: Cgroup, pages: number): boolean {
   while (payer.room() < pages) {
     const scope = meetLimit(machine, payer, pages);
-    if (reclaim(machine, scope, pages - (scope.max - scope.current)) > 0) continue;
+    if (reclaim(machine, scope, pages - (scope.max - scope.current))) continue;
     if (machine.panicked || !outOfMemory(machine, scope, null, pages)) return false;
   }
   return true;
@@ -53,6 +53,6 @@ export function obtainForGroup(machine: Machine, payer: Cgroup, pages: number): 
 export function enforceLimit(machine: Machine, group: Cgroup): void {
   while (group.current > group.max) {
     const excess = group.current - group.max;
-    if (reclaim(machine, group, excess) === 0 && !outOfMemory(machine, group, null, excess)) return;
+    if (!reclaim(machine, group, excess) && !outOfMemory(machine, group, null, excess)) return;
   }
 }

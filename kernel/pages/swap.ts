@@ -8,18 +8,21 @@ import { isKept, spare } from "./lazy.ts";
 import { forEachMapper } from "./page_map.ts";
 import type { Run, Store } from "./run.ts";
 
-/** Frees up to `wanted` pages charged within `scope`: lazy ones first, then the oldest to swap. Returns how many. */
-export function reclaim(machine: Machine, scope: Cgroup, wanted: number): number {
+/**
+ * Frees up to `wanted` pages charged within `scope`: lazy ones first, then the oldest to swap. Returns whether it changed
+ * any page, which it can do without freeing one.
+ */
+export function reclaim(machine: Machine, scope: Cgroup, wanted: number): boolean {
   const { frames } = machine;
   // With Linux's multi-generational LRU, a swappiness of 0 forbids swap even to a machine that has run out.
   const maySwap = machine.settings.swappiness > 0;
-  let freed = 0;
-  while (freed < wanted) {
+  let hasChanged = false;
+  for (let freed = 0; freed < wanted; hasChanged = true) {
     const run = scope.lazy.oldestWithin() ?? (maySwap && scope.swapRoom() > 0 ? scope.swappable.oldestWithin() : null);
     if (run === null) break;
     freed += evict(frames, run, run.start, isKept(run) ? run.end : Math.min(run.end, run.start + wanted - freed));
   }
-  return freed;
+  return hasChanged;
 }
 
 /** Drops a part of a lazy or clean run, or swaps out as much of another as swap allows. Returns how many pages. */

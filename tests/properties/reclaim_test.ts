@@ -67,4 +67,47 @@ describe("reclaim", () => {
     );
     assert(passedOver > 0, "some searches met a limit of swap");
   });
+
+  it("takes from a process only what that process has given up, whoever shares it", () => {
+    const PAGES = 600;
+    const step = fc.record({
+      kind: fc.constantFrom("write", "write", "free", "free", "read", "read", "fork", "kill", "page out"),
+      who: fc.nat(5),
+      first: fc.nat(PAGES - 1),
+      count: fc.integer({ min: PAGES / 4, max: PAGES }),
+    });
+    let dropped = 0;
+    fc.assert(
+      fc.property(fc.array(step, { minLength: 60, maxLength: 60 }), fc.constantFrom(0, 4 * MiB), (steps, swap) => {
+        const kernel = new Kernel({ ram: 6 * MiB, swap });
+        let all = [{ process: kernel.spawn(), values: new Int32Array(PAGES), isFreed: new Uint8Array(PAGES) }];
+        all[0].process.mmap(BASE, PAGES * PAGE_SIZE, WRITABLE, PRIVATE);
+        for (const [time, { kind, who, first, count }] of steps.entries()) {
+          const { process, values, isFreed } = all[who % all.length];
+          const end = Math.min(first + count, PAGES);
+          const range = [BASE + first * PAGE_SIZE, (end - first) * PAGE_SIZE];
+          deathIn(() => {
+            if (kind === "fork") {
+              all.push({ process: process.fork(), values: values.slice(), isFreed: isFreed.slice() });
+            }
+            if (kind === "kill" && all.length > 1) process.kill();
+            if (kind === "page out") process.madvise(...range, MADV_PAGEOUT);
+            if (kind === "free") process.madvise(...range, MADV_FREE);
+            if (kind === "free" || kind === "write") isFreed.fill(Number(kind === "free"), first, end);
+            for (let page = first; page < end; page++) {
+              if (kind === "write") process.memory.setUint32(BASE + page * PAGE_SIZE, values[page] = time + 1);
+              if (kind !== "read") continue;
+              const found = process.memory.getUint32(BASE + page * PAGE_SIZE);
+              assert(found === values[page] || (found === 0 && isFreed[page]), `page ${page} holds ${found}`);
+              dropped += Number(found !== values[page]);
+            }
+          });
+          audit(kernel);
+          if ((all = all.filter(({ process }) => process.alive)).length === 0) return;
+        }
+      }),
+      { seed: 12, numRuns: RUNS, endOnFailure: true },
+    );
+    assert(dropped > 0, "some pages were dropped");
+  });
 });
