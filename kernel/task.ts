@@ -40,6 +40,8 @@ export class Task {
   call = "";
   /** The long access being served, for a shortage to measure. */
   sweep: Sweep | null = null;
+  /** The log's entry for a refused commit, which all of its refusals share. */
+  commitWarning: ((pages: number) => string[]) | null = null;
   ending: { signal: Signal | null; cause: DeathCause } | null = null;
   /** Who pays for the kernel memory of the process, and then of each further thread. */
   readonly overheadPayers: Cgroup[];

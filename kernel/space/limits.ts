@@ -4,8 +4,6 @@ import type { Refusal } from "../events.ts";
 import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../units.ts";
 
-const commitWarnings: WeakMap<Task, ReturnType<typeof commitWarning>> = new WeakMap();
-
 export function overLimit(
   task: Task,
   rule: "RLIMIT_AS" | "RLIMIT_DATA" | "RLIMIT_STACK" | "RLIMIT_MEMLOCK",
@@ -52,9 +50,7 @@ export function refuseMappings(task: Task, spare: number): Refusal | null {
 /** The overcommit policy. `pending` pages have been granted to this call but are not counted yet. */
 export function refuseCommit(task: Task, pages: number, pending = 0): Refusal | null {
   const refusal = commitRefusal(task, pages, pending);
-  if (refusal === null) return null;
-  if (!commitWarnings.has(task)) commitWarnings.set(task, commitWarning(task));
-  task.machine.log.write(commitWarnings.get(task)!, 1, pages);
+  if (refusal !== null) task.machine.log.write(task.commitWarning ??= commitWarning(task), 1, pages);
   return refusal;
 }
 
