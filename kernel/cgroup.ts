@@ -43,7 +43,7 @@ export class Cgroup {
 
   set swapMax(pages: number) {
     this.#swapMax = pages;
-    this.swappable.setBarred(this.swapCurrent >= pages);
+    this.#barIfSwapIsFull();
   }
 
   /** This group, its parent, and so on to the root. */
@@ -74,7 +74,7 @@ export class Cgroup {
   chargeSwap(pages: number): void {
     for (const group of this.#ancestry) {
       group.swapCurrent += pages;
-      group.swappable.setBarred(group.swapCurrent >= group.swapMax);
+      group.#barIfSwapIsFull();
     }
   }
 
@@ -102,6 +102,10 @@ export class Cgroup {
       this.#retired.push(child);
     }
     this.#retired = this.#retired.filter(({ current, swapCurrent }) => current + swapCurrent > 0);
+  }
+
+  #barIfSwapIsFull(): void {
+    this.swappable.setBarred(this.swapCurrent >= this.#swapMax);
   }
 
   /** A new group with this one's processes and descendants. This one keeps only its charges. */

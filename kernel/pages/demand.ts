@@ -5,9 +5,9 @@ import { LOCKED, type Mapping, SharedMemory } from "../space/mapping.ts";
 import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../units.ts";
 import { faultAround } from "./fault_around.ts";
-import { takeBack } from "./lazy.ts";
+import { hasGivenUp, takeBack } from "./lazy.ts";
 import { forEachMapper } from "./page_map.ts";
-import { hasGivenUp, type Run, type RunState } from "./run.ts";
+import type { Run, RunState } from "./run.ts";
 import { swapIn, unlock } from "./swap.ts";
 
 /** What to do to each page: fault for reading, fault for writing, or (a byte from 0 to 255) fill it. */

@@ -1,7 +1,7 @@
 // MADV_FREE. A page that several processes map is lazy once any has given it up, but is dropped only if all have.
 import type { Frames } from "./frames.ts";
 import { forEachMapper, type PageMap } from "./page_map.ts";
-import { hasGivenUp, type Run } from "./run.ts";
+import type { Run } from "./run.ts";
 
 const NOBODY: readonly PageMap[] = [];
 
@@ -19,6 +19,10 @@ export function giveUp(frames: Frames, pages: PageMap, run: Run, start: number, 
 export function takeBack(frames: Frames, run: Run, start: number, end: number): void {
   frames.cut(run, start, end).givers = NOBODY;
   frames.tidy(run.store, start, end);
+}
+
+export function hasGivenUp(pages: PageMap, run: Run): boolean {
+  return run.state === "lazy" && (run.givers === null || run.givers.includes(pages));
 }
 
 /** Whether some process that maps a lazy run still needs its contents. */

@@ -41,10 +41,6 @@ export class Run extends Span {
   }
 }
 
-export function hasGivenUp(pages: PageMap, run: Run): boolean {
-  return run.state === "lazy" && (run.givers === null || run.givers.includes(pages));
-}
-
 /**
  * Pages under one numbering: a shared memory object, or private pages. A process starts a new one at each fork or move.
  * Fork and mremap thus share or move pages by pointing at a store, without renumbering them.

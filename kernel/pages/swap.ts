@@ -17,9 +17,10 @@ export function reclaim(machine: Machine, scope: Cgroup, wanted: number): boolea
   // With Linux's multi-generational LRU, a swappiness of 0 forbids swap even to a machine that has run out.
   const maySwap = machine.settings.swappiness > 0;
   let hasChanged = false;
-  for (let freed = 0; freed < wanted; hasChanged = true) {
+  for (let freed = 0; freed < wanted;) {
     const run = scope.lazy.oldestWithin() ?? (maySwap && scope.swapRoom() > 0 ? scope.swappable.oldestWithin() : null);
     if (run === null) break;
+    hasChanged = true;
     freed += evict(frames, run, run.start, isKept(run) ? run.end : Math.min(run.end, run.start + wanted - freed));
   }
   return hasChanged;

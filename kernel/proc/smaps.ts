@@ -1,6 +1,6 @@
 // /proc/PID/maps, smaps and smaps_rollup.
 import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../constants.ts";
-import { hasGivenUp } from "../pages/run.ts";
+import { hasGivenUp } from "../pages/lazy.ts";
 import * as Flag from "../space/mapping.ts";
 import type { Mapping } from "../space/mapping.ts";
 import type { Task } from "../task.ts";
