@@ -1,7 +1,7 @@
 // The words of shell commands: quotes, `$VAR`, and `[index]` in names and paths.
 import { SPACE, unicodePattern } from "./characters.ts";
 import { Mistake } from "./errors.ts";
-import { CONSTANTS, parseBracketed, parseReference } from "./parse_expression.ts";
+import { constantNamed, parseBracketed, parseReference } from "./parse_expression.ts";
 import type { Scanner } from "./scanner.ts";
 import type { Expression, Template } from "./syntax.ts";
 
@@ -52,7 +52,8 @@ function parseVariable(scanner: Scanner): Expression | undefined {
   const match = scanner.match(variableUse());
   if (!match) return undefined;
   const name = match[1] ?? match[2];
-  if (CONSTANTS.has(name)) return CONSTANTS.get(name);
+  const constant = constantNamed(name);
+  if (constant !== undefined) return constant;
   scanner.onRead?.(name, at);
   const indexed = scanner.text[scanner.position] === "[";
   return indexed ? parseReference(scanner, name, at) : { kind: "reference", at, name, index: undefined };

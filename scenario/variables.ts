@@ -4,7 +4,7 @@ import { Mistake, quote } from "./errors.ts";
 import { calculate, fromBigInt, type Integer } from "./integers.ts";
 import { MAX_VALUES, withCommas } from "./limits.ts";
 import { NameMap } from "./name_map.ts";
-import { CONSTANTS, parseExpression } from "./parse_expression.ts";
+import { constantNamed, CONSTANTS, parseExpression } from "./parse_expression.ts";
 import { Scanner } from "./scanner.ts";
 import { didYouMean } from "./suggest.ts";
 import type { Expression, Reference, Template } from "./syntax.ts";
@@ -96,7 +96,7 @@ export function readInteger(value: Integer | string, what: string): Integer {
 export function readPresets(presets: Iterable<[string, Integer | string]>): Map<string, Integer> {
   const values = new Map<string, Integer>();
   for (const [name, value] of presets) {
-    if (!variableName().test(name) || CONSTANTS.has(name)) {
+    if (!variableName().test(name) || constantNamed(name) !== undefined) {
       throw new RangeError(`cannot set ${quote(name)}: it is not the name of a variable`);
     }
     values.set(name, readInteger(value, name));

@@ -50,7 +50,17 @@ describe("expressions", () => {
   }
 
   it("tells apart many names, and those that differ only beyond ASCII", () => {
-    const names = ["é", "è", "жa", "яa", "P1", "NULL_", ...Array.from({ length: 10_000 }, (_, i) => `v${i}`)];
+    const names = [
+      "é",
+      "è",
+      "жa",
+      "яa",
+      "Aa",
+      "BB",
+      "P1",
+      "NULL_",
+      ...Array.from({ length: 10_000 }, (_, i) => `v${i}`),
+    ];
     const assignments = names.map((name, i) => `${name} = ${i}`);
     const uses = names.map((name, i) => `a: poke(p, ${name})\na: peek(p) => 0x${i.toString(16)}`);
     assertHolds([...assignments, "spawn a", "a: p = malloc(8)", ...uses].join("\n"));
