@@ -18,54 +18,6 @@
  * @module
  */
 
-export { Kernel, type KernelOptions, type KernelUsage, type SpawnOptions } from "./kernel/kernel.ts";
-export { type MappingUsage, Process, type ProcessUsage } from "./kernel/process.ts";
-export type { Memory } from "./kernel/memory.ts";
-export type { Rlimit } from "./kernel/space/rlimits.ts";
-export type {
-  DeathCause,
-  KernelEvent,
-  KernelEvents,
-  OomCandidate,
-  Refusal,
-  Region,
-  Shortage,
-  Signal,
-} from "./kernel/events.ts";
-export { LimitExceeded, ProcessKilled, SystemError } from "./kernel/errors.ts";
-export { GiB, KiB, MiB, PAGE_SIZE, TiB } from "./kernel/units.ts";
-export * from "./kernel/constants.ts";
-export {
-  EACCES,
-  EAGAIN,
-  EBADF,
-  EBUSY,
-  EEXIST,
-  EFAULT,
-  EINVAL,
-  EIO,
-  EISDIR,
-  ENOENT,
-  ENOMEM,
-  ENOTDIR,
-  EPERM,
-  ERANGE,
-  errnoName,
-  ESRCH,
-} from "./kernel/errno.ts";
-
-export { Libc, type LibcOptions } from "./libc/libc.ts";
-export type { BlockState, HeapBlock, Mallinfo } from "./libc/allocator.ts";
-export type { HeapReport } from "./libc/heap_report.ts";
-export { UnsupportedCall } from "./libc/errors.ts";
-export * from "./libc/constants.ts";
-
-export {
-  type Answer,
-  type Difference,
-  runScenario,
-  type ScenarioOptions,
-  type ScenarioResult,
-  type ScenarioStep,
-} from "./scenario/run_scenario.ts";
-export { ScenarioError } from "./scenario/errors.ts";
+export * from "./kernel/mod.ts";
+export * from "./libc/mod.ts";
+export * from "./scenario/mod.ts";

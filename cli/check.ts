@@ -1,8 +1,8 @@
 // brkmap check
-import { ScenarioError } from "../scenario/errors.ts";
-import { MAX_TEXT_LENGTH, withCommas } from "../scenario/limits.ts";
-import { printable } from "../scenario/printable.ts";
-import { parseProgram, type Program } from "../scenario/program.ts";
+import { ScenarioError } from "../scenario/syntax/errors.ts";
+import { MAX_TEXT_LENGTH, withCommas } from "../scenario/syntax/limits.ts";
+import { printable } from "../scenario/text/printable.ts";
+import { parseProgram, type Program } from "../scenario/syntax/program.ts";
 import { runOnModel } from "../scenario/run_scenario.ts";
 import { describeDifference } from "./difference.ts";
 import { encodeText } from "./encode.ts";

@@ -1,7 +1,7 @@
 // Shows how a statement's result differs from the one expected.
-import { sameLine, sameResult } from "../scenario/compare.ts";
-import { printable } from "../scenario/printable.ts";
-import type { Difference } from "../scenario/transcript.ts";
+import { sameLine, sameResult } from "../scenario/run/compare.ts";
+import { printable } from "../scenario/text/printable.ts";
+import type { Difference } from "../scenario/run/transcript.ts";
 import { stdout } from "./output.ts";
 
 const MOST_LINES = 6;

@@ -1,4 +1,4 @@
-import { didYouMean } from "../scenario/suggest.ts";
+import { didYouMean } from "../scenario/text/suggest.ts";
 import { CliError } from "./errors.ts";
 
 /** A `switch` takes no value, a `value` takes one, and a `list` takes one each time it is given. */

@@ -1,6 +1,6 @@
 // The brkmap command. A command's code loads only when it is used, which keeps start-up short.
-import { printable } from "../scenario/printable.ts";
-import { didYouMean } from "../scenario/suggest.ts";
+import { printable } from "../scenario/text/printable.ts";
+import { didYouMean } from "../scenario/text/suggest.ts";
 import { CliError } from "./errors.ts";
 import { host, loadHost } from "./host.ts";
 import { stderr, stdout } from "./output.ts";

@@ -1,5 +1,5 @@
 // Writes synchronously, so that a long run streams and a slow reader holds it back.
-import { printableLines } from "../scenario/printable.ts";
+import { printableLines } from "../scenario/text/printable.ts";
 import { errorCode, whenReady, withFile } from "./errors.ts";
 import { host } from "./host.ts";
 

@@ -1,6 +1,6 @@
 // The options that `run` and `check` share.
-import type { Integer } from "../scenario/integers.ts";
-import { readInteger, readPresets } from "../scenario/variables.ts";
+import type { Integer } from "../scenario/syntax/integers.ts";
+import { readInteger, readPresets } from "../scenario/run/variables.ts";
 import { CliError } from "./errors.ts";
 import type { Flags } from "./flags.ts";
 

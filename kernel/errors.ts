@@ -1,7 +1,7 @@
-import { errnoName, errnoText } from "./errno.ts";
+import { errnoName, errnoText } from "./base/errno.ts";
 import type { DeathCause, Signal } from "./events.ts";
 import type { Process } from "./process.ts";
-import { hex } from "./units.ts";
+import { hex } from "./base/units.ts";
 
 /** Thrown by the call during which a process dies, and by any that it makes afterwards. The kernel goes on. */
 export class ProcessKilled extends Error {

@@ -1,5 +1,5 @@
-import { describe, inRange, knownOptions, MAX_UID, text } from "./arguments.ts";
-import { ENOMEM } from "./errno.ts";
+import { describe, inRange, knownOptions, MAX_UID, text } from "./base/arguments.ts";
+import { ENOMEM } from "./base/errno.ts";
 import { ProcessKilled, SystemError } from "./errors.ts";
 import type { KernelEvents } from "./events.ts";
 import { Machine } from "./machine.ts";
@@ -10,7 +10,7 @@ import type { Process } from "./process.ts";
 import { DEFAULT_MAX_RECORDS } from "./records.ts";
 import { IMAGE_COMMITTED_PAGES, loadImage } from "./space/image.ts";
 import { Task } from "./task.ts";
-import { GiB, MiB, PAGE_SIZE, TiB } from "./units.ts";
+import { GiB, MiB, PAGE_SIZE, TiB } from "./base/units.ts";
 
 /** The machine to model. Sizes are bytes, rounded down to pages. */
 export interface KernelOptions<Size = number | bigint> {

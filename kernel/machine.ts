@@ -8,7 +8,7 @@ import { Frames } from "./pages/frames.ts";
 import { Pool } from "./pages/pool.ts";
 import { Records } from "./records.ts";
 import type { Task } from "./task.ts";
-import { PAGE_SIZE } from "./units.ts";
+import { PAGE_SIZE } from "./base/units.ts";
 
 /** The values behind `/proc/sys/vm`. */
 export interface Settings {

@@ -1,11 +1,11 @@
-import { describe, inRange, int, unsigned } from "./arguments.ts";
+import { describe, inRange, int, unsigned } from "./base/arguments.ts";
 import { fill, readCopy, readInto, unstoredPages, writeFrom } from "./pages/bulk.ts";
 import { copy } from "./pages/copy.ts";
 import { scan, touch } from "./pages/fault.ts";
 import * as accesses from "./pages/tlb.ts";
 import { Translator } from "./pages/translator.ts";
 import type { Task } from "./task.ts";
-import { GiB, PAGE_SIZE } from "./units.ts";
+import { GiB, PAGE_SIZE } from "./base/units.ts";
 
 // V8 folds a module's own constants, but not imported ones.
 const { LOAD, STORE } = accesses;

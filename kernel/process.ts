@@ -1,4 +1,4 @@
-import { describe, exactUnsigned, int, knownOptions, text, unsigned } from "./arguments.ts";
+import { describe, exactUnsigned, int, knownOptions, text, unsigned } from "./base/arguments.ts";
 import type { Region } from "./events.ts";
 import type { Kernel } from "./kernel.ts";
 import { Memory } from "./memory.ts";
@@ -14,7 +14,7 @@ import { mremap } from "./syscalls/mremap.ts";
 import { munmap } from "./syscalls/munmap.ts";
 import { checkResource, setrlimit } from "./syscalls/rlimit.ts";
 import type { Task } from "./task.ts";
-import { PAGE_SIZE } from "./units.ts";
+import { PAGE_SIZE } from "./base/units.ts";
 
 const MAY_ADD_RECORDS = new Set(["mmap", "munmap", "mprotect", "mremap", "madvise"]);
 const RECORDS_OF_GRACE = 100;

@@ -1,5 +1,5 @@
 import { LimitExceeded } from "./errors.ts";
-import type { Tally } from "./span_tree.ts";
+import type { Tally } from "./base/span_tree.ts";
 
 /** At about 250 bytes each, these fit the heap that a JavaScript engine has by default. */
 export const DEFAULT_MAX_RECORDS = 6_000_000;

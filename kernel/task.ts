@@ -10,7 +10,7 @@ import { Process } from "./process.ts";
 import { AddressSpace } from "./space/address_space.ts";
 import { ADDRESS_LIMIT } from "./space/layout.ts";
 import { DEFAULT_RLIMITS, type Rlimits } from "./space/rlimits.ts";
-import { hex } from "./units.ts";
+import { hex } from "./base/units.ts";
 
 /** The pages of kernel memory that a process and a further thread take, as measured on Linux. */
 export const PROCESS_OVERHEAD = 11;

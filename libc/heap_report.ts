@@ -1,5 +1,5 @@
-import type { Task } from "../kernel/task.ts";
-import { PAGE_SIZE } from "../kernel/units.ts";
+import type { Task } from "../kernel/internals.ts";
+import { PAGE_SIZE } from "../kernel/base/units.ts";
 import type { Allocator, HeapBlock } from "./allocator.ts";
 
 /** A heap, block by block. */

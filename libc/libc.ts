@@ -1,9 +1,8 @@
-import { describe, exactUnsigned, int, knownOptions, signed, unsigned } from "../kernel/arguments.ts";
-import { EAGAIN, EINVAL, ENOMEM } from "../kernel/errno.ts";
-import { outOfLine } from "../kernel/out_of_line.ts";
-import { Process } from "../kernel/process.ts";
-import type { Rlimit } from "../kernel/space/rlimits.ts";
-import { PAGE_SIZE, pageUp } from "../kernel/units.ts";
+import { describe, exactUnsigned, int, knownOptions, signed, unsigned } from "../kernel/base/arguments.ts";
+import { EAGAIN, EINVAL, ENOMEM } from "../kernel/base/errno.ts";
+import { outOfLine } from "../kernel/base/out_of_line.ts";
+import { Process, type Rlimit } from "../kernel/mod.ts";
+import { PAGE_SIZE, pageUp } from "../kernel/base/units.ts";
 import type { Allocator, Extensions, Mallinfo, QuickCalls } from "./allocator.ts";
 import { UnsupportedCall } from "./errors.ts";
 import { type HeapReport, reportHeap } from "./heap_report.ts";

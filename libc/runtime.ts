@@ -1,6 +1,6 @@
-import { ENOMEM } from "../kernel/errno.ts";
-import { type Process, taskOf } from "../kernel/process.ts";
-import type { Task } from "../kernel/task.ts";
+import { ENOMEM } from "../kernel/base/errno.ts";
+import { type Task, taskOf } from "../kernel/internals.ts";
+import type { Process } from "../kernel/mod.ts";
 
 /** What every part of libc in one process uses: the break, and ways to refuse and to abort. */
 export class Runtime {

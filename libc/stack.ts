@@ -1,7 +1,7 @@
-import { RLIMIT_STACK } from "../kernel/constants.ts";
-import { ENOMEM } from "../kernel/errno.ts";
-import { ADDRESS_LIMIT, STACK_POINTER } from "../kernel/space/layout.ts";
-import { alignDown, alignUp, pageUp } from "../kernel/units.ts";
+import { RLIMIT_STACK } from "../kernel/base/constants.ts";
+import { ENOMEM } from "../kernel/base/errno.ts";
+import { ADDRESS_LIMIT, STACK_POINTER } from "../kernel/internals.ts";
+import { alignDown, alignUp, pageUp } from "../kernel/base/units.ts";
 import type { Runtime } from "./runtime.ts";
 
 /** What a call takes for its return address, saved registers and locals: that of the program which is recorded. */

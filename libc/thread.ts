@@ -1,5 +1,5 @@
-import { runLibraryCode } from "../kernel/space/image.ts";
-import type { Process } from "../kernel/process.ts";
+import { runLibraryCode } from "../kernel/internals.ts";
+import type { Process } from "../kernel/mod.ts";
 import type { Allocator } from "./allocator.ts";
 import { CheckingAllocator, checkLevel } from "./glibc/checking.ts";
 import { GlibcAllocator } from "./glibc/glibc_allocator.ts";

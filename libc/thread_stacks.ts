@@ -9,9 +9,9 @@ import {
   PROT_NONE,
   PROT_READ,
   PROT_WRITE,
-} from "../kernel/constants.ts";
-import type { Process } from "../kernel/process.ts";
-import { alignDown, KiB, MiB, PAGE_SIZE, pageDown } from "../kernel/units.ts";
+} from "../kernel/base/constants.ts";
+import type { Process } from "../kernel/mod.ts";
+import { alignDown, KiB, MiB, PAGE_SIZE, pageDown } from "../kernel/base/units.ts";
 import type { Allocator } from "./allocator.ts";
 import { Stack } from "./stack.ts";
 

@@ -3,13 +3,18 @@
 // Every honest word (a size or an address) is below 2^47 and exact. A word that a program has scribbled may be
 // anything, so the others are folded into 53 bits, keeping what decides an allocator's next step: the low bits, that
 // the word is far too large, and how far below 2^64 it is if it is near. Sums thus wrap at 2^53 as C's do at 2^64.
-import { fill, locate, readScratch, writeScratch } from "../kernel/pages/bulk.ts";
-import { copy } from "../kernel/pages/copy.ts";
-import { inspect } from "../kernel/pages/fault.ts";
-import type { Pool } from "../kernel/pages/pool.ts";
-import type { Tlb } from "../kernel/pages/tlb.ts";
-import type { Task } from "../kernel/task.ts";
-import { PAGE_SIZE } from "../kernel/units.ts";
+import {
+  copy,
+  fill,
+  inspect,
+  locate,
+  type Pool,
+  readScratch,
+  type Task,
+  type Tlb,
+  writeScratch,
+} from "../kernel/internals.ts";
+import { PAGE_SIZE } from "../kernel/base/units.ts";
 
 export const WRAP = 2 ** 53;
 const HIGH = 2 ** 32;

@@ -1,17 +1,17 @@
 // Runs a scenario on the model.
-import { describe, inRange, knownOptions } from "../kernel/arguments.ts";
-import { POOL_CAPACITY } from "../kernel/pages/pool.ts";
-import { PAGE_SIZE } from "../kernel/units.ts";
-import type { Kernel } from "../kernel/kernel.ts";
-import type { Libc } from "../libc/libc.ts";
-import { ModelBackend, type ModelOptions, type ModelThread } from "./model_backend.ts";
-import { parseProgram, type Program } from "./program.ts";
-import { Runner, type RunnerOptions } from "./runner.ts";
-import { type Difference, Transcript, type TranscriptOptions } from "./transcript.ts";
-import { readPresets } from "./variables.ts";
+import { describe, inRange, knownOptions } from "../kernel/base/arguments.ts";
+import { POOL_CAPACITY } from "../kernel/internals.ts";
+import type { Kernel } from "../kernel/mod.ts";
+import type { Libc } from "../libc/mod.ts";
+import { PAGE_SIZE } from "../kernel/base/units.ts";
+import { ModelBackend, type ModelOptions, type ModelThread } from "./run/model_backend.ts";
+import { parseProgram, type Program } from "./syntax/program.ts";
+import { Runner, type RunnerOptions } from "./run/runner.ts";
+import { type Difference, Transcript, type TranscriptOptions } from "./run/transcript.ts";
+import { readPresets } from "./run/variables.ts";
 
-export type { Answer } from "./syntax.ts";
-export type { Difference } from "./transcript.ts";
+export type { Answer } from "./syntax/syntax.ts";
+export type { Difference } from "./run/transcript.ts";
 
 /** The options of `runScenario`. */
 export interface ScenarioOptions {

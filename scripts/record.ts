@@ -4,9 +4,9 @@ import { resolve } from "node:path";
 import { CliError } from "../cli/errors.ts";
 import { stderr, stdout } from "../cli/output.ts";
 import { inputName, readText } from "../cli/text_input.ts";
-import { ScenarioError } from "../scenario/errors.ts";
-import { MAX_TEXT_LENGTH } from "../scenario/limits.ts";
-import { printable } from "../scenario/printable.ts";
+import { ScenarioError } from "../scenario/syntax/errors.ts";
+import { MAX_TEXT_LENGTH } from "../scenario/syntax/limits.ts";
+import { printable } from "../scenario/text/printable.ts";
 import { recordOnLinux, SetupError } from "./linux/record_on_linux.ts";
 
 const USAGE = `Usage: deno task record [OPTIONS] FILE|-

@@ -14,7 +14,10 @@ function filesIn(folder, extension) {
 }
 
 const PAGES = ["README.md", ...filesIn("docs", ".md")];
-const SOURCES = ["mod.ts", ...["kernel", "libc", "scenario"].flatMap((folder) => filesIn(folder, ".ts"))];
+const SOURCES = [
+  "mod.ts",
+  ...["kernel", "libc", "scenario", "report", "oom_log"].flatMap((folder) => filesIn(folder, ".ts")),
+];
 
 /** A fence may be indented, or within a doc comment. */
 function snippetsIn(file) {

@@ -81,9 +81,8 @@ describe("the library", () => {
   it("exports these values", () => assertEquals(Object.keys(library).sort(), words(VALUES)));
 
   it("exports these types", () => {
-    const listed = [...read("mod.ts").matchAll(/^export (?:type )?\{(.*?)\}/gms)].flatMap(([, list]) =>
-      list.split(",")
-    );
+    const faces = ["kernel", "libc", "scenario"].map((folder) => read(`${folder}/mod.ts`)).join("");
+    const listed = [...faces.matchAll(/^export (?:type )?\{(.*?)\}/gms)].flatMap(([, list]) => list.split(","));
     const names = listed.map((entry) => entry.trim().split(" ").at(-1)).filter((name) => name && !(name in library));
     assertEquals(names.sort(), words(TYPES));
   });

@@ -5,7 +5,7 @@ import { relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import { describeDifference } from "../cli/difference.ts";
 import { findScenarios } from "../cli/scenario_files.ts";
-import { parseProgram } from "../scenario/program.ts";
+import { parseProgram } from "../scenario/syntax/program.ts";
 import { runScenario } from "../scenario/run_scenario.ts";
 import { audit } from "./support/audit.ts";
 import { withQuickPaths } from "./support/busy_heap.ts";

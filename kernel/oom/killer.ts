@@ -1,9 +1,9 @@
 import type { Cgroup } from "../cgroup.ts";
 import type { OomCandidate, Shortage } from "../events.ts";
 import type { Machine } from "../machine.ts";
-import { adjustmentPoints, OOM_EXEMPT, oomPoints } from "../oom_score.ts";
+import { adjustmentPoints, OOM_EXEMPT, oomPoints } from "../base/oom_score.ts";
 import type { Task } from "../task.ts";
-import { PAGE_SIZE } from "../units.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 import { logKill, logReport, logSummary } from "./report.ts";
 
 const LEADING_CANDIDATES = 5;

@@ -2,7 +2,7 @@
 import type { Cgroup } from "../cgroup.ts";
 import type { Machine } from "../machine.ts";
 import type { Task } from "../task.ts";
-import { PAGE_SIZE } from "../units.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 
 const FAULT_FLAGS = "0x140dca(GFP_HIGHUSER_MOVABLE|__GFP_COMP|__GFP_ZERO)";
 const CHARGE_FLAGS = "0xcc0(GFP_KERNEL)";

@@ -1,6 +1,6 @@
 // Reading, writing and filling ranges of bytes, at a cost that follows the contents and not the length.
 import type { Task } from "../task.ts";
-import { PAGE_SIZE, pageDown, pageUp } from "../units.ts";
+import { PAGE_SIZE, pageDown, pageUp } from "../base/units.ts";
 import { WRITE } from "./demand.ts";
 import { contentsAt, faultRange, resolve, storeAhead } from "./fault.ts";
 import { sweep } from "./sweep.ts";

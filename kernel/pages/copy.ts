@@ -1,6 +1,6 @@
 // Copying within a process's memory. Pages of one repeated byte are filled, and stored ones copied a row at a time.
 import type { Task } from "../task.ts";
-import { PAGE_SIZE, pageUp } from "../units.ts";
+import { PAGE_SIZE, pageUp } from "../base/units.ts";
 import { fill, locate, locateKnown, stretch, writeScratch } from "./bulk.ts";
 import { READ, WRITE } from "./demand.ts";
 import { contentsAt, faultRange, storeAhead } from "./fault.ts";

@@ -3,7 +3,7 @@ import type { Cgroup } from "../cgroup.ts";
 import { makeRoom, reclaimAhead } from "../oom/shortage.ts";
 import { LOCKED, type Mapping, SharedMemory } from "../space/mapping.ts";
 import type { Task } from "../task.ts";
-import { PAGE_SIZE } from "../units.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 import { faultAround } from "./fault_around.ts";
 import { hasGivenUp, takeBack } from "./lazy.ts";
 import { forEachMapper } from "./page_map.ts";

@@ -1,4 +1,4 @@
-import { SteadyMap } from "../steady_map.ts";
+import { SteadyMap } from "../base/steady_map.ts";
 
 const GROUP = 32;
 const LAST_GROUP = 2 ** 30 - 1;

@@ -1,10 +1,10 @@
 // What happens when the TLB misses: check the mapping, grow the stack or send a signal, and find the page.
-import { PROT_NONE, PROT_WRITE } from "../constants.ts";
+import { PROT_NONE, PROT_WRITE } from "../base/constants.ts";
 import type { Refusal } from "../events.ts";
 import { growStack } from "../space/stack.ts";
 import { GROWS_DOWN, type Mapping, NO_HUGE_PAGES } from "../space/mapping.ts";
 import type { Task } from "../task.ts";
-import { PAGE_SIZE } from "../units.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 import { contentsMoved, type Intent, populate, READ, WRITE } from "./demand.ts";
 import { isKept } from "./lazy.ts";
 import type { Extent, View } from "./page_map.ts";

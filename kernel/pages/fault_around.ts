@@ -1,6 +1,6 @@
 import type { Mapping } from "../space/mapping.ts";
 import type { Task } from "../task.ts";
-import { alignDown, alignUp, PAGE_SIZE } from "../units.ts";
+import { alignDown, alignUp, PAGE_SIZE } from "../base/units.ts";
 import { PAGES_PER_TABLE } from "./page_tables.ts";
 import type { Store } from "./run.ts";
 

@@ -1,6 +1,6 @@
 import type { Cgroup } from "../cgroup.ts";
-import type { Tally } from "../span_tree.ts";
-import { PAGE_SIZE } from "../units.ts";
+import type { Tally } from "../base/span_tree.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 import type { NearTable } from "./near_table.ts";
 import type { Pool } from "./pool.ts";
 import { Run, type RunState, type Store } from "./run.ts";

@@ -1,7 +1,7 @@
 // Pages get their slots in the order in which they are first written, and a window shows only pages that lie in a row.
 // So a process that keeps missing its windows has its pages moved into one. Nothing that it can see changes.
 import type { Task } from "../task.ts";
-import { PAGE_SIZE } from "../units.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 import type { Run } from "./run.ts";
 
 /** Puts the stored pages around `address` in a row, unless there are more than `most`. Returns whether it moved any. */

@@ -1,5 +1,5 @@
-import { Span, SpanTree } from "../span_tree.ts";
-import { SteadyMap } from "../steady_map.ts";
+import { Span, SpanTree } from "../base/span_tree.ts";
+import { SteadyMap } from "../base/steady_map.ts";
 import type { Frames } from "./frames.ts";
 import { NearTable } from "./near_table.ts";
 import { type Run, Store } from "./run.ts";

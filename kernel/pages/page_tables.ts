@@ -1,5 +1,5 @@
 import type { Cgroup } from "../cgroup.ts";
-import { Span, SpanTree } from "../span_tree.ts";
+import { Span, SpanTree } from "../base/span_tree.ts";
 import type { Frames } from "./frames.ts";
 
 export const PAGES_PER_TABLE = 512;

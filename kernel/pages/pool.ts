@@ -1,5 +1,5 @@
 import { LimitExceeded } from "../errors.ts";
-import { GiB, MiB, PAGE_SIZE } from "../units.ts";
+import { GiB, MiB, PAGE_SIZE } from "../base/units.ts";
 
 /** The most that typed arrays hold in every runtime. */
 export const POOL_CAPACITY = 4 * GiB;

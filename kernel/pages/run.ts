@@ -1,6 +1,6 @@
 // Physical memory is kept in runs of like pages, so that its cost follows the work done and not the size.
 import type { Cgroup } from "../cgroup.ts";
-import { Span, SpanTree, type Tally } from "../span_tree.ts";
+import { Span, SpanTree, type Tally } from "../base/span_tree.ts";
 import type { PageMap, View } from "./page_map.ts";
 
 /** `lazy` pages are resident until memory is short (MADV_FREE); `locked` ones never go to swap. */

@@ -1,7 +1,7 @@
 // A long access faults its pages in piece by piece. When one piece finds no memory, the explanation needs all that the
 // access still lacks.
 import type { Task } from "../task.ts";
-import { PAGE_SIZE } from "../units.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 import type { Run } from "./run.ts";
 
 /** The pages of an access that is under way. */

@@ -1,4 +1,4 @@
-import { PAGE_SIZE } from "../units.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 import { EnteredPages } from "./entered.ts";
 import type { NearTable } from "./near_table.ts";
 import { TouchedPages } from "./touched.ts";

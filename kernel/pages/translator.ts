@@ -2,10 +2,10 @@
 //
 // V8 inlines a function of up to 75 bytes of bytecode without charge if an argument is the result of arithmetic, as an
 // `Access` is. Each step here and in the TLB is that short, so a caller can have many accessors inlined.
-import { unsigned } from "../arguments.ts";
-import { outOfLine } from "../out_of_line.ts";
+import { unsigned } from "../base/arguments.ts";
+import { outOfLine } from "../base/out_of_line.ts";
 import type { Task } from "../task.ts";
-import { PAGE_SIZE } from "../units.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 import { locate, readScratch, unstoredPages, writeScratch } from "./bulk.ts";
 import { WRITE } from "./demand.ts";
 import { faultRange, resolve } from "./fault.ts";

@@ -1,4 +1,4 @@
-import { PAGE_SIZE } from "../units.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 import type { Access } from "./tlb.ts";
 
 /** Keeps offsets within the engine's 32-bit integers. */

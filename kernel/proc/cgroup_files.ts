@@ -1,10 +1,10 @@
 // The files in /sys/fs/cgroup.
 import { Cgroup } from "../cgroup.ts";
-import { EAGAIN, EBUSY, EINVAL, ENOENT, ENOMEM, ESRCH } from "../errno.ts";
+import { EAGAIN, EBUSY, EINVAL, ENOENT, ENOMEM, ESRCH } from "../base/errno.ts";
 import { SystemError } from "../errors.ts";
 import type { Machine } from "../machine.ts";
 import { enforceLimit, obtainForGroup } from "../oom/shortage.ts";
-import { PAGE_SIZE } from "../units.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 import { type Folder, invalid, lines } from "./file.ts";
 import { parseInt32, parseLimit } from "./numbers.ts";
 

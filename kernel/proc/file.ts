@@ -1,4 +1,4 @@
-import { EINVAL } from "../errno.ts";
+import { EINVAL } from "../base/errno.ts";
 import { SystemError } from "../errors.ts";
 
 /** A file about a `Subject`: the machine, a process or a cgroup. A write that throws has changed nothing. */

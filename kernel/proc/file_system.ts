@@ -1,6 +1,6 @@
 // Finds the file that a path names, in /proc and /sys/fs/cgroup.
 import type { Cgroup } from "../cgroup.ts";
-import { EEXIST, EINVAL, EIO, EISDIR, ENOENT, ENOTDIR } from "../errno.ts";
+import { EEXIST, EINVAL, EIO, EISDIR, ENOENT, ENOTDIR } from "../base/errno.ts";
 import { SystemError } from "../errors.ts";
 import type { Machine } from "../machine.ts";
 import { filesOf, makeCgroup } from "./cgroup_files.ts";

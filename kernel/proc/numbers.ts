@@ -1,6 +1,6 @@
 // How files read the numbers that are written to them. Linux has three ways, which differ at the edges.
-import { ERANGE } from "../errno.ts";
-import { PAGE_SIZE } from "../units.ts";
+import { ERANGE } from "../base/errno.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 import { invalid } from "./file.ts";
 
 const WORD = 2n ** 64n;

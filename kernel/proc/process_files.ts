@@ -1,6 +1,14 @@
 // The files in /proc/PID.
-import { RLIM_INFINITY, RLIMIT_AS, RLIMIT_DATA, RLIMIT_MEMLOCK, RLIMIT_RSS, RLIMIT_STACK } from "../constants.ts";
-import { fromOomAdj, OLD_ADJ_MAX, OLD_ADJ_MIN, OOM_ADJ_MAX, OOM_EXEMPT, oomPoints, oomScore } from "../oom_score.ts";
+import { RLIM_INFINITY, RLIMIT_AS, RLIMIT_DATA, RLIMIT_MEMLOCK, RLIMIT_RSS, RLIMIT_STACK } from "../base/constants.ts";
+import {
+  fromOomAdj,
+  OLD_ADJ_MAX,
+  OLD_ADJ_MIN,
+  OOM_ADJ_MAX,
+  OOM_EXEMPT,
+  oomPoints,
+  oomScore,
+} from "../base/oom_score.ts";
 import { PROGRAM_CODE_PAGES } from "../space/image.ts";
 import type { Task } from "../task.ts";
 import { type Folder, lines } from "./file.ts";

@@ -1,7 +1,7 @@
 import type { Region } from "../events.ts";
 import { punch, unlock } from "../pages/swap.ts";
 import type { Task } from "../task.ts";
-import { PAGE_SIZE } from "../units.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 import { BREAK_START, STACK_POINTER } from "./layout.ts";
 import { ACCOUNTED, type ImageFile, LOCKED, Mapping, SharedMemory } from "./mapping.ts";
 import { MappingTree } from "./mapping_tree.ts";

@@ -2,8 +2,8 @@
 //
 // A span knows the widest gap in each of its subtrees, so a change or a search touches only the spans on its path. A
 // change only marks those figures as unknown, so a tree that is never searched pays nothing.
-import { Span, SpanTree } from "../span_tree.ts";
-import { PAGE_SIZE } from "../units.ts";
+import { Span, SpanTree } from "../base/span_tree.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 
 export const UNKNOWN = -1;
 /** Widths are in pages and stop here, which keeps them small integers: any other number is an object of its own. */

@@ -1,8 +1,8 @@
 // What a minimal C program, linked against glibc 2.36, has mapped and touched when `main` begins.
-import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../constants.ts";
+import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../base/constants.ts";
 import { populate, READ, WRITE } from "../pages/demand.ts";
 import type { Task } from "../task.ts";
-import { PAGE_SIZE } from "../units.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 import { ACCOUNTED, DEVICE, DONT_DUMP, FIRST_STACK, GROWS_DOWN, type ImageFile, Mapping, SPECIAL } from "./mapping.ts";
 
 const PROGRAM: ImageFile = { name: "/usr/bin/app", device: "00:02", inode: 258 };

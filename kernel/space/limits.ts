@@ -1,8 +1,8 @@
 // The rules that can refuse a mapping. Each takes pages, and returns the refusal or null.
-import { RLIMIT_AS, RLIMIT_DATA, RLIMIT_MEMLOCK } from "../constants.ts";
+import { RLIMIT_AS, RLIMIT_DATA, RLIMIT_MEMLOCK } from "../base/constants.ts";
 import type { Refusal } from "../events.ts";
 import type { Task } from "../task.ts";
-import { PAGE_SIZE } from "../units.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 
 export function overLimit(
   task: Task,

@@ -1,7 +1,7 @@
-import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../constants.ts";
+import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../base/constants.ts";
 import { type Run, Store } from "../pages/run.ts";
-import type { Tally } from "../span_tree.ts";
-import { PAGE_SIZE } from "../units.ts";
+import type { Tally } from "../base/span_tree.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 import { GapSpan } from "./gap_tree.ts";
 
 // A mapping's flags. Neighbours that differ in any of them but the last never merge.

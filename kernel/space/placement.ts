@@ -1,8 +1,8 @@
 // Where a new mapping goes.
-import { MAP_32BIT, MAP_FIXED } from "../constants.ts";
-import { EINVAL, ENOMEM, EPERM } from "../errno.ts";
+import { MAP_32BIT, MAP_FIXED } from "../base/constants.ts";
+import { EINVAL, ENOMEM, EPERM } from "../base/errno.ts";
 import type { Task } from "../task.ts";
-import { alignDown, GiB, hex, isPageAligned, MiB, PAGE_SIZE } from "../units.ts";
+import { alignDown, GiB, hex, isPageAligned, MiB, PAGE_SIZE } from "../base/units.ts";
 import { ADDRESS_LIMIT, MMAP_BOTTOM, MMAP_TOP, STACK_GAP } from "./layout.ts";
 import { GROWS_DOWN, type Mapping } from "./mapping.ts";
 

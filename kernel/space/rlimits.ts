@@ -1,5 +1,5 @@
-import { RLIM_INFINITY, RLIMIT_MEMLOCK, RLIMIT_STACK } from "../constants.ts";
-import { MiB } from "../units.ts";
+import { RLIM_INFINITY, RLIMIT_MEMLOCK, RLIMIT_STACK } from "../base/constants.ts";
+import { MiB } from "../base/units.ts";
 
 export const RESOURCE_COUNT = 16;
 

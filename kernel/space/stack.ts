@@ -1,7 +1,7 @@
-import { PROT_NONE, RLIMIT_STACK } from "../constants.ts";
+import { PROT_NONE, RLIMIT_STACK } from "../base/constants.ts";
 import type { Refusal } from "../events.ts";
 import type { Task } from "../task.ts";
-import { PAGE_SIZE, pageDown } from "../units.ts";
+import { PAGE_SIZE, pageDown } from "../base/units.ts";
 import { STACK_GAP } from "./layout.ts";
 import { overLimit, refuseCommit, refuseGrowth, refuseLocking } from "./limits.ts";
 import { ACCOUNTED, GROWS_DOWN, LOCKED, type Mapping } from "./mapping.ts";

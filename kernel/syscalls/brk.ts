@@ -1,12 +1,12 @@
-import { PROT_READ, PROT_WRITE, RLIMIT_DATA } from "../constants.ts";
-import { ENOMEM } from "../errno.ts";
+import { PROT_READ, PROT_WRITE, RLIMIT_DATA } from "../base/constants.ts";
+import { ENOMEM } from "../base/errno.ts";
 import type { Refusal } from "../events.ts";
 import { ADDRESS_LIMIT, BREAK_START, PROGRAM_DATA_BYTES } from "../space/layout.ts";
 import { overLimit, refuseCommit, refuseGrowth, refuseMappings } from "../space/limits.ts";
 import { ACCOUNTED, Mapping } from "../space/mapping.ts";
 import { guardedStart } from "../space/placement.ts";
 import type { Task } from "../task.ts";
-import { PAGE_SIZE, pageUp } from "../units.ts";
+import { PAGE_SIZE, pageUp } from "../base/units.ts";
 import { refuseHole } from "./munmap.ts";
 
 /** Moves the break if it can, and returns where the break is: this call has no error result. */

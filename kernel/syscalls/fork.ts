@@ -1,4 +1,4 @@
-import { ENOMEM } from "../errno.ts";
+import { ENOMEM } from "../base/errno.ts";
 import type { Refusal } from "../events.ts";
 import { obtain } from "../oom/shortage.ts";
 import { foldStores } from "../pages/fold.ts";
@@ -6,7 +6,7 @@ import { filePagesAfterFork } from "../space/image.ts";
 import { refuseCommit } from "../space/limits.ts";
 import { ACCOUNTED, DONT_FORK, LOCKED, type Mapping, WIPE_ON_FORK } from "../space/mapping.ts";
 import { PROCESS_OVERHEAD, Task } from "../task.ts";
-import { PAGE_SIZE } from "../units.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 
 /** The child, or a negative errno. */
 export function fork(parent: Task, name: string): Task | number {

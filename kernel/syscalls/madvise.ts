@@ -1,6 +1,6 @@
-import { WORD_LIMIT } from "../arguments.ts";
-import * as C from "../constants.ts";
-import { EAGAIN, EFAULT, EINVAL, ENOMEM } from "../errno.ts";
+import { WORD_LIMIT } from "../base/arguments.ts";
+import * as C from "../base/constants.ts";
+import { EAGAIN, EFAULT, EINVAL, ENOMEM } from "../base/errno.ts";
 import { populate, READ, WRITE } from "../pages/demand.ts";
 import { giveUp } from "../pages/lazy.ts";
 import { sweep } from "../pages/sweep.ts";
@@ -9,7 +9,7 @@ import * as Flag from "../space/mapping.ts";
 import { type Mapping, SharedMemory } from "../space/mapping.ts";
 import { reshape } from "../space/reshape.ts";
 import type { Task } from "../task.ts";
-import { isPageAligned, PAGE_SIZE, pageUp } from "../units.ts";
+import { isPageAligned, PAGE_SIZE, pageUp } from "../base/units.ts";
 
 /** Applies advice to part of one mapping, given in pages. Returns 0 or a negative errno. */
 type Action = (task: Task, mapping: Mapping, start: number, end: number) => number;

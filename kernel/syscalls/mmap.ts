@@ -1,4 +1,4 @@
-import { WORD_LIMIT } from "../arguments.ts";
+import { WORD_LIMIT } from "../base/arguments.ts";
 import {
   MAP_ANONYMOUS,
   MAP_FIXED,
@@ -15,8 +15,8 @@ import {
   PROT_READ,
   PROT_WRITE,
   RLIMIT_MEMLOCK,
-} from "../constants.ts";
-import { EAGAIN, EBADF, EEXIST, EINVAL, ENOMEM, EPERM } from "../errno.ts";
+} from "../base/constants.ts";
+import { EAGAIN, EBADF, EEXIST, EINVAL, ENOMEM, EPERM } from "../base/errno.ts";
 import type { Refusal } from "../events.ts";
 import { populate, READ, WRITE } from "../pages/demand.ts";
 import { refuseCommit, refuseGrowth, refuseLocking, refuseMappings } from "../space/limits.ts";
@@ -31,7 +31,7 @@ import {
 } from "../space/mapping.ts";
 import { place } from "../space/placement.ts";
 import type { Task } from "../task.ts";
-import { isPageAligned, PAGE_SIZE, pageDown, pageUp } from "../units.ts";
+import { isPageAligned, PAGE_SIZE, pageDown, pageUp } from "../base/units.ts";
 import { refuseHole } from "./munmap.ts";
 
 const MAP_TYPE = 0xf;

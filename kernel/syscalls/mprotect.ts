@@ -1,12 +1,12 @@
-import { WORD_LIMIT } from "../arguments.ts";
-import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../constants.ts";
-import { EACCES, EINVAL, ENOMEM } from "../errno.ts";
+import { WORD_LIMIT } from "../base/arguments.ts";
+import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../base/constants.ts";
+import { EACCES, EINVAL, ENOMEM } from "../base/errno.ts";
 import type { Refusal } from "../events.ts";
 import { refuseCommit, refuseGrowth } from "../space/limits.ts";
 import { ACCOUNTED, DEVICE, GROWS_DOWN, LOCKED, type Mapping, NO_RESERVE } from "../space/mapping.ts";
 import { reshape } from "../space/reshape.ts";
 import type { Task } from "../task.ts";
-import { isPageAligned, PAGE_SIZE, pageUp } from "../units.ts";
+import { isPageAligned, PAGE_SIZE, pageUp } from "../base/units.ts";
 import { prefault } from "./mmap.ts";
 
 const ACCESS = PROT_READ | PROT_WRITE | PROT_EXEC;

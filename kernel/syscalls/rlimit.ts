@@ -1,4 +1,4 @@
-import { EINVAL, EPERM } from "../errno.ts";
+import { EINVAL, EPERM } from "../base/errno.ts";
 import { RESOURCE_COUNT, type Rlimit } from "../space/rlimits.ts";
 import type { Task } from "../task.ts";
 

@@ -1,5 +1,5 @@
 // Aligned blocks are cut out of larger ones, whose ends are freed.
-import { alignUp } from "../../kernel/units.ts";
+import { alignUp } from "../../kernel/base/units.ts";
 import type { Arena } from "./arena.ts";
 import { compact } from "./arena_memory.ts";
 import * as layout from "./chunk.ts";

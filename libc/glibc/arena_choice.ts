@@ -1,5 +1,5 @@
 // Which arena a thread uses, and which one a chunk belongs to.
-import { alignDown } from "../../kernel/units.ts";
+import { alignDown } from "../../kernel/base/units.ts";
 import type { Arena } from "./arena.ts";
 import * as layout from "./chunk.ts";
 import type { Heap } from "./heap.ts";

@@ -1,9 +1,8 @@
 // MALLOC_CHECK_, as the classic manual pages describe it. Three things make errors harmless as well as visible:
 // a register of the blocks in use, guard bytes after each, and a copy of the heap's own words that no overrun reaches.
-import { EINVAL } from "../../kernel/errno.ts";
-import { wholeAddressOf } from "../../kernel/pages/near_table.ts";
-import type { Task } from "../../kernel/task.ts";
-import { hex } from "../../kernel/units.ts";
+import { EINVAL } from "../../kernel/base/errno.ts";
+import { type Task, wholeAddressOf } from "../../kernel/internals.ts";
+import { hex } from "../../kernel/base/units.ts";
 import type { Allocator, Extensions, HeapSurvey } from "../allocator.ts";
 import type { Runtime } from "../runtime.ts";
 import { Words } from "../words.ts";

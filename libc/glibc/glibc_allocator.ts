@@ -1,4 +1,4 @@
-import { EINVAL } from "../../kernel/errno.ts";
+import { EINVAL } from "../../kernel/base/errno.ts";
 import type { Allocator, Extensions, HeapSurvey, Mallinfo } from "../allocator.ts";
 import type { Runtime } from "../runtime.ts";
 import { asSigned, Words } from "../words.ts";

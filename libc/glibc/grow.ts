@@ -1,4 +1,4 @@
-import { isPageAligned } from "../../kernel/units.ts";
+import { isPageAligned } from "../../kernel/base/units.ts";
 import { cutFromTop } from "./allocate.ts";
 import type { Arena } from "./arena.ts";
 import { BELOW_IN_USE, MIN_CHUNK, SIZE, sizeOf } from "./chunk.ts";

@@ -1,6 +1,6 @@
-import { ENOMEM } from "../../kernel/errno.ts";
-import { SteadyMap } from "../../kernel/steady_map.ts";
-import { hex } from "../../kernel/units.ts";
+import { ENOMEM } from "../../kernel/base/errno.ts";
+import { SteadyMap } from "../../kernel/base/steady_map.ts";
+import { hex } from "../../kernel/base/units.ts";
 import type { Runtime } from "../runtime.ts";
 import type { Words } from "../words.ts";
 import { Arena } from "./arena.ts";

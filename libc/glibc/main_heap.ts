@@ -1,5 +1,5 @@
 // The main arena's memory: from brk, and from mmap when brk fails.
-import { alignDown, alignUp, MiB, PAGE_SIZE, pageDown, pageUp } from "../../kernel/units.ts";
+import { alignDown, alignUp, MiB, PAGE_SIZE, pageDown, pageUp } from "../../kernel/base/units.ts";
 import type { Arena } from "./arena.ts";
 import { BELOW_IN_USE, HEADER_SIZE, MIN_CHUNK, SIZE } from "./chunk.ts";
 import { mapMemory } from "./mapped.ts";

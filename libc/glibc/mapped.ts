@@ -1,6 +1,6 @@
 // Chunks with a mapping of their own. Their first word says how far into the mapping they start.
-import { MAP_ANONYMOUS, MAP_PRIVATE, MREMAP_MAYMOVE, PROT_READ, PROT_WRITE } from "../../kernel/constants.ts";
-import { isPageAligned, MiB, pageUp } from "../../kernel/units.ts";
+import { MAP_ANONYMOUS, MAP_PRIVATE, MREMAP_MAYMOVE, PROT_READ, PROT_WRITE } from "../../kernel/base/constants.ts";
+import { isPageAligned, MiB, pageUp } from "../../kernel/base/units.ts";
 import { asSigned, wrap } from "../words.ts";
 import { BLOCK, MAPPED, SIZE, sizeOf } from "./chunk.ts";
 import type { Heap } from "./heap.ts";

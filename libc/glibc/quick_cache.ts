@@ -3,10 +3,10 @@
 //
 // `tryMalloc` and `tryFree` are sized so that V8 can inline both into a caller's loop, where no address is boxed. Each
 // helper that they call counts against that.
-import { outOfLine } from "../../kernel/out_of_line.ts";
+import { outOfLine } from "../../kernel/base/out_of_line.ts";
 import * as nearAddresses from "../../kernel/pages/near_table.ts";
-import type { Pool } from "../../kernel/pages/pool.ts";
-import { PAGE_SIZE } from "../../kernel/units.ts";
+import type { Pool } from "../../kernel/internals.ts";
+import { PAGE_SIZE } from "../../kernel/base/units.ts";
 import type { QuickCalls } from "../allocator.ts";
 import * as cacheLayout from "./cache_layout.ts";
 import { MAPPED, SECONDARY } from "./chunk.ts";

@@ -1,5 +1,5 @@
 // Takes chunks back: into the thread's cache, into a fast bin, or joined with their free neighbours.
-import { KiB } from "../../kernel/units.ts";
+import { KiB } from "../../kernel/base/units.ts";
 import { asSigned, WRAP } from "../words.ts";
 import type { Arena } from "./arena.ts";
 import { arenaAt, claimedArena } from "./arena_choice.ts";

@@ -4,8 +4,15 @@
 //
 // The header's words are the arena's address, so that a chunk's address leads to its arena; the previous heap; the size;
 // the writable size; and the page size. Only the first is read back.
-import { MAP_ANONYMOUS, MAP_NORESERVE, MAP_PRIVATE, PROT_NONE, PROT_READ, PROT_WRITE } from "../../kernel/constants.ts";
-import { alignDown, alignUp, KiB, MiB, PAGE_SIZE, pageUp } from "../../kernel/units.ts";
+import {
+  MAP_ANONYMOUS,
+  MAP_NORESERVE,
+  MAP_PRIVATE,
+  PROT_NONE,
+  PROT_READ,
+  PROT_WRITE,
+} from "../../kernel/base/constants.ts";
+import { alignDown, alignUp, KiB, MiB, PAGE_SIZE, pageUp } from "../../kernel/base/units.ts";
 import { Arena, ARENA_BYTES, type Segment } from "./arena.ts";
 import { BELOW_IN_USE, HEADER_SIZE, MIN_CHUNK, SECONDARY, SIZE } from "./chunk.ts";
 import type { Heap } from "./heap.ts";

@@ -1,6 +1,6 @@
 // Gives a secondary arena's memory back.
-import { MADV_DONTNEED, MAP_ANONYMOUS, MAP_FIXED, MAP_PRIVATE, PROT_NONE } from "../../kernel/constants.ts";
-import { isPageAligned, PAGE_SIZE } from "../../kernel/units.ts";
+import { MADV_DONTNEED, MAP_ANONYMOUS, MAP_FIXED, MAP_PRIVATE, PROT_NONE } from "../../kernel/base/constants.ts";
+import { isPageAligned, PAGE_SIZE } from "../../kernel/base/units.ts";
 import { asSigned } from "../words.ts";
 import type { Arena, Segment } from "./arena.ts";
 import { compact } from "./arena_memory.ts";

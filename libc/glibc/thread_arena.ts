@@ -1,4 +1,4 @@
-import { ENOMEM } from "../../kernel/errno.ts";
+import { ENOMEM } from "../../kernel/base/errno.ts";
 import { allocate, finishAllocation, handOver } from "./allocate.ts";
 import type { Arena } from "./arena.ts";
 import { chooseArena, leaveArena } from "./arena_choice.ts";

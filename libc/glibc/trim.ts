@@ -1,5 +1,5 @@
-import { MADV_DONTNEED } from "../../kernel/constants.ts";
-import { PAGE_SIZE, pageDown, pageUp } from "../../kernel/units.ts";
+import { MADV_DONTNEED } from "../../kernel/base/constants.ts";
+import { PAGE_SIZE, pageDown, pageUp } from "../../kernel/base/units.ts";
 import { WRAP } from "../words.ts";
 import type { Arena } from "./arena.ts";
 import { forEachInBin } from "./bins.ts";

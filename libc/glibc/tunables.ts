@@ -1,5 +1,5 @@
 // malloc's parameters, and the three ways to set them: mallopt, the MALLOC_ variables and GLIBC_TUNABLES.
-import { KiB } from "../../kernel/units.ts";
+import { KiB } from "../../kernel/base/units.ts";
 import * as M from "../constants.ts";
 import { chunkSizeFor } from "./chunk.ts";
 

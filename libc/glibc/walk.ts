@@ -1,5 +1,5 @@
 // Lists a heap's chunks without faulting a page in, and without trusting a word that it reads.
-import { hex } from "../../kernel/units.ts";
+import { hex } from "../../kernel/base/units.ts";
 import type { BlockState, HeapSurvey } from "../allocator.ts";
 import { maskLink } from "../words.ts";
 import type { Arena, Segment } from "./arena.ts";

@@ -5,8 +5,8 @@
 //
 // The link lies outside the block, so free disturbs no contents. The seal is a checksum of the header's address, link,
 // size class and state, so a store outside a block is noticed before anything follows the link.
-import { ENOMEM } from "../../kernel/errno.ts";
-import { alignUp, hex, PAGE_SIZE } from "../../kernel/units.ts";
+import { ENOMEM } from "../../kernel/base/errno.ts";
+import { alignUp, hex, PAGE_SIZE } from "../../kernel/base/units.ts";
 import type { Allocator, HeapSurvey } from "../allocator.ts";
 import type { Runtime } from "../runtime.ts";
 import { Words } from "../words.ts";

@@ -1,5 +1,5 @@
 // Scenarios about malloc.
-import { MiB, PAGE_SIZE } from "../../kernel/units.ts";
+import { MiB, PAGE_SIZE } from "../../kernel/base/units.ts";
 import type { Episode, Family } from "./family.ts";
 import { HeapCalls } from "./heap_calls.ts";
 import { COMMITTED, PRIVATE, PROTECTIONS, spawnInAnyMode, WRITABLE } from "./kernel_families.ts";

@@ -7,8 +7,8 @@ import {
   type SpawnRequest,
   type Thread,
   type Tolerances,
-} from "../../scenario/backend.ts";
-import { Mistake } from "../../scenario/errors.ts";
+} from "../../scenario/run/backend.ts";
+import { Mistake } from "../../scenario/syntax/errors.ts";
 import { Guest, sleep } from "./guest.ts";
 import { type Image, KERNEL_RELEASE, SetupError } from "./image.ts";
 import { errnoName, Processes, signalName } from "./processes.ts";

@@ -1,8 +1,8 @@
 // Boots real Linux under QEMU, with no network, and talks to its init synchronously.
 import { Buffer } from "node:buffer";
 import { join } from "node:path";
-import type { Machine } from "../../scenario/backend.ts";
-import { Mistake } from "../../scenario/errors.ts";
+import type { Machine } from "../../scenario/run/backend.ts";
+import { Mistake } from "../../scenario/syntax/errors.ts";
 import { type Image, QEMU, run } from "./image.ts";
 
 // These are repeated in init.c.

@@ -1,7 +1,7 @@
 // The guest's processes: their channels to init, their deaths, and what they and the kernel have had to say.
 import { constants } from "node:os";
-import { Mistake } from "../../scenario/errors.ts";
-import { splitLines } from "../../scenario/executor.ts";
+import { Mistake } from "../../scenario/syntax/errors.ts";
+import { splitLines } from "../../scenario/run/executor.ts";
 import { type Guest, sleep } from "./guest.ts";
 
 /** As in wire.h. */

@@ -1,11 +1,11 @@
 // Runs a scenario on real Linux and glibc, with the same parser and runner as the model has.
-import { RECORDING_PREFIX } from "../../scenario/comments.ts";
-import type { Integer } from "../../scenario/integers.ts";
-import { parseProgram } from "../../scenario/program.ts";
-import { type Reporter, Runner } from "../../scenario/runner.ts";
-import { NO_LINES } from "../../scenario/syntax.ts";
-import { Transcript } from "../../scenario/transcript.ts";
-import { readPresets } from "../../scenario/variables.ts";
+import { RECORDING_PREFIX } from "../../scenario/syntax/comments.ts";
+import type { Integer } from "../../scenario/syntax/integers.ts";
+import { parseProgram } from "../../scenario/syntax/program.ts";
+import { type Reporter, Runner } from "../../scenario/run/runner.ts";
+import { NO_LINES } from "../../scenario/syntax/syntax.ts";
+import { Transcript } from "../../scenario/run/transcript.ts";
+import { readPresets } from "../../scenario/run/variables.ts";
 import { LinuxBackend } from "./backend.ts";
 import { GLIBC_RELEASE, KERNEL_RELEASE, prepareImage } from "./image.ts";
 import { TOLERANCES } from "./tolerances.ts";

@@ -1,5 +1,5 @@
 // Which figures a real kernel does not repeat from run to run, and by how much they vary.
-import type { Tolerances } from "../../scenario/backend.ts";
+import type { Tolerances } from "../../scenario/run/backend.ts";
 
 /** The names of fields or files, and their slack: a constant plus a share of the figure. */
 const SLACK: [names: RegExp, constant: number, share: number][] = [

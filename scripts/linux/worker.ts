@@ -1,10 +1,10 @@
 // The host's side of worker.c: one real process or thread.
 import { Buffer } from "node:buffer";
-import { Failure, type Reply, type Thread } from "../../scenario/backend.ts";
-import { failedCall } from "../../scenario/call_result.ts";
-import { MALLINFO_FIELDS, type PlainCall } from "../../scenario/calls.ts";
-import { Mistake } from "../../scenario/errors.ts";
-import { fromBigInt, type Integer, MINUS_ONE, toInt, toUnsigned } from "../../scenario/integers.ts";
+import { Failure, type Reply, type Thread } from "../../scenario/run/backend.ts";
+import { failedCall } from "../../scenario/run/call_result.ts";
+import { MALLINFO_FIELDS, type PlainCall } from "../../scenario/syntax/calls.ts";
+import { Mistake } from "../../scenario/syntax/errors.ts";
+import { fromBigInt, type Integer, MINUS_ONE, toInt, toUnsigned } from "../../scenario/syntax/integers.ts";
 import { errnoName, type GuestProcess, type Processes, signalName, waitUntil } from "./processes.ts";
 
 // In the order of `calls` in worker.c, and of the operations in wire.h.

@@ -3,9 +3,9 @@ import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/as
 import { describe, it } from "@std/testing/bdd";
 import { buildSync } from "esbuild";
 import { fileURLToPath } from "node:url";
-import { assemble } from "../../cli/report/assemble.ts";
-import { renderHtml } from "../../cli/report/html.ts";
-import { Recorder } from "../../cli/report/recorder.ts";
+import { assemble } from "../../report/assemble.ts";
+import { renderHtml } from "../../report/html.ts";
+import { Recorder } from "../../report/recorder.ts";
 import { runScenario } from "../../mod.ts";
 import { withPage } from "./chromium.ts";
 
@@ -130,7 +130,7 @@ describe("the report in Chromium", () => {
 
   it("works when its code has been compiled, bundled and minified", () =>
     withPage(async (page) => {
-      const entryPoints = [fileURLToPath(new URL("../../cli/report/html.ts", import.meta.url))];
+      const entryPoints = [fileURLToPath(new URL("../../report/html.ts", import.meta.url))];
       const options = { bundle: true, minify: true, platform: "node", format: "esm", target: "node20", write: false };
       const [{ text }] = buildSync({ entryPoints, ...options }).outputFiles;
       const compiled = await import(`data:text/javascript,${encodeURIComponent(text)}`);

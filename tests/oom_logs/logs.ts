@@ -1,7 +1,7 @@
 // Logs for the tests of `explain`. The .log files beside this are the dmesg of scenarios run on real Linux 6.12;
 // `report` writes made-up ones in the layouts of other versions.
-import { parseAdjustment } from "../../cli/oom_log/adjustments.ts";
-import { readLog } from "../../cli/oom_log/log.ts";
+import { parseAdjustment } from "../../oom_log/adjustments.ts";
+import { readLog } from "../../oom_log/log.ts";
 
 export function recorded(name) {
   return Deno.readTextFileSync(new URL(`${name}.log`, import.meta.url));

@@ -1,8 +1,8 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
-import { hex } from "../../kernel/units.ts";
-import { amount } from "../../scenario/why_refusal.ts";
+import { hex } from "../../kernel/base/units.ts";
+import { amount } from "../../scenario/explain/why_refusal.ts";
 
 describe("a figure", () => {
   it("has the hex digits that the engine gives it", () => {

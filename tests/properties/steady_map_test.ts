@@ -2,7 +2,7 @@ import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { EnteredPages } from "../../kernel/pages/entered.ts";
-import { SteadyMap } from "../../kernel/steady_map.ts";
+import { SteadyMap } from "../../kernel/base/steady_map.ts";
 
 const ascending = (a, b) => a - b;
 

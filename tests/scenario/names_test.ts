@@ -1,8 +1,8 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
-import { outlineOf } from "../../scenario/characters.ts";
-import { NameMap } from "../../scenario/name_map.ts";
+import { outlineOf } from "../../scenario/syntax/characters.ts";
+import { NameMap } from "../../scenario/syntax/name_map.ts";
 import { runScenario } from "../../scenario/run_scenario.ts";
 
 function assertKeptApart(names) {

@@ -1,7 +1,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
-import { Pattern } from "../../scenario/pattern.ts";
+import { Pattern } from "../../scenario/text/pattern.ts";
 
 const matches = (source, line) => new Pattern(source, false, 0).test(line);
 

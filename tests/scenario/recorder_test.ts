@@ -1,7 +1,7 @@
 // The parts of the recorder that need no guest.
 import { assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { ScenarioError } from "../../scenario/errors.ts";
+import { ScenarioError } from "../../scenario/syntax/errors.ts";
 import { buildWarning } from "../../scripts/linux/libc_build.ts";
 import { recordOnLinux, SetupError } from "../../scripts/linux/record_on_linux.ts";
 import { TOLERANCES } from "../../scripts/linux/tolerances.ts";

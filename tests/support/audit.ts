@@ -4,7 +4,7 @@ import { machineOf } from "../../kernel/kernel.ts";
 import { forEachMapper } from "../../kernel/pages/page_map.ts";
 import { GapSpan, UNKNOWN, VAST } from "../../kernel/space/gap_tree.ts";
 import { ACCOUNTED, LOCKED, SharedMemory } from "../../kernel/space/mapping.ts";
-import { PAGE_SIZE } from "../../kernel/units.ts";
+import { PAGE_SIZE } from "../../kernel/base/units.ts";
 
 const sum = (items, figure) => [...items].reduce((total, item) => total + figure(item), 0);
 const lengthOf = (span) => span.end - span.start;

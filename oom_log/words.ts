@@ -1,0 +1,37 @@
+// How explanations write processes, counts and sizes.
+import { withCommas } from "../scenario/syntax/limits.ts";
+
+const UNITS = ["KiB", "MiB", "GiB", "TiB", "PiB"];
+
+/** Such as `java (6576)`. */
+export function who({ pid, name }: { pid: number | null; name: string }): string {
+  return pid === null ? name : `${name} (${pid})`;
+}
+
+/** Such as `1 row` or `2 rows`. */
+export function counted(count: number, noun: string): string {
+  return `${withCommas(count)} ${noun}${count === 1 ? "" : noun.endsWith("s") ? "es" : "s"}`;
+}
+
+/** Such as `123 MiB` or `31.2 GiB`. */
+export function size(bytes: number): string {
+  const unit = Math.max(0, Math.min(UNITS.length - 1, Math.floor(Math.log2(bytes) / 10) - 1));
+  const value = bytes / 1024 ** (unit + 1);
+  return `${Number(value.toFixed(value < 100 ? 1 : 0))} ${UNITS[unit]}`;
+}
+
+/** Such as `a, b and c`, naming at most `most`. */
+export function listed(items: string[], most = 8): string {
+  const shown = items.length > most ? [...items.slice(0, most), `${withCommas(items.length - most)} more`] : items;
+  return shown.length < 2 ? shown.join("") : `${shown.slice(0, -1).join(", ")} and ${shown.at(-1)}`;
+}
+
+/** Breaks at spaces, but never between a name and its pid. */
+export function wrap(text: string, width: number): string[] {
+  const lines: string[] = [];
+  for (const word of text === "" ? [] : text.split(/ (?!\(\d+\)|[KMGTP]iB|kB)/)) {
+    if (lines.length > 0 && lines.at(-1)!.length + 1 + word.length <= width) lines[lines.length - 1] += " " + word;
+    else lines.push(word);
+  }
+  return lines;
+}

@@ -1,0 +1,58 @@
+// System calls in strace's notation.
+import * as constants from "../../kernel/base/constants.ts";
+import { errnoName, errnoText } from "../../kernel/base/errno.ts";
+import type { KernelEvents } from "../../kernel/mod.ts";
+import { hex } from "../../kernel/base/units.ts";
+
+type Value = number | bigint;
+type Format = (value: Value) => string;
+
+const namedByPrefix: Record<string, [string, number][]> = {};
+
+/** The constants with a prefix, in order of value. Found at the first use, since most runs show no system calls. */
+function named(prefix: string): [string, number][] {
+  return namedByPrefix[prefix] ??= Object.entries(constants)
+    .filter(([name]) => name.startsWith(prefix))
+    .map(([name, value]): [string, number] => [name, Number(value)])
+    .sort((a, b) => a[1] - b[1]);
+}
+
+function oneOf(prefix: string): Format {
+  return (value) => named(prefix).find(([, number]) => number === Number(value))?.[0] ?? String(value);
+}
+
+function flags(prefix: string, none: string): Format {
+  return (value) => {
+    const set = named(prefix).filter(([, bit]) => Number(value) & bit);
+    const unknown = set.reduce((rest, [, bit]) => rest & ~bit, Number(value)) >>> 0;
+    return [...set.map(([name]) => name), ...(unknown === 0 ? [] : [hex(unknown)])].join("|") || none;
+  };
+}
+
+const pointer: Format = (value) => Number(value) === 0 ? "NULL" : hex(value);
+const protection = flags("PROT_", "PROT_NONE");
+const resource = oneOf("RLIMIT_");
+
+const ARGUMENTS: Record<string, Format[]> = {
+  brk: [pointer],
+  mmap: [pointer, String, protection, flags("MAP_", "0"), String, String],
+  munmap: [pointer, String],
+  mprotect: [pointer, String, protection],
+  mremap: [pointer, String, String, flags("MREMAP_", "0"), pointer],
+  madvise: [pointer, String, oneOf("MADV_")],
+};
+
+function argumentsOf(name: string, args: Value[]): string[] {
+  if (name.endsWith("rlimit")) {
+    const [soft, hard] = args.slice(1).map((limit) => limit === constants.RLIM_INFINITY ? "RLIM64_INFINITY" : limit);
+    return [resource(args[0]), soft === undefined ? "..." : `{rlim_cur=${soft}, rlim_max=${hard}}`];
+  }
+  const shown = name === "mremap" && !(Number(args[3]) & constants.MREMAP_FIXED) ? args.slice(0, 4) : args;
+  return shown.map((value, i) => ARGUMENTS[name][i](value));
+}
+
+export function formatSyscall({ name, args, result }: KernelEvents["syscall"]): string {
+  const success = ["brk", "mmap", "mremap"].includes(name) ? hex(result) : result;
+  const outcome = result < 0 ? `-1 ${errnoName(-result)} (${errnoText(-result)})` : success;
+  return `${name}(${argumentsOf(name, args).join(", ")}) = ${outcome}`;
+}

@@ -1,0 +1,132 @@
+import { ADDRESS_LIMIT } from "../../kernel/internals.ts";
+import type { DeathCause, OomCandidate, Refusal, Shortage } from "../../kernel/mod.ts";
+import { hex, MiB, PAGE_SIZE } from "../../kernel/base/units.ts";
+import { amount, describeRegion, explainRefusal, figure } from "./why_refusal.ts";
+
+const SHOWN_CANDIDATES = 3;
+
+/** `overflow` is what libc said of an alloca beyond its stack, if that came before a segfault. */
+export function explainDeath(name: string, cause: DeathCause, overflow: Refusal | null): string[] {
+  switch (cause.kind) {
+    case "oom":
+      return explainOomKill(name, cause.chosenBy, cause.shortage);
+    case "panic":
+      return [
+        ...describeShortage(cause.shortage),
+        cause.reason === "panic_on_oom"
+          ? "panic_on_oom is set, so the kernel panicked and every process ended. With 0, it would have killed one."
+          : "Every process is exempt (oom_score_adj -1000), so the kernel had no killable process and panicked.",
+      ];
+    case "stuck":
+      return [
+        ...describeShortage(cause.shortage),
+        `Every process in it is exempt (oom_score_adj -1000). Linux would retry the fault for ever; here ${name} ends instead.`,
+      ];
+    case "segfault":
+      return explainSegfault(name, cause, overflow);
+    case "bus":
+      return [
+        `${name} touched ${hex(cause.address)} in ${describeRegion(cause.region)}, past the end of the shared memory.`,
+      ];
+    case "abort":
+      return [
+        `malloc aborted ${name} with "${
+          cause.message.replace(/^(Fatal glibc error[^:]*:[^:]*):.*/, "$1")
+        }": ${cause.detail}.`,
+      ];
+    case "kill":
+      return [`${name} was sent SIGKILL.`];
+    case "exit":
+      return [];
+  }
+}
+
+const SWAP_BARRIERS = {
+  "memory.swap.max": "There is swap left, but memory.swap.max allows no more.",
+  "swappiness": "There is swap left, but with swappiness 0 the kernel does not use it.",
+  "MAP_LOCKED": "There is swap left, but pages mapped with MAP_LOCKED cannot go there.",
+};
+
+function describeShortage(shortage: Shortage): string[] {
+  const { cgroup, limit, used, reserved, requested, swapUsed, swapBarredBy, machineFree, trigger } = shortage;
+  const fault = trigger === null
+    ? `new cgroups needed ${amount(requested)} of kernel memory, and`
+    : `${trigger.name} faulted on a page, with ${amount(requested)} still to go, and`;
+  const barrier = swapBarredBy === null ? [] : [SWAP_BARRIERS[swapBarredBy]];
+  if (cgroup === null) {
+    const figures = `${figure(limit)}, ${figure(used)} is in use, and min_free_kbytes keeps ${figure(reserved)}`;
+    return [`${fault} the machine ran out: RAM plus swap is ${figures}.`, ...barrier];
+  }
+  const event = trigger === null && used > limit
+    ? `memory.max of cgroup ${cgroup} was lowered to ${figure(limit)}`
+    : `${fault} cgroup ${cgroup} reached its memory.max of ${figure(limit)}`;
+  const swap = swapUsed > 0 ? amount(swapUsed) : "nothing";
+  return [
+    `${event}, with ${figure(used)} in use and ${swap} in swap.`,
+    `The machine's ${amount(machineFree)} of free memory is no help.`,
+    ...barrier,
+  ];
+}
+
+/** Whole megabytes, with room for what grows along with memory: page tables and min_free_kbytes. */
+function generously(bytes: number): string {
+  return `${Math.ceil(bytes * 1.01 / MiB) + 1} MiB`;
+}
+
+function describeCandidate({ name, points, memoryPoints, adjustmentPoints, oomScoreAdj }: OomCandidate): string {
+  return `  ${name}: ${points} points = ${memoryPoints} for memory (${amount(memoryPoints * PAGE_SIZE)}) ` +
+    `${adjustmentPoints < 0 ? "-" : "+"} ${Math.abs(adjustmentPoints)} for oom_score_adj ${oomScoreAdj}`;
+}
+
+function explainOomKill(name: string, chosenBy: string, shortage: Shortage): string[] {
+  if (chosenBy === "memory.oom.group") {
+    return [`${name} died with the victim, because their cgroup has memory.oom.group set.`];
+  }
+  const { candidates, exempt, cgroup, requested, limit, trigger } = shortage;
+  const among = cgroup === null ? "" : " in the cgroup";
+  const remedy = cgroup === null
+    ? `About ${generously(requested)} more RAM${
+      shortage.swapBarredBy === null ? " or swap" : ""
+    } would have let it finish.`
+    : `A memory.max of about ${generously(limit + requested)} would have ${
+      trigger === null ? "spared it" : "let it finish"
+    }.`;
+  return [
+    ...describeShortage(shortage),
+    chosenBy === "points"
+      ? `The OOM killer chose ${name}, which had the most points${among}` +
+        `${exempt > 0 ? `, leaving out ${exempt} exempt by oom_score_adj -1000` : ""}:`
+      : `oom_kill_allocating_task is set, so the OOM killer chose ${name}, which faulted, whatever the points:`,
+    ...candidates.slice(0, SHOWN_CANDIDATES).map(describeCandidate),
+    remedy,
+  ];
+}
+
+function explainSegfault(
+  name: string,
+  cause: Extract<DeathCause, { kind: "segfault" }>,
+  overflow: Refusal | null,
+): string[] {
+  const { address, access, stackGrowth } = cause;
+  // Huge addresses are not kept to the byte, so none is shown.
+  const fault = address >= 2 ** 52
+    ? `${name} tried to ${access} a wild address, far above ${hex(ADDRESS_LIMIT)}, where no mapping can be.`
+    : `${name} tried to ${access} ${hex(address)}, ${describePlace(cause)}.`;
+  if (overflow !== null) return [fault, ...explainRefusal("alloca", overflow)];
+  return stackGrowth === null ? [fault] : [fault, ...explainRefusal("growing the stack", stackGrowth)];
+}
+
+function describePlace(
+  { address, access, region, guard, below, above }: Extract<DeathCause, { kind: "segfault" }>,
+): string {
+  if (guard) return `in the guard page below a thread's stack, ${describeRegion(region!)}`;
+  if (region !== null) {
+    return `in ${describeRegion(region)}, which allows no ${access === "read" ? "reading" : "writing"}`;
+  }
+  if (address < PAGE_SIZE) return "in the unmapped first page: a NULL pointer, or a small offset from one";
+  const sides = [
+    below && `${amount(address - below.end)} past the end of ${describeRegion(below)}`,
+    above && `${amount(above.start - address)} below ${describeRegion(above)}`,
+  ];
+  return `in an unmapped gap, ${sides.filter(Boolean).join(" and ")}`;
+}

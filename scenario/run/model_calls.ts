@@ -1,0 +1,60 @@
+// Each call of the language, made on the model's C library.
+import type { Libc } from "../../libc/mod.ts";
+import { MALLINFO_FIELDS, type PlainCall } from "../syntax/calls.ts";
+import { fromBigInt, type Integer, toUnsigned } from "../syntax/integers.ts";
+
+/** Returns C's value, the fields of a structure, or nothing. An argument of type `int` is always a number. */
+type ModelCall = (libc: Libc, args: Integer[]) => Integer | Integer[] | void;
+
+export const MODEL_CALLS: Record<PlainCall, ModelCall> = {
+  malloc: (libc, args) => libc.malloc(args[0]),
+  calloc: (libc, args) => libc.calloc(args[0], args[1]),
+  realloc: (libc, args) => libc.realloc(args[0], args[1]),
+  free: (libc, args) => libc.free(args[0]),
+  reallocarray: (libc, [p, count, size]) => libc.reallocarray(p, count, size),
+  memalign: (libc, [alignment, size]) => libc.memalign(alignment, size),
+  aligned_alloc: (libc, [alignment, size]) => libc.aligned_alloc(alignment, size),
+  posix_memalign(libc, [alignment, size]) {
+    const { error, address } = libc.posix_memalign(alignment, size);
+    libc.errno = error;
+    return error ? 0 : address;
+  },
+  valloc: (libc, [size]) => libc.valloc(size),
+  pvalloc: (libc, [size]) => libc.pvalloc(size),
+  alloca: (libc, [size]) => libc.alloca(size),
+  mmap: (libc, [address, length, prot, flags, fd = -1, offset = 0]) =>
+    libc.mmap(address, length, Number(prot), Number(flags), Number(fd), offset),
+  mremap: (libc, [old, oldLength, length, flags, to = 0]) => libc.mremap(old, oldLength, length, Number(flags), to),
+  sbrk: (libc, [increment]) => libc.sbrk(increment),
+  brk: (libc, [address]) => libc.brk(address),
+  munmap: (libc, [address, length]) => libc.munmap(address, length),
+  mprotect: (libc, [address, length, prot]) => libc.mprotect(address, length, Number(prot)),
+  madvise: (libc, [address, length, advice]) => libc.madvise(address, length, Number(advice)),
+  setrlimit: (libc, [resource, soft, hard]) => libc.setrlimit(Number(resource), soft, hard),
+  getrlimit(libc, [resource]) {
+    const limits = libc.getrlimit(Number(resource));
+    return limits ? [fromBigInt(limits.soft), fromBigInt(limits.hard)] : -1;
+  },
+  malloc_usable_size: (libc, [p]) => toUnsigned(libc.malloc_usable_size(p)),
+  malloc_trim: (libc, [pad]) => libc.malloc_trim(pad),
+  mallopt: (libc, [parameter, value]) => libc.mallopt(Number(parameter), Number(value)),
+  mallinfo2(libc) {
+    const info = libc.mallinfo2();
+    return MALLINFO_FIELDS.map((field) => toUnsigned(info[field]));
+  },
+  malloc_stats: (libc) => libc.malloc_stats(),
+  memset(libc, [p, byte, n]) {
+    libc.memset(p, Number(byte), n);
+    return p;
+  },
+  memmove(libc, [to, from, n]) {
+    libc.memmove(to, from, n);
+    return to;
+  },
+  touch: (libc, [p, n]) => libc.process.memory.touch(p, n),
+  scan: (libc, [p, n]) => libc.process.memory.scan(p, n),
+  peek: (libc, [p]) => fromBigInt(libc.process.memory.getBigUint64(p)),
+  poke: (libc, [p, value]) => libc.process.memory.setBigUint64(p, BigInt(value)),
+  pthread_exit: (libc) => libc.pthread_exit(),
+  exit: (libc, [status = 0]) => libc.exit(Number(status)),
+};

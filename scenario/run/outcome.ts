@@ -1,0 +1,62 @@
+// Gathers what a statement says besides its result. For `repeat`, that is what all its rounds say.
+import { Failure, type News } from "./backend.ts";
+import { Mistake } from "../syntax/errors.ts";
+import { MAX_HELD_LINES, withCommas } from "../syntax/limits.ts";
+import { type Answer, NO_LINES } from "../syntax/syntax.ts";
+
+const MAX_TRACE_LINES = 200;
+const MAX_WHY_LINES = 200;
+
+export interface Outcome extends Answer {
+  failed: boolean;
+  why: readonly string[];
+  trace: readonly string[];
+}
+
+/** For a line that gives no result, or that did not run. */
+export const NO_OUTCOME: Outcome = { result: "", output: NO_LINES, failed: false, why: NO_LINES, trace: NO_LINES };
+
+/** A statement's result. It is empty where the language has none. */
+export type Result = string | Failure;
+
+export function outcomeOf(result: Result, printed: readonly string[], news: News | undefined): Outcome {
+  const failed = result instanceof Failure;
+  const why = failed && result.why && !news?.why.length ? [result.why] : news?.why ?? NO_LINES;
+  const output = news?.output.length ? printed.concat(news.output) : printed;
+  return { result: failed ? result.result : result, output, failed, why, trace: news?.trace ?? NO_LINES };
+}
+
+export class RoundsDigest {
+  readonly #output: string[] = [];
+  readonly #why: string[] = [];
+  readonly #trace: string[] = [];
+  #unexplained = 0;
+  #untraced = 0;
+  #failure: readonly string[] = NO_LINES;
+
+  add({ output, why, trace, failed }: Outcome): void {
+    if (this.#output.length + output.length > MAX_HELD_LINES) {
+      throw new Mistake(`this repeat prints more than the limit of ${withCommas(MAX_HELD_LINES)} lines`);
+    }
+    for (let i = 0; i < output.length; i++) this.#output.push(output[i]);
+    for (let i = 0; i < trace.length; i++) {
+      if (this.#trace.length < MAX_TRACE_LINES) this.#trace.push(trace[i]);
+      else this.#untraced++;
+    }
+    if (why.length === 0) return;
+    if (failed) this.#failure = why;
+    else if (this.#why.length < MAX_WHY_LINES) this.#why.push(...why);
+    else this.#unexplained++;
+  }
+
+  /** The failure that ended the loop is always explained, however much came before it. */
+  finish(result: Result): Outcome {
+    if (this.#unexplained > 0) this.#why.push(`${withCommas(this.#unexplained)} more statements killed a process.`);
+    if (this.#untraced > 0) this.#trace.push(`... ${withCommas(this.#untraced)} more system calls`);
+    return outcomeOf(result, NO_LINES, {
+      output: this.#output,
+      why: this.#why.concat(this.#failure),
+      trace: this.#trace,
+    });
+  }
+}

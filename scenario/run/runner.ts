@@ -1,0 +1,182 @@
+// The second pass over a scenario: runs each statement as it is read, and gathers a `repeat` up to its brace.
+import { type Backend, Failure } from "./backend.ts";
+import { locate, Mistake } from "../syntax/errors.ts";
+import { Executor, type Frame, type SimpleStatement } from "./executor.ts";
+import type { Integer } from "../syntax/integers.ts";
+import { DEFAULT_MAX_STATEMENTS, withCommas } from "../syntax/limits.ts";
+import { NO_OUTCOME, type Outcome, type Result, RoundsDigest } from "./outcome.ts";
+import type { Program } from "../syntax/program.ts";
+import { Reader } from "../syntax/reader.ts";
+import type { Entry, StatementOf } from "../syntax/syntax.ts";
+
+/** Takes a run's results in the order of the file. */
+export interface Reporter {
+  begin(preamble: readonly string[]): void;
+  /** The back end's own `machine` statement, which comes before the entry that it replaces or that needed it. */
+  machine(statement: string, entry: Entry | undefined): void;
+  report(entry: Entry, outcome: Outcome): void;
+}
+
+export interface RunnerOptions {
+  presets: ReadonlyMap<string, Integer>;
+  maxStatements?: number;
+  /** Called after each statement that ran, in every round of a `repeat`, and for the brace that ends a block. */
+  observe?(entry: Entry, outcome: Outcome, inRepeat: boolean): void;
+  /** Called before each statement and each round. It may throw to end the run. */
+  tick?(line: number, executed: number): void;
+}
+
+export class Runner {
+  readonly executor: Executor;
+  readonly #backend: Backend;
+  readonly #program: Program;
+  readonly #reporter: Reporter;
+  readonly #options: RunnerOptions;
+  readonly #maxStatements: number;
+  readonly #reader: Reader;
+  #executed = 0;
+  #booted = false;
+  /** Where the running statement starts. */
+  #at = 0;
+
+  constructor(program: Program, backend: Backend, reporter: Reporter, options: RunnerOptions) {
+    this.executor = new Executor(backend, options.presets);
+    this.#backend = backend;
+    this.#program = program;
+    this.#reporter = reporter;
+    this.#options = options;
+    this.#maxStatements = options.maxStatements ?? DEFAULT_MAX_STATEMENTS;
+    this.#reader = new Reader(program.text, program.outline);
+  }
+
+  /** Throws a `ScenarioError` for a mistake that shows only now. What was reported until then stands. */
+  run(): void {
+    try {
+      this.#reporter.begin(this.#reader.preamble);
+      this.#runBlock();
+    } catch (error) {
+      throw locate(error, this.#program.text, this.#at);
+    }
+  }
+
+  /** Runs to the end of the block or the file, and returns the block's brace. */
+  #runBlock(): Entry | undefined {
+    for (let entry; (entry = this.#reader.next());) {
+      const { statement } = entry;
+      if (statement.kind === "end") return entry;
+      this.#begin(entry);
+      if (!this.#booted && statement.kind !== "assign") this.#boot(entry);
+      if (statement.kind === "machine") this.#finish(entry, NO_OUTCOME);
+      else if (statement.kind === "repeat") this.#runRepeat(entry, statement);
+      else if (statement.kind === "frame") this.#runFrame(entry, statement);
+      else this.#finish(entry, this.executor.execute(statement));
+    }
+  }
+
+  #boot(entry: Entry): void {
+    const own = entry.statement.kind === "machine" ? entry.statement : undefined;
+    const measured = this.executor.boot(own?.options);
+    this.#booted = true;
+    if (measured !== undefined) this.#reporter.machine(measured, own && entry);
+  }
+
+  #begin(entry: Entry): void {
+    this.#at = entry.at;
+    this.#options.tick?.(entry.line, this.#executed);
+    if (++this.#executed > this.#maxStatements) {
+      const limit = withCommas(this.#maxStatements);
+      throw new Mistake(`more than the limit of ${limit} statements have run; raise it with --max-statements`);
+    }
+  }
+
+  #finish(entry: Entry, outcome: Outcome): void {
+    this.#reporter.report(entry, outcome);
+    if (this.#booted) this.#options.observe?.(entry, outcome, false);
+  }
+
+  /** A frame that cannot be opened is passed over. */
+  #runFrame(entry: Entry, { caller, body }: StatementOf<"frame">): void {
+    const frame = this.executor.openFrame(caller);
+    this.#reporter.report(entry, NO_OUTCOME);
+    if (frame instanceof Failure) {
+      const brace = this.#gather(body);
+      this.#assignUnreturned(body);
+      this.#finish(brace, this.executor.conclude(frame));
+    } else {
+      const brace = this.#runBlock()!;
+      this.#finish(brace, this.executor.conclude(this.executor.closeFrame(frame)));
+    }
+  }
+
+  /** Later statements may use what the calls that were passed over would have set. */
+  #assignUnreturned(body: Entry[]): void {
+    const { variables } = this.executor;
+    for (const { statement } of body) {
+      if ("body" in statement) this.#assignUnreturned(statement.body);
+      const target = statement.kind === "call" && statement.signature.result !== "thread" && statement.target;
+      if (target && target.index === undefined && variables.find(target) === undefined) variables.assign(target, 0);
+    }
+  }
+
+  /** Reads a block without running it, and returns its brace. */
+  #gather(body: Entry[]): Entry {
+    for (;;) {
+      const entry = this.#reader.next()!;
+      if (entry.statement.kind === "end") return entry;
+      this.#reporter.report(entry, NO_OUTCOME);
+      body.push(entry);
+      if ("body" in entry.statement) this.#reporter.report(this.#gather(entry.statement.body), NO_OUTCOME);
+    }
+  }
+
+  #runRepeat(entry: Entry, statement: StatementOf<"repeat">): void {
+    this.#reporter.report(entry, NO_OUTCOME);
+    const brace = this.#gather(statement.body);
+    const digest = new RoundsDigest();
+    this.#finish(brace, digest.finish(this.#loop(entry, statement, digest)));
+  }
+
+  #loop(entry: Entry, { count, counter, body }: StatementOf<"repeat">, digest: RoundsDigest): Result {
+    const { variables } = this.executor;
+    const rounds = variables.evaluate(count);
+    if (rounds < 0) throw new Mistake(`cannot repeat ${rounds} times`);
+    for (let done = 0; done < rounds; done++) {
+      if (body.length === 0) this.#begin(entry); // so that even an empty loop meets the limit
+      if (counter) variables.assign(counter, done);
+      const failure = this.#round(body, digest);
+      if (!failure) continue;
+      const completed = failure === "SIGKILL" ? this.#backend.tolerances?.roundsBeforeKill(done) : undefined;
+      return new Failure(`${completed ?? done} then ${failure}`);
+    }
+    return String(rounds);
+  }
+
+  /** Returns the result of the first statement that fails. */
+  #round(body: Entry[], digest: RoundsDigest): string | undefined {
+    for (const entry of body) {
+      const { statement } = entry;
+      this.#begin(entry);
+      let failure;
+      if (statement.kind === "repeat") {
+        const result = this.#loop(entry, statement, digest);
+        if (result instanceof Failure) failure = result.result;
+      } else if (statement.kind === "frame") {
+        failure = this.#frameInRound(entry, this.executor.openFrame(statement.caller), statement.body, digest);
+      } else failure = this.#finishInRound(entry, this.executor.execute(statement as SimpleStatement), digest);
+      if (failure) return failure;
+    }
+  }
+
+  #frameInRound(entry: Entry, frame: Frame | Failure, body: Entry[], digest: RoundsDigest): string | undefined {
+    if (frame instanceof Failure) return this.#finishInRound(entry, this.executor.conclude(frame), digest);
+    const failure = this.#round(body, digest);
+    this.executor.closeFrame(frame);
+    return failure;
+  }
+
+  #finishInRound(entry: Entry, outcome: Outcome, digest: RoundsDigest): string | undefined {
+    digest.add(outcome);
+    this.#options.observe?.(entry, outcome, true);
+    return outcome.failed ? outcome.result : undefined;
+  }
+}

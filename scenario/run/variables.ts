@@ -1,0 +1,105 @@
+// A run's variables, and the values of expressions over them.
+import { unicodePattern } from "../syntax/characters.ts";
+import { Mistake, quote } from "../syntax/errors.ts";
+import { calculate, fromBigInt, type Integer } from "../syntax/integers.ts";
+import { MAX_VALUES, withCommas } from "../syntax/limits.ts";
+import { NameMap } from "../syntax/name_map.ts";
+import { constantNamed, CONSTANTS, parseExpression } from "../syntax/parse_expression.ts";
+import { Scanner } from "../syntax/scanner.ts";
+import { didYouMean } from "../text/suggest.ts";
+import type { Expression, Reference, Template } from "../syntax/syntax.ts";
+
+const variableName = unicodePattern(String.raw`^[\p{L}_][\p{L}\p{M}\w]*$`);
+
+export class Variables {
+  readonly #scalars = new NameMap<Integer>();
+  readonly #arrays = new Map<string, Map<Integer, Integer>>();
+  #elementCount = 0;
+
+  constructor(presets: ReadonlyMap<string, Integer> = new Map()) {
+    for (const [name, value] of presets) this.#scalars.set(name, value);
+  }
+
+  evaluate(expression: Expression): Integer {
+    if (typeof expression !== "object") return expression;
+    if (expression.kind === "reference") return this.find(expression) ?? this.#missing(expression);
+    const { operator, left, right, at } = expression;
+    return calculate(operator, this.evaluate(left), this.evaluate(right), at);
+  }
+
+  find({ name, index }: Reference): Integer | undefined {
+    return index === undefined ? this.#scalars.get(name) : this.#arrays.get(name)?.get(this.evaluate(index));
+  }
+
+  assign({ name, index, at }: Reference, value: Integer): void {
+    if (index === undefined) return void this.#scalars.set(name, value);
+    let elements = this.#arrays.get(name);
+    if (!elements) this.#arrays.set(name, elements = new Map());
+    const before = elements.size;
+    elements.set(this.evaluate(index), value);
+    if (elements.size > before) checkRoom(this.#elementCount++ + this.#scalars.size, at);
+  }
+
+  /** The name with its index worked out, such as `t[3]`. */
+  nameOf({ name, index }: Reference): string {
+    return index === undefined ? name : `${name}[${this.evaluate(index)}]`;
+  }
+
+  expand(template: Template): string {
+    return template.map((part) => typeof part === "string" ? part : this.evaluate(part)).join("");
+  }
+
+  #missing(reference: Reference): never {
+    const { name, index, at } = reference;
+    if (index === undefined && this.#arrays.has(name)) {
+      throw new Mistake(`${quote(name)} needs an index, as in ${name}[0]`, at);
+    }
+    if (index !== undefined && !this.#arrays.has(name) && this.#scalars.get(name) !== undefined) {
+      throw new Mistake(`${quote(name)} is a number, and has no elements`, at);
+    }
+    throw new Mistake(`${quote(this.nameOf(reference))} has no value yet`, at);
+  }
+}
+
+/** Refuses one value more than the limit. */
+export function checkRoom(count: number, at: number): void {
+  if (count >= MAX_VALUES) throw new Mistake(`more than the limit of ${withCommas(MAX_VALUES)} values are stored`, at);
+}
+
+export function unknownVariable(name: string, at: number, known: Iterable<string>): Mistake {
+  const hint = name === "MAP_ANON"
+    ? "; did you mean 'MAP_ANONYMOUS'?"
+    : didYouMean(name, CONSTANTS.keys()) || didYouMean(name, known);
+  return new Mistake(`unknown ${/^[A-Z]+_[A-Z_]+$/.test(name) ? "constant" : "variable"} ${quote(name)}${hint}`, at);
+}
+
+/** A value from outside a scenario. Text is an expression without variables, such as `512M`. */
+export function readInteger(value: Integer | string, what: string): Integer {
+  try {
+    if (typeof value === "bigint") return fromBigInt(value);
+    if (typeof value === "number" && Number.isSafeInteger(value)) return value;
+    if (typeof value !== "string") throw new Mistake(`expected an integer, but found ${String(value)}`);
+    const scanner = new Scanner(value.replaceAll("\n", " "));
+    scanner.onRead = (name, at) => {
+      throw new Mistake(`expected a number, but found ${quote(name)}${didYouMean(name, CONSTANTS.keys())}`, at);
+    };
+    scanner.startLine(0);
+    const expression = parseExpression(scanner);
+    if (scanner.peek() !== "") throw scanner.unexpected("the end of the value");
+    return new Variables().evaluate(expression);
+  } catch (error) {
+    throw error instanceof Mistake ? new RangeError(`cannot set ${what}: ${error.message}`) : error;
+  }
+}
+
+/** Checks the names and values of preset variables. Throws a `RangeError` for a bad one. */
+export function readPresets(presets: Iterable<[string, Integer | string]>): Map<string, Integer> {
+  const values = new Map<string, Integer>();
+  for (const [name, value] of presets) {
+    if (!variableName().test(name) || constantNamed(name) !== undefined) {
+      throw new RangeError(`cannot set ${quote(name)}: it is not the name of a variable`);
+    }
+    values.set(name, readInteger(value, name));
+  }
+  return values;
+}

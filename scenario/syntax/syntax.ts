@@ -1,0 +1,91 @@
+// What the parser makes. Every `at` is an offset into the scenario's text.
+import type { Signature } from "./calls.ts";
+import type { Integer, Operator } from "./integers.ts";
+import type { Pattern } from "../text/pattern.ts";
+
+/** A variable, a process or a thread: `name` or `name[index]`. */
+export interface Reference {
+  kind: "reference";
+  at: number;
+  name: string;
+  index: Expression | undefined;
+}
+
+export interface Operation {
+  kind: "operation";
+  at: number;
+  operator: Operator;
+  left: Expression;
+  right: Expression;
+}
+
+export type Expression = Integer | Reference | Operation;
+
+/** A word of a shell command: text, and expressions whose values are written into it in decimal. */
+export type Template = (string | Expression)[];
+
+export const MACHINE_OPTIONS = ["ram", "swap", "cpus", "used", "committed", "ignore_rlimit_data"] as const;
+
+export type MachineOption = typeof MACHINE_OPTIONS[number];
+
+export interface CallStatement {
+  kind: "call";
+  caller: Reference;
+  target: Reference | undefined;
+  signature: Signature;
+  args: Expression[];
+}
+
+export interface SpawnOption {
+  at: number;
+  key: string;
+  value: Template;
+}
+
+/** A statement's `body` is filled only within `repeat`. Elsewhere a block's lines run as they are read. */
+export type Statement =
+  | CallStatement
+  | { kind: "assign"; target: Reference; value: Expression }
+  | { kind: "machine"; options: Map<MachineOption, Expression> }
+  | { kind: "spawn"; name: Template; options: SpawnOption[] }
+  | { kind: "repeat"; count: Expression; counter: Reference | undefined; body: Entry[] }
+  | { kind: "frame"; caller: Reference; body: Entry[] }
+  | { kind: "end" }
+  | { kind: "echo"; value: Template; path: Template }
+  | { kind: "mkdir"; path: Template }
+  | { kind: "read"; path: Template; pattern: Pattern | undefined; invert: boolean }
+  | { kind: "kill" | "heap"; name: Template }
+  | { kind: "dmesg" };
+
+/** The statements of some kinds. */
+export type StatementOf<Kind> = Statement extends infer Each
+  ? Each extends { kind: infer Own } ? Kind extends Own ? Each : never
+  : never
+  : never;
+
+/** What a statement gave, or is expected to give. */
+export interface Answer {
+  /** What follows `=>`, or an empty string. */
+  result: string;
+  /** The lines that start with `|`, without that mark. */
+  output: readonly string[];
+}
+
+/** A statement with all that is written around it, up to the next statement. */
+export interface Entry {
+  statement: Statement;
+  line: number;
+  /** The offsets of the line's start, the statement's start, and the statement's end. */
+  start: number;
+  at: number;
+  end: number;
+  semicolon: boolean;
+  /** With its `#` or `//`, or an empty string. */
+  comment: string;
+  expected: Answer | undefined;
+  /** The user's comment lines and blank lines that follow. */
+  notes: readonly string[];
+}
+
+/** Shared by the many statements that have no output and no notes. */
+export const NO_LINES: readonly string[] = Object.freeze([]);

@@ -1,0 +1,111 @@
+import { assert, assertEquals, assertStringIncludes } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import fc from "fast-check";
+import { parseAdjustment } from "../../oom_log/adjustments.ts";
+import { rebuild } from "../../oom_log/rebuild.ts";
+import { runScenario } from "../../scenario/run_scenario.ts";
+import { brkmap, counter, entriesOf, explainOne, recorded, report, task, without } from "../oom_logs/logs.ts";
+
+function scenarioOf(log, ...adjustments) {
+  return rebuild(entriesOf(log, ...adjustments)[0], adjustments.map(parseAdjustment));
+}
+
+function victimsIn(transcript) {
+  return [...transcript.matchAll(/^\| oom-kill: (.*)/gm)].map((match) => match[1]);
+}
+
+const victimsOf = (scenario) => victimsIn(runScenario(scenario).transcript);
+
+describe("explain --scenario", () => {
+  const expected = {
+    "machine": ["cache_129"],
+    "group": ["worker_129", "server_128"],
+    "allocating-task": ["job_127"],
+    "cgroup-swap": ["small_129"],
+  };
+  for (const [name, victims] of Object.entries(expected)) {
+    it(`kills whom real Linux killed in ${name}.log, with nothing forced`, () => {
+      const scenario = scenarioOf(recorded(name));
+      assertEquals(victimsOf(scenario), victims);
+      assert(!scenario.includes("forces"));
+    });
+  }
+
+  it("takes the first whole report, and can be piped into run", async () => {
+    const log = without(recorded("group"), /^\[/) + recorded("machine") + recorded("group");
+    const { stdout } = await brkmap(["explain", "-", "--scenario"], log);
+    assertEquals(victimsIn((await brkmap(["run", "-"], stdout)).stdout), ["cache_129"]);
+  });
+
+  it("can be edited: the advice holds in it, and more memory ends the kill", () => {
+    const scenario = scenarioOf(recorded("machine"));
+    assertEquals(victimsOf(scenario.replace("echo 300 >", "echo 185 >")), ["db_128"]);
+    assertEquals(victimsOf(scenario.replace("echo 300 >", "echo 195 >")), ["cache_129"]);
+    assertEquals(victimsOf(scenario.replace(/ram=\w+/, "ram=300M")), []);
+  });
+
+  it("follows --adj", () => {
+    assertEquals(victimsOf(scenarioOf(recorded("machine"), "cache=0")), ["db_128"]);
+  });
+
+  it("forces the choice of an older kernel, and says so", () => {
+    const tasks = [task(10, "pause", 1, { adj: -998 }), task(20, "app", 150_000, { adj: -998 })];
+    const counters = [counter("memory", 620_000, 620_000)];
+    const scenario = scenarioOf(report({ version: "4.19.0", tasks, victim: tasks[0], counters }));
+    assertEquals(victimsOf(scenario), ["pause_10"]);
+    assertStringIncludes(scenario, "Linux 6.12 would not pick pause_10");
+  });
+
+  it("puts back a victim whose row was cut", () => {
+    assertEquals(victimsOf(scenarioOf(without(recorded("group"), /^\[ +129\]/)))[0], "worker_129");
+    assertEquals(victimsOf(scenarioOf(without(recorded("machine"), /^\[/))), ["cache_129"]);
+  });
+
+  it("fits processes that shared their memory", () => {
+    const tasks = Array.from({ length: 50 }, (_, i) => task(100 + i, "postgres", 200_000 + (i * 7 % 50)));
+    assertEquals(victimsOf(scenarioOf(report({ version: "5.15.0", tasks, victim: tasks[7] }))), ["postgres_107"]);
+  });
+
+  it("fits a tiny cgroup that was mostly in swap", () => {
+    const hog = task(10, "hog", 300, { swap: 8_000_000, tables: 16_000 });
+    const counters = [counter("memory", 980, 980), counter("memory+swap", 0)];
+    const log = report({ version: "3.13.0", tasks: [hog], victim: hog, counters, score: 996 });
+    assertEquals(victimsOf(scenarioOf(log)), ["hog_10"]);
+  });
+
+  it("kills the logged victim of any table, on any machine or cgroup", () => {
+    const row = fc.record({
+      rss: fc.oneof(fc.integer({ min: 1, max: 400 }), fc.integer({ min: 1, max: 300_000 })),
+      adj: fc.oneof(fc.constantFrom(0, 0, 1000, -998, -1000), fc.integer({ min: -1000, max: 1000 })),
+      name: fc.constantFrom("a", "Web Content", "(sd-pam)", "7z", "é"),
+    });
+    const pages = fc.oneof(fc.integer({ min: 1, max: 2000 }), fc.integer({ min: 1, max: 1_000_000 }));
+    const property = fc.property(
+      fc.array(row, { minLength: 1 }),
+      fc.nat(),
+      pages,
+      fc.boolean(),
+      (rows, pick, ram, limited) => {
+        const tasks = rows.map(({ name, rss, adj }, i) => task(100 + i, name, rss, { adj }));
+        const victim = tasks[pick % tasks.length];
+        const counters = limited ? [counter("memory", ram * 4, ram * 4)] : undefined;
+        const [first] = victimsOf(scenarioOf(report({ version: "6.1.0", tasks, victim, ram, counters })));
+        assertEquals(first.split("_").at(-1), String(victim.pid));
+      },
+    );
+    const noRoomToGrow = [[1, 0], [1, 0], [651, -702], [1, 0]].map(([rss, adj]) => ({ rss, adj, name: "a" }));
+    const numRuns = Number(Deno.env.get("PROPERTY_RUNS") ?? 60);
+    fc.assert(property, { seed: 1, numRuns, examples: [[noRoomToGrow, 2, 1000, true]] });
+  });
+});
+
+describe("explain on the model's own dmesg", () => {
+  for (const name of ["machine", "group", "cgroup-swap"]) {
+    it(`agrees with the model on ${name}.log, rebuilt`, () => {
+      const real = explainOne(recorded(name));
+      const e = explainOne(runScenario(scenarioOf(recorded(name)) + "dmesg\n").transcript);
+      assertEquals([e.matches, e.missing, e.killed.length], [true, [], real.killed.length]);
+      assertEquals([e.scope, e.totalPages], [real.scope, real.totalPages]);
+    });
+  }
+});
