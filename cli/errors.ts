@@ -13,7 +13,9 @@ const REASONS: Record<string, string> = {
 
 /** The `code` of an error from `node:fs`, such as ENOENT. */
 export function errorCode(error: unknown): string {
-  return String((error as { code?: unknown } | null)?.code ?? "");
+  const { code, name } = (error ?? {}) as { code?: unknown; name?: unknown };
+  // Deno 2.0 gives a closed pipe no code.
+  return String(code ?? (name === "BrokenPipe" ? "EPIPE" : ""));
 }
 
 /** Does something to a file, and turns the host's error into `cannot VERB PATH: reason`. */
