@@ -77,11 +77,8 @@ await bundle("cli/main.ts", [
     dir: join(dist, "cjs/cli"),
     format: "cjs",
     dynamicImportInCjs: false,
-    entryFileNames: "brkmap.js",
+    banner: ({ isEntry }) => isEntry ? "#!/usr/bin/env node" : "",
   },
-]);
-await bundle("scripts/launcher.ts", [
-  { file: join(dist, "cjs/cli/main.js"), format: "cjs", banner: "#!/usr/bin/env node" },
 ]);
 chmodSync(join(dist, "cjs/cli/main.js"), 0o755);
 write("cjs/package.json", '{ "type": "commonjs" }\n');

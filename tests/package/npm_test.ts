@@ -1,7 +1,7 @@
 // The ways in from Node, with tools from npm alone.
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { cpSync, readdirSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import * as library from "../../mod.ts";
@@ -109,6 +109,13 @@ for (const [source, installed] of Object.entries(INSTALLS)) {
       assertMatch(await brkmap("check", join(ROOT, "tests/recordings")), /files: [1-9][\d,]* results agree/);
     });
 
+    it("has a bin that writes nothing into its own folder", async () => {
+      const folder = join(await installed(), "node_modules/brkmap");
+      const before = readdirSync(folder, { recursive: true });
+      await brkmap("run", join(folder, "examples/overcommit.mem"));
+      assertEquals(readdirSync(folder, { recursive: true }), before);
+    });
+
     it("has a bin with every command", async () => {
       assertEquals(await brkmap("--version"), `brkmap ${MANIFEST.version}\n`);
       assertStringIncludes(await brkmap("run", "node_modules/brkmap/examples/overcommit.mem"), "=> SIGKILL");
@@ -118,56 +125,3 @@ for (const [source, installed] of Object.entries(INSTALLS)) {
     });
   });
 }
-
-describe("the bin's cache of compiled code", () => {
-  const ANSWER = "app: malloc(1) => 0x5555555592a0";
-
-  /** A copy of the built command, with no cache yet. */
-  async function copy() {
-    await packed();
-    const folder = scratchFolder();
-    cpSync(join(clone, "dist/cjs"), folder, { recursive: true, filter: (path) => !path.endsWith(".cache") });
-    Deno.writeTextFileSync(join(folder, "short.mem"), "spawn app\napp: malloc(1)\n");
-    const start = async (env, ...node) =>
-      (await run(folder, ["node", ...node, "cli/main.js", "run", "short.mem"], env)).stdout;
-    const extras = () => readdirSync(join(folder, "cli")).filter((name) => !name.endsWith(".js"));
-    return { start, extras, chunk: join(folder, "cli/run.js"), cache: join(folder, "cli/run.js.cache") };
-  }
-
-  it("is written once, and then used", async () => {
-    const { start, cache } = await copy();
-    assertStringIncludes(await start(), ANSWER);
-    const { ino } = Deno.statSync(cache);
-    assertStringIncludes(await start(), ANSWER);
-    assertEquals(Deno.statSync(cache).ino, ino);
-  });
-
-  it("is replaced when it is cut short, or is another engine's", async () => {
-    const { start, cache } = await copy();
-    await start();
-    for (
-      const spoil of [() => Deno.truncateSync(cache, Deno.statSync(cache).size - 1000), () => start({}, "--no-opt")]
-    ) {
-      await spoil();
-      const { ino } = Deno.statSync(cache);
-      assertStringIncludes(await start(), ANSWER);
-      assert(Deno.statSync(cache).ino !== ino);
-    }
-  });
-
-  it("does not outlive a change of the code that keeps its length", async () => {
-    const { start, chunk } = await copy();
-    await start();
-    Deno.writeTextFileSync(chunk, Deno.readTextFileSync(chunk).replaceAll('"ok"', '"OK"'));
-    assertStringIncludes(await start(), "spawn app => OK");
-  });
-
-  it("is done without, and leaves nothing behind, if it is turned off or cannot be written", async () => {
-    const { start, extras, cache } = await copy();
-    assertStringIncludes(await start({ NODE_DISABLE_COMPILE_CACHE: "1" }), ANSWER);
-    assertEquals(extras(), []);
-    Deno.mkdirSync(cache);
-    assertStringIncludes(await start(), ANSWER);
-    assertEquals(extras().filter((name) => !name.endsWith(".cache")), []);
-  });
-});
