@@ -120,6 +120,11 @@ describe("the manifests", () => {
     assertEquals(VERSION, manifest.version);
   });
 
+  it("pin the same fast-check, which Deno then fetches without the other development packages", () => {
+    const { imports } = JSON.parse(read("deno.json"));
+    assertEquals(imports["fast-check"], `npm:fast-check@${manifest.devDependencies["fast-check"]}`);
+  });
+
   it("name no run-time dependency, and no registry", () => {
     assertEquals(Object.keys(manifest).filter((key) => /dependencies/i.test(key)), ["devDependencies"]);
     assert(!read("package-lock.json").includes('"resolved"'));
