@@ -4,6 +4,14 @@ import manifest from "../package.json" with { type: "json" };
 
 const { name, version, description, keywords, license, engines, devDependencies } = manifest;
 
+try {
+  new Deno.Command("npm", { args: ["--version"] }).outputSync();
+} catch (error) {
+  if (!(error instanceof Deno.errors.NotFound)) throw error;
+  console.error("build:npm needs npm, which dnt runs to install Node's types, but it is not on PATH. Install Node 20.");
+  Deno.exit(2);
+}
+
 await emptyDir("npm");
 await build({
   // dnt puts the `#!` line before the bin's code, so cli/main.ts must have none.
