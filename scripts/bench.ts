@@ -14,7 +14,7 @@ import {
   tracedScript,
 } from "./bench/scenarios.ts";
 
-const LOADS = [["small", 64, 240, 1.0], ["mixed", 10_000, 1000, 1.25], ["large", 10_000, 16_000, 3.0]] as const;
+const LOADS = [["small", 64, 240, 1.0], ["mixed", 10_000, 1000, 1.25], ["large", 10_000, 16_000, 5.0]] as const;
 const CLI = pathOf("../../cli/main.ts");
 const WASM_TOOLS = "apt install clang lld wasi-libc libclang-rt-14-dev-wasm32";
 const MiB = 2 ** 20;
@@ -214,12 +214,21 @@ const PARTS: Record<string, (folder: string, rounds: number) => void> = {
   start,
 };
 
-const { _: operands, rounds = "3", ...unknown } = parse(Deno.args, { string: ["rounds"] });
+const USAGE = `Usage: deno task bench [--rounds N] [${Object.keys(PARTS).join("|")}]...`;
+
+const { _: operands, rounds = "5", help, h, ...unknown } = parse(Deno.args, {
+  string: ["rounds"],
+  boolean: ["help", "h"],
+});
+if (help || h) {
+  console.log(USAGE);
+  Deno.exit(0);
+}
 const wanted = operands.length > 0 ? operands.map(String) : Object.keys(PARTS);
 if (
   !/^[1-9]\d*$/.test(rounds) || Object.keys(unknown).length > 0 || wanted.some((name) => !Object.hasOwn(PARTS, name))
 ) {
-  console.error(`Usage: deno task bench [--rounds N] [${Object.keys(PARTS).join("|")}]...`);
+  console.error(USAGE);
   Deno.exit(2);
 }
 const folder = Deno.makeTempDirSync();
