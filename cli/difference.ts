@@ -2,7 +2,7 @@
 import { sameLine, sameResult } from "../scenario/run/compare.ts";
 import { printable } from "../scenario/text/printable.ts";
 import type { Difference } from "../scenario/run/transcript.ts";
-import { stdout } from "./output.ts";
+import { stdout } from "./terminal/output.ts";
 
 const MOST_LINES = 6;
 

@@ -2,8 +2,8 @@
 import { printable } from "../scenario/text/printable.ts";
 import { didYouMean } from "../scenario/text/suggest.ts";
 import { CliError } from "./errors.ts";
-import { host, loadHost } from "./host.ts";
-import { stderr, stdout } from "./output.ts";
+import { host, loadHost } from "./terminal/host.ts";
+import { stderr, stdout } from "./terminal/output.ts";
 import { VERSION } from "./version.ts";
 
 /** What a command's file exports. `main` returns the exit status, or throws `CliError`. */
@@ -13,16 +13,16 @@ interface Command {
 }
 
 const COMMANDS: Record<string, { usage: string; summary: string; load(): Promise<Command> }> = {
-  run: { usage: "FILE|-", summary: "Run a scenario and print its transcript", load: () => import("./run.ts") },
+  run: { usage: "FILE|-", summary: "Run a scenario and print its transcript", load: () => import("./commands/run.ts") },
   check: {
     usage: "FILE|FOLDER...",
     summary: "Hold scenarios against the results written in them",
-    load: () => import("./check.ts"),
+    load: () => import("./commands/check.ts"),
   },
   explain: {
     usage: "LOG|-",
     summary: "Say why a real kernel's OOM killer chose its victim",
-    load: () => import("./explain.ts"),
+    load: () => import("./commands/explain.ts"),
   },
 };
 

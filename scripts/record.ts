@@ -2,8 +2,8 @@
 import { parse } from "@std/flags";
 import { resolve } from "node:path";
 import { CliError } from "../cli/errors.ts";
-import { stderr, stdout } from "../cli/output.ts";
-import { inputName, readText } from "../cli/text_input.ts";
+import { stderr, stdout } from "../cli/terminal/output.ts";
+import { inputName, readText } from "../cli/files/text_input.ts";
 import { ScenarioError } from "../scenario/syntax/errors.ts";
 import { MAX_TEXT_LENGTH } from "../scenario/syntax/limits.ts";
 import { printable } from "../scenario/text/printable.ts";

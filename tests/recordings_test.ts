@@ -4,7 +4,7 @@ import { describe, it } from "@std/testing/bdd";
 import { relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import { describeDifference } from "../cli/difference.ts";
-import { findScenarios } from "../cli/scenario_files.ts";
+import { findScenarios } from "../cli/files/scenario_files.ts";
 import { parseProgram } from "../scenario/syntax/program.ts";
 import { runScenario } from "../scenario/run_scenario.ts";
 import { audit } from "./support/audit.ts";

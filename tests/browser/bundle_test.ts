@@ -3,7 +3,7 @@ import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { buildSync } from "esbuild";
 import { fileURLToPath } from "node:url";
-import { findScenarios } from "../../cli/scenario_files.ts";
+import { findScenarios } from "../../cli/files/scenario_files.ts";
 import { runScenario } from "../../mod.ts";
 import { withPage } from "./chromium.ts";
 

@@ -1,6 +1,6 @@
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { encodeText } from "../../cli/encode.ts";
+import { encodeText } from "../../cli/files/encode.ts";
 import { readLog } from "../../oom_log/log.ts";
 import { brkmap, recorded, report, task } from "../oom_logs/logs.ts";
 

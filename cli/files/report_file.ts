@@ -2,12 +2,12 @@
 import { Buffer } from "node:buffer";
 import { closeSync, existsSync, fstatSync, openSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { basename } from "node:path";
-import { CliError, withFile } from "./errors.ts";
+import { CliError, withFile } from "../errors.ts";
 import { replaceFile, requireWritable, temporaryFor } from "./scenario_files.ts";
 import { inputName } from "./text_input.ts";
-import { assemble } from "../report/assemble.ts";
-import { renderHtml } from "../report/html.ts";
-import { Recorder } from "../report/recorder.ts";
+import { assemble } from "../../report/assemble.ts";
+import { renderHtml } from "../../report/html.ts";
+import { Recorder } from "../../report/recorder.ts";
 
 /** Records a run, and then writes its page. */
 export class Report extends Recorder {

@@ -1,6 +1,6 @@
 // Writes synchronously, so that a long run streams and a slow reader holds it back.
-import { printableLines } from "../scenario/text/printable.ts";
-import { errorCode, whenReady, withFile } from "./errors.ts";
+import { printableLines } from "../../scenario/text/printable.ts";
+import { errorCode, whenReady, withFile } from "../errors.ts";
 import { host } from "./host.ts";
 
 const BUFFER_LENGTH = 32 * 1024;

@@ -20,8 +20,8 @@ import {
 } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import process from "node:process";
-import { CliError, errorCode, withFile } from "./errors.ts";
-import { uninterrupted } from "./signals.ts";
+import { CliError, errorCode, withFile } from "../errors.ts";
+import { uninterrupted } from "../terminal/signals.ts";
 import { inputName } from "./text_input.ts";
 
 /** A file that is to be written. Make it before the work starts: a change from then on is someone's edit. */

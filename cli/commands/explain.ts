@@ -1,14 +1,14 @@
 // brkmap explain: says why the OOM killer of a real kernel chose as it did.
 import process from "node:process";
-import { didYouMean } from "../scenario/text/suggest.ts";
-import { CliError } from "./errors.ts";
-import { parseFlags } from "./flags.ts";
-import { type Adjustment, isTarget, parseAdjustment } from "../oom_log/adjustments.ts";
-import { type Entry, readLog } from "../oom_log/log.ts";
-import { formatExplanation } from "../oom_log/text.ts";
-import { counted } from "../oom_log/words.ts";
-import { stdout } from "./output.ts";
-import { inputName, readLines } from "./text_input.ts";
+import { didYouMean } from "../../scenario/text/suggest.ts";
+import { CliError } from "../errors.ts";
+import { parseFlags } from "../flags.ts";
+import { type Adjustment, isTarget, parseAdjustment } from "../../oom_log/adjustments.ts";
+import { type Entry, readLog } from "../../oom_log/log.ts";
+import { formatExplanation } from "../../oom_log/text.ts";
+import { counted } from "../../oom_log/words.ts";
+import { stdout } from "../terminal/output.ts";
+import { inputName, readLines } from "../files/text_input.ts";
 
 export const HELP = `Usage: brkmap explain LOG|- [OPTIONS]
 
@@ -72,7 +72,7 @@ function* checkTargets(entries: Iterable<Entry>, adjustments: Adjustment[]): Gen
 
 async function printScenario(entries: Iterable<Entry>, adjustments: Adjustment[]): Promise<void> {
   // Only this needs the model.
-  const { canRebuild, rebuild } = await import("../oom_log/rebuild.ts");
+  const { canRebuild, rebuild } = await import("../../oom_log/rebuild.ts");
   const merit = (entry: Entry): number => {
     const { table: { tasks }, victim } = entry.situation;
     const hasTargets = adjustments.every((adjustment) => tasks.some((task) => isTarget(adjustment, task)));

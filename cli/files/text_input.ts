@@ -1,7 +1,7 @@
 // Reads FILE, or stdin for `-`, however it was saved: whole, or a line at a time in bounded memory.
 import { decodeLatin1, decodeText, decodeUtf8, sniff, type TextFormat } from "./encoding.ts";
-import { CliError, errorCode, whenReady, withFile } from "./errors.ts";
-import { host, type Input } from "./host.ts";
+import { CliError, errorCode, whenReady, withFile } from "../errors.ts";
+import { host, type Input } from "../terminal/host.ts";
 
 const CHUNK_BYTES = 256 * 1024;
 const SNIFF_BYTES = 64;

@@ -13,7 +13,7 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
-import { CliError, withFile } from "./errors.ts";
+import { CliError, withFile } from "../errors.ts";
 
 /** Each file named, and the `.mem` files within each folder, in order and once each. */
 export function findScenarios(operands: string[]): string[] {

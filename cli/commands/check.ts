@@ -1,19 +1,19 @@
 // brkmap check
-import { ScenarioError } from "../scenario/syntax/errors.ts";
-import { MAX_TEXT_LENGTH, withCommas } from "../scenario/syntax/limits.ts";
-import { printable } from "../scenario/text/printable.ts";
-import { parseProgram, type Program } from "../scenario/syntax/program.ts";
-import { runOnModel } from "../scenario/run_scenario.ts";
-import { describeDifference } from "./difference.ts";
-import { encodeText } from "./encode.ts";
-import type { TextFormat } from "./encoding.ts";
-import { CliError } from "./errors.ts";
-import { parseFlags } from "./flags.ts";
-import { stderr, stdout } from "./output.ts";
-import { Progress } from "./progress.ts";
-import { findScenarios, replaceFile } from "./scenario_files.ts";
-import { readScenarioFlags, SCENARIO_FLAGS, SCENARIO_FLAGS_HELP, type ScenarioSettings } from "./scenario_flags.ts";
-import { inputName, readText } from "./text_input.ts";
+import { ScenarioError } from "../../scenario/syntax/errors.ts";
+import { MAX_TEXT_LENGTH, withCommas } from "../../scenario/syntax/limits.ts";
+import { printable } from "../../scenario/text/printable.ts";
+import { parseProgram, type Program } from "../../scenario/syntax/program.ts";
+import { runOnModel } from "../../scenario/run_scenario.ts";
+import { describeDifference } from "../difference.ts";
+import { encodeText } from "../files/encode.ts";
+import type { TextFormat } from "../files/encoding.ts";
+import { CliError } from "../errors.ts";
+import { parseFlags } from "../flags.ts";
+import { stderr, stdout } from "../terminal/output.ts";
+import { Progress } from "../terminal/progress.ts";
+import { findScenarios, replaceFile } from "../files/scenario_files.ts";
+import { readScenarioFlags, SCENARIO_FLAGS, SCENARIO_FLAGS_HELP, type ScenarioSettings } from "../scenario_flags.ts";
+import { inputName, readText } from "../files/text_input.ts";
 
 export const HELP: string = `Usage: brkmap check FILE|FOLDER... [OPTIONS]
 

@@ -1,6 +1,6 @@
 // Keeps a long run visible: sends on what has been printed, and shows a progress line on a terminal.
-import { withCommas } from "../scenario/syntax/limits.ts";
-import { printable } from "../scenario/text/printable.ts";
+import { withCommas } from "../../scenario/syntax/limits.ts";
+import { printable } from "../../scenario/text/printable.ts";
 import { host } from "./host.ts";
 import { stderr, stdout } from "./output.ts";
 

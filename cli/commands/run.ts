@@ -1,15 +1,15 @@
 // brkmap run
-import { ScenarioError } from "../scenario/syntax/errors.ts";
-import { MAX_TEXT_LENGTH } from "../scenario/syntax/limits.ts";
-import { printable } from "../scenario/text/printable.ts";
-import { parseProgram } from "../scenario/syntax/program.ts";
-import { runOnModel } from "../scenario/run_scenario.ts";
-import { CliError } from "./errors.ts";
-import { parseFlags } from "./flags.ts";
-import { stderr, stdout } from "./output.ts";
-import { Progress } from "./progress.ts";
-import { readScenarioFlags, SCENARIO_FLAGS, SCENARIO_FLAGS_HELP } from "./scenario_flags.ts";
-import { inputName, readText } from "./text_input.ts";
+import { ScenarioError } from "../../scenario/syntax/errors.ts";
+import { MAX_TEXT_LENGTH } from "../../scenario/syntax/limits.ts";
+import { printable } from "../../scenario/text/printable.ts";
+import { parseProgram } from "../../scenario/syntax/program.ts";
+import { runOnModel } from "../../scenario/run_scenario.ts";
+import { CliError } from "../errors.ts";
+import { parseFlags } from "../flags.ts";
+import { stderr, stdout } from "../terminal/output.ts";
+import { Progress } from "../terminal/progress.ts";
+import { readScenarioFlags, SCENARIO_FLAGS, SCENARIO_FLAGS_HELP } from "../scenario_flags.ts";
+import { inputName, readText } from "../files/text_input.ts";
 
 export const HELP: string = `Usage: brkmap run FILE|- [OPTIONS]
 
@@ -32,7 +32,7 @@ export async function main(args: string[]): Promise<number> {
   const settings = readScenarioFlags(flags);
   const name = inputName(operands[0]);
   const progress = new Progress();
-  const report = flags.html ? new (await import("./report_file.ts")).Report(flags.html, operands[0]) : undefined;
+  const report = flags.html ? new (await import("../files/report_file.ts")).Report(flags.html, operands[0]) : undefined;
   const print = (line: string): void => {
     if (report) report.line(line);
     else if (stdout.closed) throw new OutputClosed();

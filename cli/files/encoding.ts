@@ -1,5 +1,5 @@
 // Tells how a text file was saved, and decodes it.
-import { CliError } from "./errors.ts";
+import { CliError } from "../errors.ts";
 
 /** `latin1` is read as Windows does, with quotes and dashes in place of the C1 controls. */
 export type Encoding = "utf-8" | "utf-16le" | "utf-16be" | "latin1";
