@@ -11,7 +11,8 @@ import { CliError } from "../errors.ts";
 import { parseFlags } from "../flags.ts";
 import { stderr, stdout } from "../terminal/output.ts";
 import { Progress } from "../terminal/progress.ts";
-import { findScenarios, replaceFile } from "../files/scenario_files.ts";
+import { Destination } from "../files/safe_write.ts";
+import { findScenarios } from "../files/scenario_files.ts";
 import { readScenarioFlags, SCENARIO_FLAGS, SCENARIO_FLAGS_HELP, type ScenarioSettings } from "../scenario_flags.ts";
 import { inputName, readText } from "../files/text_input.ts";
 
@@ -26,7 +27,7 @@ ${SCENARIO_FLAGS_HELP}`;
 /** Later differences in a file mostly follow from the first. */
 const MOST_DIFFERENCES_SHOWN = 5;
 
-export function main(args: string[]): number {
+export function main(args: string[]): Promise<number> {
   const { flags, operands } = parseFlags(args, { ...SCENARIO_FLAGS, update: "switch" });
   if (operands.length === 0) throw new CliError("check needs at least one scenario file or folder");
   if (flags.update && operands.includes("-")) throw new CliError("cannot update standard input; use 'brkmap run -'");
@@ -49,9 +50,9 @@ class Check {
     this.#unusedPresets = new Set(settings.presets.keys());
   }
 
-  run(paths: string[]): number {
-    const usable = this.#updating ? this.#surveyPresets(paths) : paths;
-    for (const path of usable) this.#attempt(path, () => this.#visit(path));
+  async run(paths: string[]): Promise<number> {
+    const usable = this.#updating ? await this.#surveyPresets(paths) : paths;
+    for (const path of usable) await this.#attempt(path, () => this.#visit(path));
     this.#say(this.#summary(paths.length));
     if (this.#errors > 0) return 2;
     this.#refuseUnusedPreset();
@@ -59,19 +60,20 @@ class Check {
   }
 
   /** Catches a misspelt preset before any file is rewritten without it. Leaves out the files found faulty. */
-  #surveyPresets(paths: string[]): string[] {
-    const usable = paths.filter((path) =>
-      this.#unusedPresets.size === 0 || this.#attempt(path, () => this.#load(path))
-    );
+  async #surveyPresets(paths: string[]): Promise<string[]> {
+    const usable: string[] = [];
+    for (const path of paths) {
+      if (this.#unusedPresets.size === 0 || await this.#attempt(path, () => this.#load(path))) usable.push(path);
+    }
     if (this.#errors > 0 && this.#unusedPresets.size > 0) return []; // A faulty file may be the one that has it.
     this.#refuseUnusedPreset();
     return usable;
   }
 
   /** Returns whether the file was free of mistakes. */
-  #attempt(path: string, action: () => void): boolean {
+  async #attempt(path: string, action: () => unknown): Promise<boolean> {
     try {
-      action();
+      await action();
       return true;
     } catch (error) {
       if (error instanceof ScenarioError) this.#complain(error.format(inputName(path)));
@@ -92,10 +94,8 @@ class Check {
     return { program, format };
   }
 
-  #visit(path: string): void {
-    const { program, format } = this.#load(path);
-    if (this.#updating) this.#update(path, program, format);
-    else this.#check(inputName(path), program);
+  #visit(path: string): void | Promise<void> {
+    return this.#updating ? this.#update(path) : this.#check(inputName(path), this.#load(path).program);
   }
 
   #check(name: string, program: Program): void {
@@ -115,7 +115,10 @@ class Check {
     else this.#say(`${stdout.paint("yellow", "none")} ${file}: no results are written in it; --update writes them`);
   }
 
-  #update(path: string, program: Program, format: TextFormat): void {
+  async #update(path: string): Promise<void> {
+    // Made before the file is read, so that no edit from then on is lost.
+    const destination = new Destination(path);
+    const { program, format } = this.#load(path);
     if (program.isRecording) {
       throw new CliError(
         `will not update ${path}: its first comment or its measured machine line marks it as a recording of real ` +
@@ -127,7 +130,7 @@ class Check {
     runOnModel(program, { ...this.#settings, tick: this.#progress.ticker(path), inPlace: true, onLine });
     const text = lines.join("");
     if (text === program.text) return this.#say(`unchanged ${printable(path)}`);
-    replaceFile(path, encodeText(text, format));
+    await destination.write(encodeText(text, format));
     this.#updated++;
     this.#say(`updated   ${printable(path)}`);
   }

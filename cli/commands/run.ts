@@ -49,7 +49,7 @@ export async function main(args: string[]): Promise<number> {
     }
     const onStep = report?.step.bind(report);
     runOnModel(program, { ...settings, strace: flags.strace, onLine: print, onStep, tick: progress.ticker(name) });
-    report?.write();
+    await report?.write();
     return 0;
   } catch (error) {
     if (error instanceof OutputClosed) return 0;

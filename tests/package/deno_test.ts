@@ -55,7 +55,19 @@ describe("deno publish --dry-run", () => {
     const files = [...stderr.matchAll(/^ +(file:\S+) \(/gm)].map(([, url]) => relative(clone, fileURLToPath(url)));
     assertEquals(
       [...new Set(files.map((file) => file.split(/[\\/]/)[0]))].sort(),
-      ["LICENSE", "README.md", "cli", "deno.json", "examples", "kernel", "libc", "mod.ts", "scenario"],
+      [
+        "LICENSE",
+        "README.md",
+        "cli",
+        "deno.json",
+        "examples",
+        "kernel",
+        "libc",
+        "mod.ts",
+        "oom_log",
+        "report",
+        "scenario",
+      ],
     );
   });
 });

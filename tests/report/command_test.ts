@@ -47,8 +47,8 @@ describe("brkmap run --html", { ignore: Deno.build.os === "windows" }, () => {
   for (
     const [command, message] of [
       ["brkmap run a.mem --html a.mem", /a scenario's name/],
-      ["ln -s a.mem link; brkmap run a.mem --html link", /the scenario itself/],
-      ["brkmap run - --html out.html < out.html", /the scenario itself/],
+      ["ln -s a.mem link; brkmap run a.mem --html link", /the input itself/],
+      ["brkmap run - --html out.html < out.html", /the input itself/],
       ["brkmap run a.mem --html missing/out.html", /cannot write missing\/out.html: no such file or folder/],
       ["brkmap run a.mem --html a.mem/out.html", /not a folder/],
       ["mkdir d; brkmap run a.mem --html d", /it is a folder/],
