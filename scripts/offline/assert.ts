@@ -22,3 +22,15 @@ export function assertThrows<E extends Error>(action: () => unknown, type: new (
   }
   throw new Error(`Expected a ${type.name}, but nothing was thrown`);
 }
+
+export async function assertRejects<E extends Error>(
+  action: () => Promise<unknown>,
+  type: new (...args: never[]) => E,
+  text = "",
+): Promise<E> {
+  const [outcome] = await Promise.allSettled([action()]);
+  const replay = (): void => {
+    if (outcome.status === "rejected") throw outcome.reason;
+  };
+  return assertThrows(replay, type, text);
+}
