@@ -1,13 +1,13 @@
 // Everything that `explain` concludes about one report. `--json` prints this, and the text is written from it.
 import { adjustmentPoints } from "../kernel/base/oom_score.ts";
-import { adjust, type Adjustment } from "./adjustments.ts";
-import type { Named } from "./facts.ts";
-import { findMissing, findNotes } from "./notes.ts";
-import { rank, type Ranked } from "./ranking.ts";
-import type { Shortage, Total } from "./shortage.ts";
-import type { Situation } from "./situation.ts";
-import { memoryPages, type Task } from "./table.ts";
-import { expectedScore, findReason, findSparing, type Reason } from "./verdict.ts";
+import { adjust, type Adjustment } from "./reason/adjustments.ts";
+import type { Named } from "./read/facts.ts";
+import { findMissing, findNotes } from "./reason/notes.ts";
+import { rank, type Ranked } from "./reason/ranking.ts";
+import type { Shortage, Total } from "./reason/shortage.ts";
+import type { Situation } from "./reason/situation.ts";
+import { memoryPages, type Task } from "./read/table.ts";
+import { expectedScore, findReason, findSparing, type Reason } from "./reason/verdict.ts";
 
 /** A process that could be killed. Points count pages. */
 export interface Candidate extends Named {
@@ -20,6 +20,7 @@ export interface Candidate extends Named {
 
 /** docs/explain.md describes the fields. */
 export interface Explanation extends Omit<Shortage, "totals"> {
+  number: number;
   line: number;
   time: string | null;
   kernel: string | null;
@@ -46,7 +47,12 @@ export interface Explanation extends Omit<Shortage, "totals"> {
 }
 
 /** `dying` holds the pids that earlier reports killed. */
-export function explain(situation: Situation, adjustments: Adjustment[], dying: ReadonlySet<number>): Explanation {
+export function explain(
+  situation: Situation,
+  number: number,
+  adjustments: Adjustment[],
+  dying: ReadonlySet<number>,
+): Explanation {
   const { report, table, total, victim, victimTask, shortage: { totals: _, ...shortage } } = situation;
   const logged = rank(table.tasks, total.pages);
   const tasks = adjust(table.tasks, adjustments);
@@ -56,6 +62,7 @@ export function explain(situation: Situation, adjustments: Adjustment[], dying: 
   const sparing = findSparing(situation);
   const hasTotal = shortage.limit !== null || tasks.length > 0;
   return {
+    number,
     line: report.line,
     time: report.time,
     kernel: situation.version,

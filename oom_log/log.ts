@@ -1,11 +1,11 @@
 // The way from a log to its explanations: lines → messages → facts → reports → situations. Each step streams.
-import { CliError } from "../cli/errors.ts";
-import type { Adjustment } from "./adjustments.ts";
+import { LogError } from "./errors.ts";
+import type { Adjustment } from "./reason/adjustments.ts";
 import { explain, type Explanation } from "./explanation.ts";
-import { type Located, readFacts } from "./facts.ts";
-import { readMessages } from "./lines.ts";
-import { readReports } from "./reports.ts";
-import { readSituation, type Situation } from "./situation.ts";
+import { type Located, readFacts } from "./read/facts.ts";
+import { readMessages } from "./read/lines.ts";
+import { readReports } from "./read/reports.ts";
+import { readSituation, type Situation } from "./reason/situation.ts";
 
 /** A report of a log. */
 export interface Entry {
@@ -36,12 +36,12 @@ export function* readLog(
   let number = 0;
   for (const report of readReports(noteLookalike(readFacts(readMessages(lines))))) {
     const situation = readSituation(report);
-    yield { number: ++number, situation, explanation: explain(situation, adjustments, dying) };
+    yield { number: ++number, situation, explanation: explain(situation, number, adjustments, dying) };
     for (const pid of report.kills.keys()) dying.add(pid);
     for (const pid of dying) if (dying.size > REMEMBERED_VICTIMS) dying.delete(pid);
   }
   if (number > 0) return;
-  throw new CliError(
+  throw new LogError(
     `no OOM report in ${name}: it has no "invoked oom-killer" line, task table or "Killed process" line.` +
       `${lookalike} The kernel's log comes from dmesg or journalctl -k (add -b -1 for the boot before).`,
   );

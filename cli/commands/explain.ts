@@ -1,12 +1,13 @@
 // brkmap explain: says why the OOM killer of a real kernel chose as it did.
 import process from "node:process";
-import { didYouMean } from "../../scenario/text/suggest.ts";
+import { OOM_ADJ_MAX, OOM_EXEMPT } from "../../kernel/base/oom_score.ts";
+import { LogError } from "../../oom_log/errors.ts";
+import { type Entry, readLog } from "../../oom_log/log.ts";
+import type { Adjustment } from "../../oom_log/reason/adjustments.ts";
+import { checkTargets, nthEntry } from "../../oom_log/select.ts";
+import { formatExplanation } from "../../oom_log/write/text.ts";
 import { CliError } from "../errors.ts";
 import { parseFlags } from "../flags.ts";
-import { type Adjustment, isTarget, parseAdjustment } from "../../oom_log/adjustments.ts";
-import { type Entry, readLog } from "../../oom_log/log.ts";
-import { formatExplanation } from "../../oom_log/text.ts";
-import { counted } from "../../oom_log/words.ts";
 import { stdout } from "../terminal/output.ts";
 import { inputName, readLines } from "../files/text_input.ts";
 
@@ -24,8 +25,6 @@ how the processes ranked, and what would have spared the victim.
 const FLAGS = { adj: "list", all: "switch", report: "value", json: "switch", scenario: "switch" } as const;
 /** A whole report can arrive as one line. */
 const LONGEST_LINE = 1024 * 1024;
-/** How many rows and reports may wait unprinted for an `--adj` to find its process. */
-const MOST_HELD = 20_000;
 
 export async function main(args: string[]): Promise<number> {
   const { flags, operands } = parseFlags(args, FLAGS);
@@ -37,64 +36,40 @@ export async function main(args: string[]): Promise<number> {
   }
   const adjustments = flags.adj.map(parseAdjustment);
   const name = inputName(operands[0]);
-  let entries: Iterable<Entry> = readLog(readLines(operands[0], LONGEST_LINE), name, adjustments);
-  if (flags.report !== undefined) entries = only(entries, Number(flags.report), name);
-  if (flags.scenario) await printScenario(entries, adjustments);
-  else if (flags.json) printJson(checkTargets(entries, adjustments));
-  else printText(checkTargets(entries, adjustments), flags.all);
+  try {
+    let entries: Iterable<Entry> = readLog(readLines(operands[0], LONGEST_LINE), name, adjustments);
+    if (flags.report !== undefined) entries = [nthEntry(entries, Number(flags.report), name)];
+    if (flags.scenario) await printScenario(entries, adjustments);
+    else if (flags.json) printJson(checkTargets(entries, adjustments));
+    else printText(checkTargets(entries, adjustments), flags.all);
+  } catch (error) {
+    throw error instanceof LogError ? new CliError(error.message) : error;
+  }
   return 0;
 }
 
-function only(entries: Iterable<Entry>, wanted: number, name: string): Entry[] {
-  let count = 0;
-  for (const entry of entries) if (++count === wanted) return [entry];
-  throw new CliError(`there is no report ${wanted}: ${name} has ${counted(count, "report")}`);
-}
-
-/** Passes the entries on, and fails if an adjustment fits none: before any output, unless the log is long. */
-function* checkTargets(entries: Iterable<Entry>, adjustments: Adjustment[]): Generator<Entry, void> {
-  let unmatched = adjustments;
-  let weight = 0;
-  const held: Entry[] = [];
-  const names = new Set<string>();
-  for (const entry of entries) {
-    const { tasks } = entry.situation.table;
-    unmatched = unmatched.filter((adjustment) => !tasks.some((task) => isTarget(adjustment, task)));
-    held.push(entry);
-    weight += 1 + tasks.length + entry.explanation.killed.length;
-    if (unmatched.length === 0 || weight > MOST_HELD) yield* held.splice(0);
-    else for (const task of tasks) names.add(task.name);
+function parseAdjustment(option: string): Adjustment {
+  const [, target, value] = /^(.+)=([^=]*)$/s.exec(option) ?? [];
+  if (target === undefined) throw new CliError(`--adj needs NAME=VALUE or PID=VALUE, but got '${option}'`);
+  if (!/^[-+]?\d+$/.test(value) || Math.abs(Number(value)) > OOM_ADJ_MAX) {
+    throw new CliError(`--adj ${target}: '${value}' is not a whole number from ${OOM_EXEMPT} to ${OOM_ADJ_MAX}`);
   }
-  if (unmatched.length === 0) return;
-  const { target } = unmatched[0];
-  throw new CliError(`--adj ${target}: no task table has a process of that name or pid${didYouMean(target, names)}`);
+  return { target, value: Number(value) + 0 };
 }
 
 async function printScenario(entries: Iterable<Entry>, adjustments: Adjustment[]): Promise<void> {
   // Only this needs the model.
-  const { canRebuild, rebuild } = await import("../../oom_log/rebuild.ts");
-  const merit = (entry: Entry): number => {
-    const { table: { tasks }, victim } = entry.situation;
-    const hasTargets = adjustments.every((adjustment) => tasks.some((task) => isTarget(adjustment, task)));
-    const unmet = [hasTargets, canRebuild(entry), tasks.length > 0, victim !== null].indexOf(false);
-    return unmet < 0 ? Infinity : unmet;
-  };
-  let best: Entry | undefined;
-  for (const entry of entries) {
-    if (!best || merit(entry) > merit(best)) best = entry;
-    if (merit(best) === Infinity) break;
-  }
-  const [entry] = [...checkTargets([best!], adjustments)];
-  stdout.write(rebuild(entry, adjustments));
+  const { rebuildBest } = await import("../../oom_log/rebuild/rebuild.ts");
+  stdout.write(rebuildBest(entries, adjustments));
 }
 
 function printText(entries: Iterable<Entry>, all: boolean): void {
   // Unwrapped sentences suit grep, and a terminal is where they are read.
   const layout = { all, width: stdout.isTerminal ? Math.min(process.stdout.columns || 80, 120) : Infinity };
   let separator = "";
-  for (const { explanation, number } of entries) {
-    const [title, ...lines] = formatExplanation(explanation, number, layout);
-    stdout.line(separator + [stdout.paint("bold", title), ...lines].join("\n").trimEnd());
+  for (const { explanation } of entries) {
+    const [title, ...lines] = formatExplanation(explanation, layout).split("\n");
+    stdout.line(separator + [stdout.paint("bold", title), ...lines].join("\n"));
     separator = "\n";
     if (stdout.isTerminal) stdout.flush();
     if (stdout.closed) return;

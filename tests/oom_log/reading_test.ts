@@ -1,8 +1,7 @@
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
-import { CliError } from "../../cli/errors.ts";
-import { formatExplanation } from "../../oom_log/text.ts";
+import { formatExplanation, LogError } from "../../oom_log/mod.ts";
 import { counter, explainAll, explainOne, recorded, report, task, without } from "../oom_logs/logs.ts";
 
 const [shell, db, web] = [task(10, "sh", 100), task(20, "db", 150_000, { swap: 500 }), task(30, "web", 90_000)];
@@ -178,9 +177,9 @@ describe("explain on incomplete reports", () => {
   });
 
   it("says what a log without a report has instead", () => {
-    assertThrows(() => explainAll(""), CliError, 'no "invoked oom-killer" line');
-    assertThrows(() => explainAll("\nsystemd-oomd[5]: Killed /a due to pressure"), CliError, "Line 2 shows a kill by");
-    assertThrows(() => explainAll("x: page allocation failure\n9 pages RAM"), CliError, "kills nothing");
+    assertThrows(() => explainAll(""), LogError, 'no "invoked oom-killer" line');
+    assertThrows(() => explainAll("\nsystemd-oomd[5]: Killed /a due to pressure"), LogError, "Line 2 shows a kill by");
+    assertThrows(() => explainAll("x: page allocation failure\n9 pages RAM"), LogError, "kills nothing");
   });
 
   it("explains any damaged report, or says that there is none", () => {
@@ -190,7 +189,7 @@ describe("explain on incomplete reports", () => {
     fc.assert(
       fc.property(fc.array(damaged, { size: "large" }), (picked) => {
         for (const e of explainAll([...picked, source[0]].join("\n"))) {
-          const text = formatExplanation(e, 1, { all: true, width: 80 }).join("\n");
+          const text = formatExplanation(e, { all: true, width: 80 });
           assert(!/NaN|undefined|Infinity/.test(text), text);
         }
       }),

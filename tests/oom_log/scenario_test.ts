@@ -1,14 +1,8 @@
 import { assert, assertEquals, assertStringIncludes } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
-import { parseAdjustment } from "../../oom_log/adjustments.ts";
-import { rebuild } from "../../oom_log/rebuild.ts";
 import { runScenario } from "../../scenario/run_scenario.ts";
-import { brkmap, counter, entriesOf, explainOne, recorded, report, task, without } from "../oom_logs/logs.ts";
-
-function scenarioOf(log, ...adjustments) {
-  return rebuild(entriesOf(log, ...adjustments)[0], adjustments.map(parseAdjustment));
-}
+import { brkmap, counter, explainOne, recorded, report, scenarioOf, task, without } from "../oom_logs/logs.ts";
 
 function victimsIn(transcript) {
   return [...transcript.matchAll(/^\| oom-kill: (.*)/gm)].map((match) => match[1]);
@@ -97,6 +91,26 @@ describe("explain --scenario", () => {
     const numRuns = Number(Deno.env.get("PROPERTY_RUNS") ?? 60);
     fc.assert(property, { seed: 1, numRuns, examples: [[noRoomToGrow, 2, 1000, true]] });
   });
+});
+
+describe("scenarios that brkmap 0.1.0 wrote with explain --scenario", () => {
+  const folder = new URL("../oom_logs/stored/", import.meta.url);
+  const expected = {
+    "machine": ["cache_129"],
+    "machine-adjusted": ["db_128"],
+    "group": ["worker_129", "server_128"],
+    "allocating-task": ["job_127"],
+    "cgroup-swap": ["small_129"],
+    "large-machine": ["java_6576"],
+    "shared-pages": ["postgres_107"],
+    "close-call": ["web_31"],
+    "exempt-asker": ["app_20"],
+  };
+  for (const [name, victims] of Object.entries(expected)) {
+    it(`${name}.mem still kills ${victims.join(" and ")}`, () => {
+      assertEquals(victimsOf(Deno.readTextFileSync(new URL(`${name}.mem`, folder))), victims);
+    });
+  }
 });
 
 describe("explain on the model's own dmesg", () => {

@@ -1,18 +1,21 @@
 // Logs for the tests of `explain`. The .log files beside this are the dmesg of scenarios run on real Linux 6.12;
 // `report` writes made-up ones in the layouts of other versions.
-import { parseAdjustment } from "../../oom_log/adjustments.ts";
-import { readLog } from "../../oom_log/log.ts";
+import { explainLog, scenarioFromLog } from "../../oom_log/mod.ts";
 
 export function recorded(name) {
   return Deno.readTextFileSync(new URL(`${name}.log`, import.meta.url));
 }
 
-export function entriesOf(log, ...adjustments) {
-  return [...readLog(log.split("\n"), "the log", adjustments.map(parseAdjustment))];
+function optionsFor(adjustments) {
+  return { adj: Object.fromEntries(adjustments.map((text) => text.split("=")).map(([name, n]) => [name, Number(n)])) };
 }
 
 export function explainAll(log, ...adjustments) {
-  return entriesOf(log, ...adjustments).map((entry) => entry.explanation);
+  return explainLog(log, optionsFor(adjustments));
+}
+
+export function scenarioOf(log, ...adjustments) {
+  return scenarioFromLog(log, optionsFor(adjustments));
 }
 
 export function explainOne(log, ...adjustments) {

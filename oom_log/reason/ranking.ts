@@ -1,6 +1,6 @@
 // Ranks tasks with the model's scoring function, and with the ways in which older kernels departed from it.
-import { OOM_ADJ_MAX, OOM_EXEMPT, oomPoints } from "../kernel/base/oom_score.ts";
-import { memoryPages, type Task } from "./table.ts";
+import { OOM_ADJ_MAX, OOM_EXEMPT, oomPoints } from "../../kernel/base/oom_score.ts";
+import { memoryPages, type Task } from "../read/table.ts";
 
 /** How a kernel scores. */
 export interface Rule {

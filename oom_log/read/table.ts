@@ -1,5 +1,5 @@
 // Reads a report's table of tasks, whose columns changed in Linux 3.6, 4.0, 4.15 and 6.8.
-import { fromOomAdj, OOM_ADJ_MAX, OOM_EXEMPT } from "../kernel/base/oom_score.ts";
+import { fromOomAdj, OOM_ADJ_MAX, OOM_EXEMPT } from "../../kernel/base/oom_score.ts";
 import type { Kill, Named } from "./facts.ts";
 import type { Report } from "./reports.ts";
 

@@ -1,8 +1,9 @@
 // Writes an explanation for people.
-import { OOM_EXEMPT } from "../kernel/base/oom_score.ts";
-import { withCommas } from "../scenario/syntax/limits.ts";
-import { printable } from "../scenario/text/printable.ts";
-import type { Candidate, Explanation } from "./explanation.ts";
+import { knownOptions } from "../../kernel/base/arguments.ts";
+import { OOM_EXEMPT } from "../../kernel/base/oom_score.ts";
+import { withCommas } from "../../scenario/syntax/limits.ts";
+import { printable } from "../../scenario/text/printable.ts";
+import type { Candidate, Explanation } from "../explanation.ts";
 import { counted, listed, size, who, wrap } from "./words.ts";
 
 const LEADING_ROWS = 10;
@@ -22,15 +23,20 @@ const NOT_KILLED = {
   "already exiting": "Nothing: the process picked was already exiting.",
 };
 
-export interface Layout {
-  /** Whether to list every candidate. */
-  all: boolean;
-  /** Where sentences are wrapped. */
-  width: number;
+/** The options of `formatExplanation`. */
+export interface FormatOptions {
+  /** Whether to list every candidate, not just the first ten. */
+  all?: boolean;
+  /** The column at which sentences are wrapped. By default they are not. */
+  width?: number;
 }
 
-/** The lines for the `number`th report of a log. */
-export function formatExplanation(e: Explanation, number: number, layout: Layout): string[] {
+type Layout = Required<FormatOptions>;
+
+/** The text that `brkmap explain` prints for a report. Its first line is a title, and it has no control characters. */
+export function formatExplanation(e: Explanation, options: FormatOptions = {}): string {
+  knownOptions(options, "formatExplanation", ["all", "width"]);
+  const layout = { all: options.all ?? false, width: options.width ?? Infinity };
   const place = [`line ${e.line}`, e.time, e.kernel && `Linux ${e.kernel}`].filter(Boolean).join(", ");
   const before = labelled(layout, [["Ran out", ranOut(e)], ["Asked", asked(e)], ["Killed", killed(e)]]);
   const after = labelled(layout, [
@@ -40,8 +46,8 @@ export function formatExplanation(e: Explanation, number: number, layout: Layout
     ...e.notes.map((note): [string, string] => ["Note", note]),
     ...e.missing.map((part): [string, string] => ["Missing", part[0].toUpperCase() + part.slice(1) + "."]),
   ]);
-  const title = `Report ${number} (${place})${e.missing.length > 0 ? " is incomplete" : ""}`;
-  return [title, "", ...before, ...ranking(e, layout), ...after].map(printable);
+  const title = `Report ${e.number} (${place})${e.missing.length > 0 ? " is incomplete" : ""}`;
+  return [title, "", ...before, ...ranking(e, layout), ...after].map(printable).join("\n").trimEnd();
 }
 
 /** What ran out, and its limit. */

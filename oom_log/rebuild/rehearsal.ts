@@ -1,7 +1,7 @@
 // Runs a scenario on the model as far as its first kill.
-import type { KernelEvents, Process } from "../kernel/mod.ts";
-import { PAGE_SIZE } from "../kernel/base/units.ts";
-import { runScenario } from "../scenario/run_scenario.ts";
+import type { KernelEvents, Process } from "../../kernel/mod.ts";
+import { PAGE_SIZE } from "../../kernel/base/units.ts";
+import { runScenario } from "../../scenario/run_scenario.ts";
 
 /** The moment at which memory ran out. */
 export interface Rehearsal {

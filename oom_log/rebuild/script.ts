@@ -1,7 +1,7 @@
 // Writes the plan of a rebuilt shortage as a scenario.
-import { OOM_EXEMPT } from "../kernel/base/oom_score.ts";
-import { printable } from "../scenario/text/printable.ts";
-import { wrap } from "./words.ts";
+import { OOM_EXEMPT } from "../../kernel/base/oom_score.ts";
+import { printable } from "../../scenario/text/printable.ts";
+import { wrap } from "../write/words.ts";
 
 /** A process of the scenario. */
 export interface Member {

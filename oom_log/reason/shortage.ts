@@ -1,7 +1,7 @@
 // Works out what ran out, and the total of which `oom_score_adj` counts thousandths.
-import type { Counter } from "./facts.ts";
-import type { Report } from "./reports.ts";
-import { memoryPages, type Table } from "./table.ts";
+import type { Counter } from "../read/facts.ts";
+import type { Report } from "../read/reports.ts";
+import { memoryPages, type Table } from "../read/table.ts";
 
 /** A value that the kernel may have used as its total, and where it comes from. */
 export interface Total {

@@ -1,13 +1,14 @@
 // Turns a report into a scenario that kills the same process. The model is run to size it and to check it.
-import { OOM_ADJ_MAX, OOM_EXEMPT, oomPoints } from "../kernel/base/oom_score.ts";
-import { ScenarioError } from "../scenario/syntax/errors.ts";
-import { CliError } from "../cli/errors.ts";
-import type { Adjustment } from "./adjustments.ts";
-import type { Entry } from "./log.ts";
+import { OOM_ADJ_MAX, OOM_EXEMPT, oomPoints } from "../../kernel/base/oom_score.ts";
+import { ScenarioError } from "../../scenario/syntax/errors.ts";
+import { LogError } from "../errors.ts";
+import { checkTargets } from "../select.ts";
+import { type Adjustment, isTarget } from "../reason/adjustments.ts";
+import type { Entry } from "../log.ts";
 import { draftPlan, OVERHEAD_PAGES } from "./plan.ts";
 import { type Rehearsal, rehearse } from "./rehearsal.ts";
 import { FILLER, type Member, type Plan, writeScript } from "./script.ts";
-import { sum } from "./shortage.ts";
+import { sum } from "../reason/shortage.ts";
 
 /** What the filler stays short of running out: the 23 pages that it has anyway, and 12 to leave free. */
 const FILLER_MARGIN = 35;
@@ -15,13 +16,30 @@ const FILLER_MARGIN = 35;
 const ROUNDING_PAGES = 64;
 const MOST_TRIES = 40;
 
+/** Rebuilds the first report that has a table, a victim and the adjusted processes, or else the nearest to that. */
+export function rebuildBest(entries: Iterable<Entry>, adjustments: Adjustment[]): string {
+  const merit = (entry: Entry): number => {
+    const { table: { tasks }, victim } = entry.situation;
+    const hasTargets = adjustments.every((adjustment) => tasks.some((task) => isTarget(adjustment, task)));
+    const unmet = [hasTargets, canRebuild(entry), tasks.length > 0, victim !== null].indexOf(false);
+    return unmet < 0 ? Infinity : unmet;
+  };
+  let best: Entry | undefined;
+  for (const entry of entries) {
+    if (!best || merit(entry) > merit(best)) best = entry;
+    if (merit(best) === Infinity) break;
+  }
+  const [entry] = [...checkTargets([best!], adjustments)];
+  return rebuild(entry, adjustments);
+}
+
 /** Whether the report has enough to rebuild: a table, or else a victim and a limit. */
-export function canRebuild({ situation: { table, report, shortage } }: Entry): boolean {
+function canRebuild({ situation: { table, report, shortage } }: Entry): boolean {
   return table.tasks.length > 0 || (report.kills.size > 0 && shortage.limit !== null);
 }
 
-export function rebuild(entry: Entry, adjustments: Adjustment[]): string {
-  const fail = (reason: string): CliError => new CliError(`cannot rebuild report ${entry.number}: ${reason}`);
+function rebuild(entry: Entry, adjustments: Adjustment[]): string {
+  const fail = (reason: string): LogError => new LogError(`cannot rebuild report ${entry.number}: ${reason}`);
   if (!canRebuild(entry)) throw fail(`it lacks ${entry.explanation.missing.join("; and ")}`);
   const { plan, victim } = draftPlan(entry, adjustments);
   try {

@@ -1,7 +1,5 @@
-// The `--adj NAME|PID=VALUE` options.
-import { OOM_ADJ_MAX, OOM_EXEMPT } from "../kernel/base/oom_score.ts";
-import { CliError } from "../cli/errors.ts";
-import type { Task } from "./table.ts";
+// Other values of `oom_score_adj` to rank by, as `--adj` gives them.
+import type { Task } from "../read/table.ts";
 
 export interface Adjustment {
   /** A pid or a name. */
@@ -11,15 +9,6 @@ export interface Adjustment {
 
 /** The kernel keeps this much of a process's name. */
 const NAME_LENGTH = 15;
-
-export function parseAdjustment(option: string): Adjustment {
-  const [, target, value] = /^(.+)=([^=]*)$/s.exec(option) ?? [];
-  if (target === undefined) throw new CliError(`--adj needs NAME=VALUE or PID=VALUE, but got '${option}'`);
-  if (!/^[-+]?\d+$/.test(value) || Math.abs(Number(value)) > OOM_ADJ_MAX) {
-    throw new CliError(`--adj ${target}: '${value}' is not a whole number from ${OOM_EXEMPT} to ${OOM_ADJ_MAX}`);
-  }
-  return { target, value: Number(value) + 0 };
-}
 
 export function isTarget({ target }: Adjustment, task: Task): boolean {
   return target === String(task.pid) || target === task.name || target.slice(0, NAME_LENGTH).trimEnd() === task.name;

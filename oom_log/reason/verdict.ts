@@ -1,10 +1,10 @@
 // Holds the ranking against what the kernel did, and finds the likely reason where they differ.
-import { OOM_EXEMPT } from "../kernel/base/oom_score.ts";
-import { withCommas } from "../scenario/syntax/limits.ts";
+import { OOM_EXEMPT } from "../../kernel/base/oom_score.ts";
+import { withCommas } from "../../scenario/syntax/limits.ts";
 import { CURRENT_RULE, loggedScore, pointsOf, rank, type Ranked, sparingAdjustment } from "./ranking.ts";
 import type { Situation } from "./situation.ts";
-import { memoryPages, type Task, taskFromKill } from "./table.ts";
-import { counted, who } from "./words.ts";
+import { memoryPages, type Task, taskFromKill } from "../read/table.ts";
+import { counted, who } from "../write/words.ts";
 
 /** Why the top candidate was not the victim. */
 export interface Reason {

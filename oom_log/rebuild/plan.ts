@@ -1,15 +1,15 @@
 // Drafts the machine and the processes that stand for a report in the model.
-import { MAX_UID } from "../kernel/base/arguments.ts";
-import { OOM_EXEMPT } from "../kernel/base/oom_score.ts";
-import { MiB, PAGE_SIZE } from "../kernel/base/units.ts";
-import { adjust, type Adjustment } from "./adjustments.ts";
-import type { Named } from "./facts.ts";
-import type { Entry } from "./log.ts";
-import { rank } from "./ranking.ts";
+import { MAX_UID } from "../../kernel/base/arguments.ts";
+import { OOM_EXEMPT } from "../../kernel/base/oom_score.ts";
+import { MiB, PAGE_SIZE } from "../../kernel/base/units.ts";
+import { adjust, type Adjustment } from "../reason/adjustments.ts";
+import type { Named } from "../read/facts.ts";
+import type { Entry } from "../log.ts";
+import { rank } from "../reason/ranking.ts";
 import { FILLER, type Member, type Plan } from "./script.ts";
-import { memoryPages, type Task, taskFromKill } from "./table.ts";
-import { ranOut } from "./text.ts";
-import { counted, listed, size, who } from "./words.ts";
+import { memoryPages, type Task, taskFromKill } from "../read/table.ts";
+import { ranOut } from "../write/text.ts";
+import { counted, listed, size, who } from "../write/words.ts";
 
 /** What a process of the model takes before it has touched anything, in pages, rounded up. */
 export const OVERHEAD_PAGES = 48;

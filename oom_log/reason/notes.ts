@@ -1,10 +1,10 @@
 // What a report lacks, and what it shows beside the ranking.
-import { OOM_EXEMPT } from "../kernel/base/oom_score.ts";
-import { withCommas } from "../scenario/syntax/limits.ts";
-import { MOST_TASKS } from "./reports.ts";
+import { OOM_EXEMPT } from "../../kernel/base/oom_score.ts";
+import { withCommas } from "../../scenario/syntax/limits.ts";
+import { MOST_TASKS } from "../read/reports.ts";
 import { sum } from "./shortage.ts";
 import type { Situation } from "./situation.ts";
-import { counted, listed, size, who } from "./words.ts";
+import { counted, listed, size, who } from "../write/words.ts";
 
 /** Below this share of the limit, the processes are not what filled it. */
 const SMALL_SHARE = 0.5;

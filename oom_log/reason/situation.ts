@@ -1,9 +1,9 @@
 // Ties a report's parts together: which rows its messages mean, and which rule and total its kernel used.
-import type { Kill, Named } from "./facts.ts";
+import type { Kill, Named } from "../read/facts.ts";
 import { loggedScore, pointsOf, rank, type Ranked, type Rule, RULES } from "./ranking.ts";
-import type { Report } from "./reports.ts";
+import type { Report } from "../read/reports.ts";
 import { findShortage, type Shortage, type Total } from "./shortage.ts";
-import { readTable, type Table, type Task } from "./table.ts";
+import { readTable, type Table, type Task } from "../read/table.ts";
 
 export interface Situation {
   report: Report;

@@ -1,5 +1,5 @@
 // How explanations write processes, counts and sizes.
-import { withCommas } from "../scenario/syntax/limits.ts";
+import { withCommas } from "../../scenario/syntax/limits.ts";
 
 const UNITS = ["KiB", "MiB", "GiB", "TiB", "PiB"];
 
