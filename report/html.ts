@@ -1,6 +1,5 @@
 // One page that holds its own data, styles and script.
-import { createHash } from "node:crypto";
-import { toJson } from "./assemble.ts";
+import { toJson } from "./assemble/assemble.ts";
 import type { ReportData } from "./data.ts";
 import { ChartPanel } from "./page/chart_panel.ts";
 import { HeapPanel } from "./page/heap_panel.ts";
@@ -11,6 +10,7 @@ import { StepPanel } from "./page/step_panel.ts";
 import { STYLES } from "./page/styles.ts";
 import { Timeline } from "./page/timeline.ts";
 import { TranscriptPanel } from "./page/transcript_panel.ts";
+import { sha256 } from "./sha256.ts";
 
 /**
  * The page's script is the source text of these classes. So that it survives any compiler, a class may use nothing
@@ -24,7 +24,7 @@ export function renderHtml(data: ReportData): string {
   const parts = Object.entries(PARTS).map(([name, part]) => `${name}: ${part}`).join(",\n");
   const source = `\nnew (${Page})(JSON.parse(document.getElementById("data").textContent), {\n${parts}\n});\n`;
   const script = source.replaceAll("\r\n", "\n"); // as the browser will, before it checks the hash
-  const hash = createHash("sha256").update(script).digest("base64");
+  const hash = sha256(script);
   return `<!doctype html>
 <html lang="en">
 <head>

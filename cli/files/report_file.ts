@@ -2,9 +2,9 @@
 import { basename } from "node:path";
 import { Destination } from "./safe_write.ts";
 import { inputName } from "./text_input.ts";
-import { assemble } from "../../report/assemble.ts";
+import { assemble } from "../../report/assemble/assemble.ts";
 import { renderHtml } from "../../report/html.ts";
-import { Recorder } from "../../report/recorder.ts";
+import { Recorder } from "../../report/record/recorder.ts";
 
 /** Records a run, and then writes its page. */
 export class Report extends Recorder {

@@ -3,9 +3,9 @@ import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/as
 import { describe, it } from "@std/testing/bdd";
 import { buildSync } from "esbuild";
 import { fileURLToPath } from "node:url";
-import { assemble } from "../../report/assemble.ts";
+import { assemble } from "../../report/assemble/assemble.ts";
 import { renderHtml } from "../../report/html.ts";
-import { Recorder } from "../../report/recorder.ts";
+import { Recorder } from "../../report/record/recorder.ts";
 import { runScenario } from "../../mod.ts";
 import { withPage } from "./chromium.ts";
 

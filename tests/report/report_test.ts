@@ -2,12 +2,12 @@ import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/as
 import { describe, it } from "@std/testing/bdd";
 import { Buffer } from "node:buffer";
 import fc from "fast-check";
-import { assemble } from "../../report/assemble.ts";
-import { summarizeHeap } from "../../report/heap_view.ts";
+import { assemble } from "../../report/assemble/assemble.ts";
+import { summarizeHeap } from "../../report/record/heap_view.ts";
 import { renderHtml } from "../../report/html.ts";
-import { Incidents } from "../../report/incidents.ts";
-import { Recorder } from "../../report/recorder.ts";
-import { summarizeSpace } from "../../report/space_view.ts";
+import { Incidents } from "../../report/record/incidents.ts";
+import { Recorder } from "../../report/record/recorder.ts";
+import { summarizeSpace } from "../../report/record/space_view.ts";
 import { GiB, Kernel, KiB, Libc, MAP_ANONYMOUS, MAP_PRIVATE, MiB, runScenario } from "../../mod.ts";
 
 const example = (name) => Deno.readTextFileSync(new URL(`../../examples/${name}.mem`, import.meta.url));

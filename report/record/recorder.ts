@@ -1,9 +1,9 @@
 // Watches a run, and keeps what its report will show.
-import { type Machine, machineOf } from "../kernel/internals.ts";
-import type { KernelEvents, Process } from "../kernel/mod.ts";
-import { PAGE_SIZE } from "../kernel/base/units.ts";
-import { withCommas } from "../scenario/syntax/limits.ts";
-import type { ScenarioStep } from "../scenario/run_scenario.ts";
+import { type Machine, machineOf } from "../../kernel/internals.ts";
+import type { KernelEvents, Process } from "../../kernel/mod.ts";
+import { PAGE_SIZE } from "../../kernel/base/units.ts";
+import { withCommas } from "../../scenario/syntax/limits.ts";
+import type { ScenarioStep } from "../../scenario/run_scenario.ts";
 import { Allowance } from "./allowance.ts";
 import { Gauges, type Reading } from "./gauges.ts";
 import { History, type Peak } from "./history.ts";

@@ -1,6 +1,6 @@
 // An address space in at most a hundred rows, however many mappings it has.
-import type { MappingUsage } from "../kernel/mod.ts";
-import type { RegionRow } from "./data.ts";
+import type { MappingUsage } from "../../kernel/mod.ts";
+import type { RegionRow } from "../data.ts";
 
 const MOST_ROWS = 96;
 

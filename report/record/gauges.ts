@@ -1,6 +1,6 @@
 // Reads the figures that the timeline draws.
-import { type Machine, pageCounts, type Task } from "../kernel/internals.ts";
-import { PAGE_SIZE } from "../kernel/base/units.ts";
+import { type Machine, pageCounts, type Task } from "../../kernel/internals.ts";
+import { PAGE_SIZE } from "../../kernel/base/units.ts";
 import type { Allowance } from "./allowance.ts";
 import { shortName } from "./text.ts";
 

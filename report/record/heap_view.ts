@@ -1,6 +1,6 @@
 // A heap in a few hundred tiles, however many chunks it has.
-import type { BlockState, HeapBlock, HeapReport } from "../libc/mod.ts";
-import type { HeapView, Tile } from "./data.ts";
+import type { BlockState, HeapBlock, HeapReport } from "../../libc/mod.ts";
+import type { HeapView, Tile } from "../data.ts";
 import { shortLine } from "./text.ts";
 
 const MOST_TILES = 240;

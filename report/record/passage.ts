@@ -1,6 +1,6 @@
 // Cuts the transcript into a passage for each statement outside a `repeat`.
-import { isGenerated, WHY_PREFIX } from "../scenario/syntax/comments.ts";
-import { withCommas } from "../scenario/syntax/limits.ts";
+import { isGenerated, WHY_PREFIX } from "../../scenario/syntax/comments.ts";
+import { withCommas } from "../../scenario/syntax/limits.ts";
 import { shortLine } from "./text.ts";
 
 export const MOST_LINES = 160;

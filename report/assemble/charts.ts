@@ -1,10 +1,10 @@
 // Turns the readings of a run into the timeline's charts.
-import type { Machine } from "../kernel/internals.ts";
-import { PAGE_SIZE } from "../kernel/base/units.ts";
-import type { Chart } from "./data.ts";
-import type { Reading, Share } from "./gauges.ts";
-import type { Moment, Peak } from "./history.ts";
-import { shortName } from "./text.ts";
+import type { Machine } from "../../kernel/internals.ts";
+import { PAGE_SIZE } from "../../kernel/base/units.ts";
+import type { Chart } from "../data.ts";
+import type { Reading, Share } from "../record/gauges.ts";
+import type { Moment, Peak } from "../record/history.ts";
+import { shortName } from "../record/text.ts";
 
 /** As many as the page has patterns for. */
 const MOST_PROCESSES = 6;

@@ -1,12 +1,11 @@
 // Turns what was recorded into the page's data, and makes that fit.
-import { Buffer } from "node:buffer";
-import { PAGE_SIZE } from "../kernel/base/units.ts";
+import { PAGE_SIZE } from "../../kernel/base/units.ts";
 import { makeCharts } from "./charts.ts";
-import type { Entry, LoopSpan, Mark, ReportData } from "./data.ts";
-import type { History, Loop, Moment } from "./history.ts";
-import { MOST_LINES } from "./passage.ts";
-import type { Recorder } from "./recorder.ts";
-import { shortLine } from "./text.ts";
+import type { Entry, LoopSpan, Mark, ReportData } from "../data.ts";
+import type { History, Loop, Moment } from "../record/history.ts";
+import { MOST_LINES } from "../record/passage.ts";
+import type { Recorder } from "../record/recorder.ts";
+import { shortLine } from "../record/text.ts";
 import { packViews, Table } from "./view_tables.ts";
 
 /** Bytes of JSON. With the page's code, and the one step by which the views may overrun, this stays below 5 MB. */
@@ -34,7 +33,7 @@ export function assemble(recorder: Recorder, title: string): ReportData {
 }
 
 function sizeOf(value: unknown): number {
-  return Buffer.byteLength(toJson(value));
+  return new TextEncoder().encode(toJson(value)).length;
 }
 
 function withoutViews({ history, machine }: Recorder, title: string): ReportData {

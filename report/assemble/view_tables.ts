@@ -1,7 +1,7 @@
 // Packs the views of processes so that whatever is the same in several steps is written once.
-import type { ProcessView, RegionRow, ReportData, Tile, ViewOfStep } from "./data.ts";
-import type { Moment } from "./history.ts";
-import type { Sighting } from "./inspector.ts";
+import type { ProcessView, RegionRow, ReportData, Tile, ViewOfStep } from "../data.ts";
+import type { Moment } from "../record/history.ts";
+import type { Sighting } from "../record/inspector.ts";
 
 /** Numbers each different value, and knows the size of them all as JSON. */
 export class Table<Row> {

@@ -1,9 +1,9 @@
 // Looks into processes, as often as the allowance lets it.
-import { taskOf } from "../kernel/internals.ts";
-import type { Process } from "../kernel/mod.ts";
-import type { Libc } from "../libc/mod.ts";
+import { taskOf } from "../../kernel/internals.ts";
+import type { Process } from "../../kernel/mod.ts";
+import type { Libc } from "../../libc/mod.ts";
 import type { Allowance } from "./allowance.ts";
-import type { ProcessView, RegionRow, Tile } from "./data.ts";
+import type { ProcessView, RegionRow, Tile } from "../data.ts";
 import { costOfSpace } from "./gauges.ts";
 import { summarizeHeap } from "./heap_view.ts";
 import { summarizeSpace } from "./space_view.ts";

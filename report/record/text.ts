@@ -1,4 +1,4 @@
-import { printable } from "../scenario/text/printable.ts";
+import { printable } from "../../scenario/text/printable.ts";
 
 const LONGEST_LINE = 400;
 const LONGEST_NAME = 64;
