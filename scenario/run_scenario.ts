@@ -55,6 +55,12 @@ export interface ScenarioStep {
   why: readonly string[];
   /** Whether it ran within a `repeat`, where the transcript does not show its result. */
   inRepeat: boolean;
+  /** The thread that made the call, or that the statement names. It may have died in it. */
+  caller?: Libc;
+  /** The process or thread that the statement started. */
+  started?: Libc;
+  /** The variable that the call set, with its index worked out, such as `small[3]`. */
+  target?: string;
   /** The machine. */
   kernel: Kernel;
   /** The living processes and threads, by their names in the scenario. */
@@ -113,14 +119,20 @@ export function runOnModel(program: Program, options: ModelRunOptions): number {
   const backend = new ModelBackend(options);
   const transcript = new Transcript(program, options);
   const threads = (): Map<string, Libc> => {
-    const living = runner.executor.roster.threads.entries().filter(([, thread]) => thread.alive);
+    const living = [...runner.executor.roster.threads].filter(([, thread]) => thread.alive);
     return new Map(living.map(([name, thread]) => [name, (thread as ModelThread).libc]));
   };
+  const libcOf = (name: string | undefined): Libc | undefined =>
+    name === undefined ? undefined : (runner.executor.roster.threads.get(name) as ModelThread | undefined)?.libc;
   const runner: Runner = new Runner(program, backend, transcript, {
     ...options,
     observe: onStep && (({ line, at, end }, { result, failed, output, why }, inRepeat) => {
       const statement = program.text.slice(at, end);
-      onStep({ line, statement, result, failed, output, why, inRepeat, kernel: backend.kernel, threads });
+      const { executor } = runner;
+      const [caller, started] = [libcOf(executor.caller), libcOf(executor.started)];
+      const target = executor.target && executor.variables.nameOf(executor.target);
+      const { kernel } = backend;
+      onStep({ line, statement, result, failed, output, why, inRepeat, caller, started, target, kernel, threads });
     }),
   });
   runner.run();

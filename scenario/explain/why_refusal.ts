@@ -94,6 +94,8 @@ export function explainRefusal(call: string, refusal: Refusal): string[] {
       return [`${call} needs its whole range to be mapped, but nothing is mapped at ${hex(refusal.address)}.`];
     case "invalid":
       return [`${call} failed because ${refusal.problem}.`];
+    default:
+      return [`${call} met the limit of ${(refusal as Refusal).rule}.`];
   }
 }
 

@@ -1,6 +1,9 @@
 // What the runner needs of a machine. The model is one back end, and real Linux in QEMU is another.
 import type { PlainCall } from "../syntax/calls.ts";
 import type { Integer } from "../syntax/integers.ts";
+import type { SpawnRequest } from "../syntax/spawn_options.ts";
+
+export type { SpawnRequest };
 
 /** A statement's result when it fails: an errno name, `NULL ENOMEM`, a signal, or `dead`. */
 export class Failure {
@@ -24,14 +27,15 @@ export interface Machine {
   ignoreRlimitData: boolean;
 }
 
-export interface SpawnRequest {
-  name: string;
-  uid: number;
-  /** Such as `a/b`, or empty for the root. */
-  cgroup: string;
-  allocator: "glibc" | "minix";
-  env: Map<string, string>;
-}
+/** A path or a name is a string. Any other string of the scenario's has been put on the caller's stack. */
+export type Argument = Integer | string;
+
+/** What root does to the file systems. A `size` of `mount` is as tmpfs reads it, such as `64M` or `50%`. */
+export type FileCommand =
+  | { kind: "rm" | "rmdir" | "umount"; path: string }
+  | { kind: "mount"; path: string; size: string | undefined }
+  | { kind: "file"; path: string; size: number }
+  | { kind: "sync" };
 
 /** What a call that returned gave back. */
 export interface Reply {
@@ -39,7 +43,7 @@ export interface Reply {
   value: Integer;
   /** The name of the errno that the call set, or an empty string. */
   errno: string;
-  /** The structure that `getrlimit` or `mallinfo2` filled. */
+  /** The structure that `getrlimit`, `getrusage` or `mallinfo2` filled. */
   fields?: Integer[];
 }
 
@@ -52,8 +56,10 @@ export interface Thread {
   /** How it ended, such as "exited", where that is known. */
   readonly ending?: string;
   /** The arguments are reduced to their C types. `setrlimit` always has all three. */
-  call(name: PlainCall, args: Integer[]): Reply | Failure;
+  call(name: PlainCall, args: Argument[]): Reply | Failure;
   fork(name: string): Thread | Failure;
+  /** Starts the minimal program as a child, as `posix_spawn` does. */
+  spawnChild?(name: string): Thread | Failure;
   /** A size of 0 asks for the default. */
   createThread(stackSize: Integer): Thread | Failure;
   /** Returns the function that closes the frame. */
@@ -89,6 +95,7 @@ export interface Backend {
   readFile(path: string): string | Failure;
   writeFile(path: string, text: string): Failure | undefined;
   mkdir(path: string): Failure | undefined;
+  changeFiles?(command: FileCommand): Failure | undefined;
   dmesg(): string[];
   /** Called after each statement, with whether it failed. */
   takeNews(failed: boolean): News | undefined;

@@ -1,13 +1,14 @@
 // Carries out single statements on a back end.
-import { type Backend, Failure, type Machine, type Thread } from "./backend.ts";
+import { type Argument, type Backend, Failure, type FileCommand, type Machine, type Thread } from "./backend.ts";
 import { formatReply, reduce } from "./call_result.ts";
-import type { PlainCall } from "../syntax/calls.ts";
+import { placeString } from "./c_strings.ts";
+import type { PlainCall, Signature } from "../syntax/calls.ts";
 import { unicodePattern } from "../syntax/characters.ts";
 import { Mistake } from "../syntax/errors.ts";
 import type { Integer } from "../syntax/integers.ts";
 import { type Outcome, outcomeOf, type Result } from "./outcome.ts";
 import { Roster } from "./roster.ts";
-import { readSpawnOptions } from "./spawn_options.ts";
+import { readSpawnOptions } from "../syntax/spawn_options.ts";
 import {
   type CallStatement,
   type Expression,
@@ -33,6 +34,11 @@ export interface Frame {
 export class Executor {
   readonly variables: Variables;
   readonly roster: Roster = new Roster();
+  /** The name of the thread that the latest statement named, and of the one that it started. */
+  caller: string | undefined;
+  started: string | undefined;
+  /** The variable that the latest statement's call set. */
+  target: Reference | undefined;
   readonly #backend: Backend;
   readonly #presets: ReadonlyMap<string, Integer>;
   /** The running statement's own output. */
@@ -64,6 +70,7 @@ export class Executor {
   }
 
   execute(statement: SimpleStatement): Outcome {
+    this.caller = this.started = this.target = undefined;
     return this.conclude(statement.kind === "call" ? this.#call(statement) : this.#command(statement));
   }
 
@@ -75,7 +82,8 @@ export class Executor {
   }
 
   openFrame(caller: Reference): Frame | Failure {
-    const name = this.variables.nameOf(caller);
+    const name = this.caller = this.variables.nameOf(caller);
+    this.started = this.target = undefined;
     const thread = this.roster.living(name);
     if (thread instanceof Failure) return thread;
     const close = thread.openFrame();
@@ -83,6 +91,8 @@ export class Executor {
   }
 
   closeFrame({ name, thread, close }: Frame): Result {
+    this.caller = name;
+    this.started = this.target = undefined;
     if (!thread.alive) return this.roster.dead(name);
     close();
     return "ok";
@@ -90,17 +100,24 @@ export class Executor {
 
   #call({ caller, target, signature, args: expressions }: CallStatement): Result {
     const { variables } = this;
-    const thread = this.roster.living(variables.nameOf(caller));
-    const args = new Array<Integer>(expressions.length);
-    for (let i = 0; i < args.length; i++) args[i] = reduce(variables.evaluate(expressions[i]), signature.types[i]);
+    const thread = this.roster.living(this.caller = variables.nameOf(caller));
+    const args = new Array<Argument>(expressions.length);
+    for (let i = 0; i < args.length; i++) {
+      const arg = expressions[i];
+      if (typeof arg === "object" && arg.kind === "string") args[i] = variables.expand(arg.text);
+      else args[i] = reduce(variables.evaluate(arg), signature.types[i]);
+    }
     if (signature.result === "thread") {
       if (thread instanceof Failure) return thread;
       const name = variables.nameOf(target!);
-      const isFork = signature.name === "fork";
-      return this.#adopt(name, isFork ? thread.fork(name) : thread.createThread(args[0] ?? 0), isFork);
+      if (signature.name === "fork") return this.#adopt(name, thread.fork(name), true);
+      if (signature.name === "posix_spawn") {
+        return this.#adopt(name, (thread.spawnChild ?? lacking).call(thread, name), true);
+      }
+      return this.#adopt(name, thread.createThread(args[0] as Integer ?? 0), false);
     }
-    const reply = thread instanceof Failure ? thread : callFully(thread, signature.name as PlainCall, args);
-    if (target) variables.assign(target, reply instanceof Failure ? 0 : reply.value);
+    const reply = thread instanceof Failure ? thread : callFully(thread, signature, args);
+    if (target) variables.assign(this.target = target, reply instanceof Failure ? 0 : reply.value);
     if (reply instanceof Failure) return reply;
     const result = formatReply(signature, reply);
     if (signature.name !== "alloca" || result instanceof Failure) return result;
@@ -109,7 +126,7 @@ export class Executor {
 
   #adopt(name: string, started: Thread | Failure, isProcess: boolean): Result {
     if (started instanceof Failure) return started;
-    this.roster.add(name, started, isProcess);
+    this.roster.add(this.started = name, started, isProcess);
     return "ok";
   }
 
@@ -130,19 +147,59 @@ export class Executor {
       case "echo":
         return this.#write(variables.expand(statement.path), variables.expand(statement.value));
       case "mkdir":
-        return this.#backend.mkdir(variables.expand(statement.path)) ?? "ok";
+      case "rmdir":
+      case "rm":
+      case "umount":
+        return this.#forEachPath(
+          statement.kind,
+          statement.paths.map((path) => variables.expand(path)),
+          statement.lenient,
+        );
+      case "mount": {
+        const size = statement.size && variables.expand(statement.size);
+        return this.#changeFiles({ kind: "mount", path: variables.expand(statement.path), size }) ?? "ok";
+      }
+      case "file": {
+        const size = variables.evaluate(statement.size);
+        if (typeof size !== "number" || size < 0) throw new Mistake(`a file cannot have ${size} bytes`);
+        return this.#changeFiles({ kind: "file", path: variables.expand(statement.path), size }) ?? "ok";
+      }
+      case "sync":
+        return this.#changeFiles(statement) ?? "ok";
       case "read":
         return this.#read(statement);
       case "dmesg":
         return this.#print(this.#backend.dmesg());
       default: {
-        const thread = roster.inLivingProcess(variables.expand(statement.name));
+        const thread = roster.inLivingProcess(this.caller = variables.expand(statement.name));
         if (thread instanceof Failure) return thread;
         if (statement.kind === "heap") return this.#print(thread.describeHeap());
         thread.kill();
         return "ok";
       }
     }
+  }
+
+  /** As in a shell, a failure does not stop the rest. The first is the result. */
+  #forEachPath(kind: "mkdir" | "rmdir" | "rm" | "umount", paths: string[], lenient: boolean): Result {
+    let first: Failure | undefined;
+    for (const path of paths) {
+      const failure = kind === "mkdir" ? this.#mkdir(path, lenient) : this.#changeFiles({ kind, path });
+      if (!(kind === "rm" && lenient && failure?.result === "ENOENT")) first ??= failure;
+    }
+    return first ?? "ok";
+  }
+
+  #mkdir(path: string, withParents: boolean): Failure | undefined {
+    if (!withParents) return this.#backend.mkdir(path);
+    for (const { 0: name, index } of path.matchAll(/[^/]+/g)) {
+      const failure = this.#backend.mkdir(path.slice(0, index + name.length));
+      if (failure && failure.result !== "EEXIST") return failure;
+    }
+  }
+
+  #changeFiles(command: FileCommand): Failure | undefined {
+    return (this.#backend.changeFiles ?? lacking).call(this.#backend, command);
   }
 
   #read({ path: template, pattern, invert }: StatementOf<"read">): Result {
@@ -176,8 +233,21 @@ export class Executor {
   }
 }
 
-/** `setrlimit` without a hard limit keeps the present one. */
-function callFully(thread: Thread, name: PlainCall, args: Integer[]): ReturnType<Thread["call"]> {
+function lacking(): never {
+  throw new Mistake("this machine cannot carry out this statement");
+}
+
+/** `setrlimit` without a hard limit keeps the present one, and a string that stands for bytes is put on the stack. */
+function callFully(thread: Thread, signature: Signature, args: Argument[]): ReturnType<Thread["call"]> {
+  const name = signature.name as PlainCall;
+  if (signature.types[0] !== "path" && args.some((arg) => typeof arg === "string")) {
+    const close = thread.openFrame();
+    if (close instanceof Failure) return close;
+    const placed = args.map((arg) => typeof arg === "string" && thread.alive ? placeString(thread, arg) : arg);
+    const reply = placed.find((arg) => arg instanceof Failure) ?? thread.call(name, placed as Argument[]);
+    if (thread.alive) close();
+    return reply;
+  }
   if (name === "setrlimit" && args.length === 2) {
     const limits = thread.call("getrlimit", [args[0]]);
     if (limits instanceof Failure) return limits;

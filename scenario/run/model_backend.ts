@@ -1,5 +1,5 @@
 // The model as a back end of the runner.
-import { errnoName } from "../../kernel/base/errno.ts";
+import { EINVAL, errnoName } from "../../kernel/base/errno.ts";
 import {
   type DeathCause,
   Kernel,
@@ -10,10 +10,11 @@ import {
   SystemError,
 } from "../../kernel/mod.ts";
 import { openFrame } from "../../libc/libc.ts";
-import { Libc, UnsupportedCall } from "../../libc/mod.ts";
+import { Libc, type LibcOptions, UnsupportedCall } from "../../libc/mod.ts";
 import {
   type Backend,
   Failure,
+  type FileCommand,
   type Machine,
   type News,
   type Reply,
@@ -22,11 +23,11 @@ import {
 } from "./backend.ts";
 import { failedCall } from "./call_result.ts";
 import type { PlainCall } from "../syntax/calls.ts";
-import { Mistake } from "../syntax/errors.ts";
+import { Mistake, quote } from "../syntax/errors.ts";
 import { splitLines } from "./executor.ts";
 import { heapTable } from "./heap_table.ts";
 import { type Integer, MINUS_ONE } from "../syntax/integers.ts";
-import { MODEL_CALLS } from "./model_calls.ts";
+import { MODEL_CALLS, untyped } from "./model_calls.ts";
 import { formatSyscall } from "../explain/strace.ts";
 import { explain } from "../explain/why.ts";
 
@@ -73,7 +74,7 @@ export class ModelBackend implements Backend {
   spawn({ name, uid, cgroup, allocator, env }: SpawnRequest): Thread | Failure {
     return attempt(() => {
       const process = this.kernel.spawn({ name, uid, env: Object.fromEntries(env), ...(cgroup ? { cgroup } : {}) });
-      return new ModelThread(new Libc(process, { allocator }));
+      return new ModelThread(new Libc(process, { allocator } as LibcOptions));
     });
   }
 
@@ -87,6 +88,17 @@ export class ModelBackend implements Backend {
 
   mkdir(path: string): Failure | undefined {
     return attempt(() => void this.kernel.mkdir(path));
+  }
+
+  changeFiles(command: FileCommand): Failure | undefined {
+    const kernel = untyped(this.kernel);
+    return attempt(() => {
+      if (command.kind === "sync") kernel.sync();
+      else if (command.kind === "file") kernel.createFile(command.path, { size: command.size });
+      else if (command.kind !== "mount") kernel[command.kind](command.path);
+      else kernel.mount(command.path, { size: tmpfsSize(command.size, kernel.usage().ram) });
+      return undefined;
+    });
   }
 
   dmesg(): string[] {
@@ -149,6 +161,10 @@ export class ModelThread implements Thread {
     return attempt(() => this.#started("fork", this.libc.fork({ name })));
   }
 
+  spawnChild(name: string): Thread | Failure {
+    return attempt(() => this.#started("posix_spawn", untyped(this.libc).posix_spawn({ name })));
+  }
+
   createThread(stackSize: Integer): Thread | Failure {
     return attempt(() => this.#started("pthread_create", this.libc.pthread_create(stackSize)));
   }
@@ -168,6 +184,15 @@ export class ModelThread implements Thread {
   #started(call: string, libc: Libc | null): Thread | Failure {
     return libc ? new ModelThread(libc) : failedCall(call, "-1", errnoName(this.libc.errno));
   }
+}
+
+/** As tmpfs reads its `size=`: bytes with one letter for a unit, or a share of RAM. */
+function tmpfsSize(text: string | undefined, ram: number): number | undefined {
+  if (text === undefined) return undefined;
+  const [, digits, unit] = /^(\d+)([kmgt%]?)$/i.exec(text) ?? [];
+  if (!digits) throw new SystemError(EINVAL, `tmpfs takes a size such as 64M, 2G or 50%, not ${quote(text)}`);
+  const scale = unit === "%" ? ram / 100 : 1024 ** ["", ..."kmgt"].indexOf(unit.toLowerCase());
+  return Math.min(Math.floor(Number(digits) * scale), Number.MAX_SAFE_INTEGER);
 }
 
 function attempt<T>(action: () => T): T | Failure {

@@ -1,10 +1,23 @@
 // Each call of the language, made on the model's C library.
 import type { Libc } from "../../libc/mod.ts";
-import { MALLINFO_FIELDS, type PlainCall } from "../syntax/calls.ts";
+import { MALLINFO_FIELDS, type PlainCall, RUSAGE_FIELDS } from "../syntax/calls.ts";
 import { fromBigInt, type Integer, toUnsigned } from "../syntax/integers.ts";
 
 /** Returns C's value, the fields of a structure, or nothing. An argument of type `int` is always a number. */
 type ModelCall = (libc: Libc, args: Integer[]) => Integer | Integer[] | void;
+
+// deno-lint-ignore no-explicit-any
+export const untyped = (value: unknown): any => value;
+
+/** A system call, with the result as C's wrapper gives it. */
+function direct(name: string, arrange: (args: Integer[]) => Integer[] = (args) => args): ModelCall {
+  return (libc, args) => {
+    const result = untyped(libc.process)[name](...arrange(args));
+    if (result >= 0) return result;
+    libc.errno = -result;
+    return -1;
+  };
+}
 
 export const MODEL_CALLS: Record<PlainCall, ModelCall> = {
   malloc: (libc, args) => libc.malloc(args[0]),
@@ -51,10 +64,45 @@ export const MODEL_CALLS: Record<PlainCall, ModelCall> = {
     libc.memmove(to, from, n);
     return to;
   },
+  memcpy(libc, [to, from, n]) {
+    libc.memmove(to, from, n);
+    return to;
+  },
   touch: (libc, [p, n]) => libc.process.memory.touch(p, n),
   scan: (libc, [p, n]) => libc.process.memory.scan(p, n),
   peek: (libc, [p]) => fromBigInt(libc.process.memory.getBigUint64(p)),
   poke: (libc, [p, value]) => libc.process.memory.setBigUint64(p, BigInt(value)),
+  open: direct("open"),
+  memfd_create: direct("memfd_create"),
+  close: direct("close"),
+  dup: direct("dup"),
+  read: direct("read"),
+  write: direct("write"),
+  pread: direct("pread"),
+  pwrite: direct("pwrite"),
+  lseek: direct("lseek"),
+  fsync: direct("fsync"),
+  fdatasync: direct("fdatasync"),
+  ftruncate: direct("ftruncate"),
+  fallocate: direct("fallocate"),
+  posix_fadvise: direct("posix_fadvise"),
+  unlink: direct("unlink"),
+  msync: direct("msync"),
+  mincore: direct("mincore"),
+  mlock: direct("mlock"),
+  mlock2: direct("mlock2"),
+  munlock: direct("munlock"),
+  mlockall: direct("mlockall"),
+  munlockall: direct("munlockall"),
+  prctl: direct("prctl", (args) => args.slice(0, 2)),
+  read_file: direct("scanFile"),
+  write_file: direct("fillFile", ([path, n]) => [path, 1, n]),
+  getrusage: (libc) => RUSAGE_FIELDS.map((field) => untyped(libc.process).getrusage()[field]),
+  execve: (libc) => untyped(libc).execve(),
+  memcmp: (libc, args) => toUnsigned(untyped(libc).memcmp(...args)),
+  strlen: (libc, args) => untyped(libc).strlen(...args),
+  strdup: (libc, args) => untyped(libc).strdup(...args),
+  strndup: (libc, args) => untyped(libc).strndup(...args),
   pthread_exit: (libc) => libc.pthread_exit(),
   exit: (libc, [status = 0]) => libc.exit(Number(status)),
 };

@@ -2,7 +2,6 @@
 import { Failure, type Thread } from "./backend.ts";
 import { Mistake } from "../syntax/errors.ts";
 import { MAX_NAMES, withCommas } from "../syntax/limits.ts";
-import { NameMap } from "../syntax/name_map.ts";
 import { didYouMean } from "../text/suggest.ts";
 
 /** Beyond so many names, looking for a near one costs more than it helps. */
@@ -10,7 +9,7 @@ const MOST_NAMES_TO_SUGGEST_FROM = 200;
 
 export class Roster {
   /** The latest holder of each name, living or dead. */
-  readonly threads: NameMap<Thread> = new NameMap();
+  readonly threads: Map<string, Thread> = new Map();
   readonly #processNames = new Map<number, string>();
 
   add(name: string, thread: Thread, isProcess: boolean): void {
@@ -37,7 +36,7 @@ export class Roster {
   dead(name: string): Failure {
     const thread = this.threads.get(name);
     if (thread) return new Failure("dead", `${name} ${thread.ending ?? "ended"} earlier.`);
-    const hint = this.threads.size > MOST_NAMES_TO_SUGGEST_FROM ? "" : didYouMean(name, this.threads.names);
+    const hint = this.threads.size > MOST_NAMES_TO_SUGGEST_FROM ? "" : didYouMean(name, this.threads.keys());
     return new Failure("dead", `no process or thread named ${name} has started${hint || "."}`);
   }
 

@@ -133,7 +133,9 @@ export class Runner {
     this.#reporter.report(entry, NO_OUTCOME);
     const brace = this.#gather(statement.body);
     const digest = new RoundsDigest();
-    this.#finish(brace, digest.finish(this.#loop(entry, statement, digest)));
+    const result = this.#loop(entry, statement, digest);
+    this.executor.started = this.executor.target = undefined;
+    this.#finish(brace, digest.finish(result));
   }
 
   #loop(entry: Entry, { count, counter, body }: StatementOf<"repeat">, digest: RoundsDigest): Result {

@@ -2,9 +2,9 @@
 import { unicodePattern } from "../syntax/characters.ts";
 import { Mistake, quote } from "../syntax/errors.ts";
 import { calculate, fromBigInt, type Integer } from "../syntax/integers.ts";
-import { MAX_VALUES, withCommas } from "../syntax/limits.ts";
-import { NameMap } from "../syntax/name_map.ts";
-import { constantNamed, CONSTANTS, parseExpression } from "../syntax/parse_expression.ts";
+import { constantNamed, constantNames, PREDEFINED } from "../syntax/constants.ts";
+import { checkRoom } from "../syntax/limits.ts";
+import { parseExpression } from "../syntax/parse_expression.ts";
 import { Scanner } from "../syntax/scanner.ts";
 import { didYouMean } from "../text/suggest.ts";
 import type { Expression, Reference, Template } from "../syntax/syntax.ts";
@@ -12,7 +12,7 @@ import type { Expression, Reference, Template } from "../syntax/syntax.ts";
 const variableName = unicodePattern(String.raw`^[\p{L}_][\p{L}\p{M}\w]*$`);
 
 export class Variables {
-  readonly #scalars = new NameMap<Integer>();
+  readonly #scalars = new Map<string, Integer>();
   readonly #arrays = new Map<string, Map<Integer, Integer>>();
   #elementCount = 0;
 
@@ -28,7 +28,8 @@ export class Variables {
   }
 
   find({ name, index }: Reference): Integer | undefined {
-    return index === undefined ? this.#scalars.get(name) : this.#arrays.get(name)?.get(this.evaluate(index));
+    if (index === undefined) return this.#scalars.get(name) ?? PREDEFINED.get(name);
+    return this.#arrays.get(name)?.get(this.evaluate(index));
   }
 
   assign({ name, index, at }: Reference, value: Integer): void {
@@ -61,18 +62,6 @@ export class Variables {
   }
 }
 
-/** Refuses one value more than the limit. */
-export function checkRoom(count: number, at: number): void {
-  if (count >= MAX_VALUES) throw new Mistake(`more than the limit of ${withCommas(MAX_VALUES)} values are stored`, at);
-}
-
-export function unknownVariable(name: string, at: number, known: Iterable<string>): Mistake {
-  const hint = name === "MAP_ANON"
-    ? "; did you mean 'MAP_ANONYMOUS'?"
-    : didYouMean(name, CONSTANTS.keys()) || didYouMean(name, known);
-  return new Mistake(`unknown ${/^[A-Z]+_[A-Z_]+$/.test(name) ? "constant" : "variable"} ${quote(name)}${hint}`, at);
-}
-
 /** A value from outside a scenario. Text is an expression without variables, such as `512M`. */
 export function readInteger(value: Integer | string, what: string): Integer {
   try {
@@ -81,7 +70,8 @@ export function readInteger(value: Integer | string, what: string): Integer {
     if (typeof value !== "string") throw new Mistake(`expected an integer, but found ${String(value)}`);
     const scanner = new Scanner(value.replaceAll("\n", " "));
     scanner.onRead = (name, at) => {
-      throw new Mistake(`expected a number, but found ${quote(name)}${didYouMean(name, CONSTANTS.keys())}`, at);
+      if (PREDEFINED.has(name)) return;
+      throw new Mistake(`expected a number, but found ${quote(name)}${didYouMean(name, constantNames())}`, at);
     };
     scanner.startLine(0);
     const expression = parseExpression(scanner);

@@ -1,9 +1,22 @@
 // The calls of the language: their parameters, and how their results are written.
 
-/** How a result is written. `pointer` fails with NULL; `address` and `number` fail with -1. */
-export type ResultForm = "pointer" | "address" | "number" | "size" | "word" | "ok" | "limits" | "mallinfo" | "thread";
+/** How a result is written. `pointer` fails with NULL; `address`, `number`, `limits` and `done` fail with -1. */
+export type ResultForm =
+  | "pointer"
+  | "address"
+  | "number"
+  | "size"
+  | "sign"
+  | "word"
+  | "ok"
+  | "done"
+  | "limits"
+  | "mallinfo"
+  | "rusage"
+  | "thread";
 
-export type CType = "unsigned" | "long" | "int";
+/** A `mode` is an `int` that may be written in octal. A `path` is a string, and `bytes` is a pointer or a string. */
+export type CType = "unsigned" | "long" | "int" | "mode" | "path" | "bytes";
 
 // A parameter is a size or a pointer unless it is marked, and those after `|` are optional.
 const DECLARATIONS = {
@@ -33,12 +46,45 @@ const DECLARATIONS = {
   mallinfo2: ["mallinfo", ""],
   malloc_stats: ["ok", ""],
   memset: ["ok", "p byte:int n"],
-  memmove: ["ok", "to from n"],
+  memmove: ["ok", "to from:bytes n"],
+  memcpy: ["ok", "to from:bytes n"],
+  memcmp: ["sign", "a:bytes b:bytes n"],
+  strlen: ["size", "s:bytes"],
+  strdup: ["pointer", "s:bytes"],
+  strndup: ["pointer", "s:bytes n"],
   touch: ["ok", "p n"],
   scan: ["ok", "p n"],
   peek: ["word", "p"],
   poke: ["ok", "p value"],
+  open: ["number", "path:path flags:int | mode:mode"],
+  memfd_create: ["number", "name:path flags:int"],
+  close: ["number", "fd:int"],
+  dup: ["number", "fd:int"],
+  read: ["number", "fd:int p n"],
+  write: ["number", "fd:int p:bytes n"],
+  pread: ["number", "fd:int p n offset:long"],
+  pwrite: ["number", "fd:int p:bytes n offset:long"],
+  lseek: ["number", "fd:int offset:long whence:int"],
+  fsync: ["number", "fd:int"],
+  fdatasync: ["number", "fd:int"],
+  ftruncate: ["number", "fd:int length:long"],
+  fallocate: ["number", "fd:int mode:int offset:long length:long"],
+  posix_fadvise: ["number", "fd:int offset:long length:long advice:int"],
+  unlink: ["number", "path:path"],
+  read_file: ["number", "path:path | n"],
+  write_file: ["number", "path:path n"],
+  msync: ["number", "address length flags:int"],
+  mincore: ["number", "address length vector"],
+  mlock: ["number", "address length"],
+  mlock2: ["number", "address length flags:int"],
+  munlock: ["number", "address length"],
+  mlockall: ["number", "flags:int"],
+  munlockall: ["number", ""],
+  prctl: ["number", "option:int | value arg3 arg4 arg5"],
+  getrusage: ["rusage", ""],
+  execve: ["done", ""],
   fork: ["thread", ""],
+  posix_spawn: ["thread", ""],
   pthread_create: ["thread", "| stackSize"],
   pthread_exit: ["ok", ""],
   exit: ["ok", "| status:int"],
@@ -47,7 +93,7 @@ const DECLARATIONS = {
 export type CallName = keyof typeof DECLARATIONS;
 
 /** The calls that start no process or thread. */
-export type PlainCall = Exclude<CallName, "fork" | "pthread_create">;
+export type PlainCall = Exclude<CallName, "fork" | "posix_spawn" | "pthread_create">;
 
 export interface Signature {
   name: CallName;
@@ -82,6 +128,9 @@ export const MALLINFO_FIELDS = [
   "fordblks",
   "keepcost",
 ] as const;
+
+/** The fields of `struct rusage` that are about memory. The first is in kB. */
+export const RUSAGE_FIELDS = ["ru_maxrss", "ru_minflt", "ru_majflt"] as const;
 
 function declare(name: CallName): Signature {
   const [result, list] = DECLARATIONS[name];

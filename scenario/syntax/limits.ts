@@ -1,4 +1,5 @@
 // What a scenario may ask of the host. docs/language.md lists these.
+import { Mistake } from "./errors.ts";
 
 export const MAX_TEXT_LENGTH = 256 * 2 ** 20;
 /** Blocks within blocks, and brackets within brackets. */
@@ -12,9 +13,13 @@ export const MAX_VALUES = 10_000_000;
 export const MAX_NAMES = 1_000_000;
 /** A `repeat` prints its result first, so the output of all its rounds has to be held. */
 export const MAX_HELD_LINES = 1_000_000;
-export const MAX_PATTERN_STATES = 1000;
 export const DEFAULT_MAX_STATEMENTS = 50_000_000;
 
 export function withCommas(count: number): string {
   return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
+}
+
+/** Refuses one value more than the limit. */
+export function checkRoom(count: number, at: number): void {
+  if (count >= MAX_VALUES) throw new Mistake(`more than the limit of ${withCommas(MAX_VALUES)} values are stored`, at);
 }

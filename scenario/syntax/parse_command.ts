@@ -5,7 +5,7 @@ import { parseExpression } from "./parse_expression.ts";
 import { parseWord } from "./parse_words.ts";
 import { Pattern } from "../text/pattern.ts";
 import type { Scanner } from "./scanner.ts";
-import { readSpawnOptions } from "../run/spawn_options.ts";
+import { readSpawnOptions } from "./spawn_options.ts";
 import { closest, didYouMean } from "../text/suggest.ts";
 import {
   type Expression,
@@ -36,7 +36,13 @@ export const COMMANDS: ReadonlyMap<string, (scanner: Scanner) => Statement> = ne
     spawn: parseSpawn,
     repeat: parseRepeat,
     echo: parseEcho,
-    mkdir: parseMkdir,
+    mkdir: (scanner) => parsePathCommand(scanner, "mkdir", "p"),
+    rmdir: (scanner) => parsePathCommand(scanner, "rmdir"),
+    rm: (scanner) => parsePathCommand(scanner, "rm", "f"),
+    mount: parseMount,
+    umount: (scanner) => parsePathCommand(scanner, "umount"),
+    file: parseFile,
+    sync: () => ({ kind: "sync" }),
     cat: parseCat,
     grep: parseGrep,
     kill: parseKill,
@@ -113,11 +119,64 @@ function parseEcho(scanner: Scanner): Statement {
   return { kind: "echo", value, path: parsePath(scanner) };
 }
 
-function parseMkdir(scanner: Scanner): Statement {
-  if (scanner.peek() === "-") {
-    throw new Mistake("mkdir takes no options; make each level with a mkdir of its own", scanner.position);
+function parsePathCommand(scanner: Scanner, kind: "mkdir" | "rmdir" | "rm" | "umount", letter?: string): Statement {
+  const at = scanner.here();
+  const option = scanner.match(OPTION)?.[0];
+  if (option && option !== `-${letter}`) {
+    throw new Mistake(`${kind} takes ${letter ? `only -${letter}` : "no options"}, not ${quote(option)}`, at);
   }
-  return { kind: "mkdir", path: parsePath(scanner) };
+  const paths = [parsePath(scanner)];
+  while (!scanner.atStatementEnd()) paths.push(parsePath(scanner));
+  return { kind, paths, lenient: option !== undefined };
+}
+
+/** `mount -t tmpfs [-o size=64M] tmpfs PATH`, with the options anywhere. */
+function parseMount(scanner: Scanner): Statement {
+  const usage = "write 'mount -t tmpfs -o size=64M tmpfs /mnt'";
+  const start = scanner.here();
+  let path: Template | undefined;
+  let size: Template | undefined;
+  let type = "";
+  while (!scanner.atStatementEnd()) {
+    const at = scanner.here();
+    const option = scanner.match(OPTION)?.[0];
+    if (option === "-t") type = parseWord(scanner, "value", "tmpfs").join("");
+    else if (option === "-o") size = parseMountOptions(scanner) ?? size;
+    else if (option) throw new Mistake(`mount has only -t and -o, not ${quote(option)}`, at);
+    else if (scanner.peek() !== "/") parseWord(scanner, "value", "a path"); // The source, which tmpfs ignores.
+    else if (path && type === "tmpfs") throw new Mistake(`mount takes one path; ${usage}`, at);
+    else path = parsePath(scanner);
+  }
+  if (type !== "tmpfs") throw new Mistake(`only a tmpfs can be mounted; ${usage}`, start);
+  if (!path) throw scanner.unexpected("a path");
+  return { kind: "mount", path, size };
+}
+
+/** Returns the size. The options that are passed over have no bearing on memory. */
+function parseMountOptions(scanner: Scanner): Template | undefined {
+  const at = scanner.here();
+  const options: Template[] = [[]];
+  for (const part of parseWord(scanner, "value", "options such as size=64M")) {
+    const [first, ...others] = typeof part === "string" ? part.split(",") : [part];
+    options.at(-1)!.push(first);
+    options.push(...others.map((other) => [other]));
+  }
+  let size: Template | undefined;
+  for (const [first, ...rest] of options as [string, ...Template][]) {
+    if (first.startsWith("size=")) size = [first.slice("size=".length), ...rest];
+    else if (!/^(rw|defaults|no(exec|suid|dev|atime)|relatime|(mode|uid|gid)=.*)$/.test(first)) {
+      throw new Mistake(`the mount option ${quote(first)} is not modelled; there is size=`, at);
+    }
+  }
+  return size;
+}
+
+function parseFile(scanner: Scanner): Statement {
+  const path = parsePath(scanner);
+  scanner.here();
+  scanner.match(/size=/y);
+  if (scanner.atStatementEnd()) throw scanner.unexpected("a size, as in 'file /data/big 10G'");
+  return { kind: "file", path, size: parseExpression(scanner) };
 }
 
 function parseCat(scanner: Scanner): Statement {
@@ -143,8 +202,16 @@ function parseGrep(scanner: Scanner): Statement {
     words.push(parseWord(scanner, "pattern", "a path after the pattern")[0]);
   } while (!scanner.atStatementEnd());
   scanner.position = pathAt;
-  const pattern = new Pattern(words.slice(0, -1).join(" "), flags.includes("i"), at);
+  const pattern = compile(words.slice(0, -1).join(" "), flags.includes("i"), at);
   return { kind: "read", path: parsePath(scanner), pattern, invert: flags.includes("v") };
+}
+
+function compile(source: string, ignoreCase: boolean, at: number): Pattern {
+  try {
+    return new Pattern(source, ignoreCase);
+  } catch (error) {
+    throw error instanceof SyntaxError ? new Mistake(`the pattern ${quote(source)} ${error.message}`, at) : error;
+  }
 }
 
 function parseKill(scanner: Scanner): Statement {
@@ -157,7 +224,7 @@ function parsePath(scanner: Scanner): Template {
   const path = parseWord(scanner, "name", "a path");
   if (!String(path[0]).startsWith("/")) {
     const found = quote(scanner.text.slice(at, scanner.position));
-    throw new Mistake(`expected a path that starts with /proc or /sys/fs/cgroup, but found ${found}`, at);
+    throw new Mistake(`expected a path that starts with '/', such as /proc/meminfo, but found ${found}`, at);
   }
   return path;
 }

@@ -1,23 +1,11 @@
-import * as kernelConstants from "../../kernel/base/constants.ts";
-import * as libcConstants from "../../libc/constants.ts";
 import { isDigit } from "./characters.ts";
+import { constantNamed } from "./constants.ts";
 import { Mistake } from "./errors.ts";
-import type { Integer, Operator } from "./integers.ts";
+import type { Operator } from "./integers.ts";
 import { MAX_NESTING, MAX_OPERANDS } from "./limits.ts";
 import { parseNumber } from "./parse_number.ts";
 import type { Scanner } from "./scanner.ts";
 import type { Expression, Reference } from "./syntax.ts";
-
-const CAPITAL_Z = 0x5a;
-
-export const CONSTANTS: ReadonlyMap<string, Integer> = new Map(
-  Object.entries({ NULL: 0, ...kernelConstants, ...libcConstants }),
-);
-
-/** Every constant is in capitals. That is asked first, as a `Map` is very slow over a string that is new to it. */
-export function constantNamed(name: string): Integer | undefined {
-  return name.charCodeAt(0) <= CAPITAL_Z ? CONSTANTS.get(name) : undefined;
-}
 
 export function parseExpression(scanner: Scanner): Expression {
   return parseOperations(scanner, 1);

@@ -10,6 +10,8 @@ const HEX = /0x[\da-f]+(?![\w.])/iy;
 const DECIMAL = /(\d+)(?:\.(\d+))?(?:[ \t\xa0]*(?:([kmgt])i?b?|b)(?![ \t]*=(?!>)))?(?![\w.])/iy;
 /** A number of so many characters, decimal or hex, always fits a double. */
 const SAFE_DIGITS = 15;
+const ESCAPE = /\\(?:([0-7]{1,3})|x([\da-f]{1,2})|([^\n]))/iy;
+const ESCAPED = new Map([..."abefnrtv\\'\"?$"].map((letter, i) => [letter, "\x07\b\x1b\f\n\r\t\v"[i] ?? letter]));
 const ZERO = 0x30;
 const SMALL_A = 0x61;
 const SMALL_X = 0x78;
@@ -68,4 +70,18 @@ function parseUnusualNumber(scanner: Scanner): Integer {
   const scale = unit ? UNITS[unit.toUpperCase()] : 1;
   if (!fraction && Number.isSafeInteger(Number(whole) * scale)) return Number(whole) * scale;
   return fromBigInt(BigInt(whole + fraction) * BigInt(scale) / 10n ** BigInt(fraction.length), at);
+}
+
+/** Takes one character of a string or of a character constant, which may be one of C's escapes. */
+export function parseCharacter(scanner: Scanner): string {
+  const at = scanner.position;
+  if (scanner.text[at] !== "\\") return scanner.text[scanner.position++];
+  const [written = "\\", octal, hex, letter] = scanner.match(ESCAPE) ?? [];
+  const code = octal ? parseInt(octal, 8) : hex ? parseInt(hex, 16) : undefined;
+  if (code !== undefined && code > 0x7f) {
+    throw new Mistake(`${quote(written)} is beyond ASCII; write the character itself, or its number`, at);
+  }
+  const character = code === undefined ? ESCAPED.get(letter) : String.fromCharCode(code);
+  if (character === undefined) throw new Mistake(`${quote(written)} is not an escape; for a backslash write \\\\`, at);
+  return character;
 }

@@ -1,10 +1,11 @@
-import { CALL_NAMES, type Signature, signatureOf } from "./calls.ts";
+import { CALL_NAMES, type CType, type Signature, signatureOf } from "./calls.ts";
 import { Mistake, quote } from "./errors.ts";
 import { COMMANDS } from "./parse_command.ts";
 import { parseExpression, parseReference } from "./parse_expression.ts";
+import { atString, parseString } from "./parse_words.ts";
 import type { Scanner } from "./scanner.ts";
 import { didYouMean } from "../text/suggest.ts";
-import type { Expression, Reference, Statement } from "./syntax.ts";
+import type { CallStatement, Reference, Statement } from "./syntax.ts";
 
 /** What to write in place of shell commands that the language lacks. */
 const SHELL_HINTS = new Map([
@@ -14,6 +15,7 @@ const SHELL_HINTS = new Map([
   ["free", "try 'cat /proc/meminfo'"],
 ]);
 
+const OCTAL = /0[0-7]{1,5}(?=\s*[,)])/y;
 const C_TYPES = new Set(["void", "char", "int", "long", "unsigned", "double", "size_t", "pid_t", "struct", "const"]);
 
 /** Reads one statement, and leaves the scanner after it. */
@@ -74,11 +76,24 @@ function unknownCall(scanner: Scanner, name: string, at: number): Mistake {
   return new Mistake(`unknown call ${quote(name)}${didYouMean(name, [...CALL_NAMES, "frame"])}`, at);
 }
 
-function parseArguments(scanner: Scanner, signature: Signature, at: number): Expression[] {
+function parseArgument(scanner: Scanner, type: CType | undefined): CallStatement["args"][number] {
+  const at = scanner.here();
+  if (atString(scanner)) {
+    if (type === "path" || type === "bytes" || type === undefined) {
+      return { kind: "string", text: parseString(scanner) };
+    }
+    throw new Mistake("expected a number or a pointer here, but found a string", at);
+  }
+  if (type === "path") throw scanner.unexpected("a string in double quotes");
+  const octal = type === "mode" && scanner.match(OCTAL);
+  return octal ? parseInt(octal[0], 8) : parseExpression(scanner);
+}
+
+function parseArguments(scanner: Scanner, signature: Signature, at: number): CallStatement["args"] {
   scanner.expect("(");
-  const args = scanner.take(")") ? [] : [parseExpression(scanner)];
+  const args = scanner.take(")") ? [] : [parseArgument(scanner, signature.types[0])];
   if (args.length > 0) {
-    while (scanner.take(",")) args.push(parseExpression(scanner));
+    while (scanner.take(",")) args.push(parseArgument(scanner, signature.types[args.length]));
     scanner.expect(")", "',' or ')'");
   }
   const { name, required, types, usage } = signature;

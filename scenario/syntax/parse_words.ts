@@ -1,7 +1,9 @@
 // The words of shell commands: quotes, `$VAR`, and `[index]` in names and paths.
 import { SPACE, unicodePattern } from "./characters.ts";
 import { Mistake } from "./errors.ts";
-import { constantNamed, parseBracketed, parseReference } from "./parse_expression.ts";
+import { constantNamed } from "./constants.ts";
+import { parseBracketed, parseReference } from "./parse_expression.ts";
+import { parseCharacter } from "./parse_number.ts";
 import type { Scanner } from "./scanner.ts";
 import type { Expression, Template } from "./syntax.ts";
 
@@ -37,6 +39,31 @@ export function parseWord(scanner: Scanner, kind: WordKind, wanted: string): Tem
     } else literal += character;
   }
   if (closing) throw new Mistake("this quote is never closed", opened);
+  return [...parts, literal];
+}
+
+export function atString(scanner: Scanner): boolean {
+  const next = scanner.text[scanner.here()];
+  return next === '"' || next === "“";
+}
+
+/** Reads a C string, in which `$VAR` writes a variable's value. */
+export function parseString(scanner: Scanner): Template {
+  const { text } = scanner;
+  const opened = scanner.position++;
+  const closing = QUOTES.get(text[opened]);
+  const parts: Template = [];
+  let literal = "";
+  while (text[scanner.position] !== closing) {
+    if (scanner.position >= scanner.end) throw new Mistake("this quote is never closed", opened);
+    const variable = text[scanner.position] === "$" ? parseVariable(scanner) : undefined;
+    if (variable === undefined) literal += parseCharacter(scanner);
+    else {
+      parts.push(literal, variable);
+      literal = "";
+    }
+  }
+  scanner.position++;
   return [...parts, literal];
 }
 

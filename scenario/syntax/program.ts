@@ -1,13 +1,12 @@
 // The first pass over a scenario: finds every mistake that can be found without running it.
+import { didYouMean } from "../text/suggest.ts";
 import { outlineOf } from "./characters.ts";
 import { RECORDING_PREFIX } from "./comments.ts";
+import { constantNamed, constantNames, PREDEFINED } from "./constants.ts";
 import { locate, Mistake, quote, ScenarioError } from "./errors.ts";
-import { MAX_NESTING, MAX_TEXT_LENGTH } from "./limits.ts";
-import { NameMap } from "./name_map.ts";
-import { constantNamed } from "./parse_expression.ts";
+import { checkRoom, MAX_NESTING, MAX_TEXT_LENGTH } from "./limits.ts";
 import { Reader } from "./reader.ts";
 import type { Entry, Reference, Statement } from "./syntax.ts";
-import { checkRoom, unknownVariable } from "../run/variables.ts";
 
 /** A scenario that is known to be well formed. */
 export interface Program {
@@ -29,7 +28,8 @@ const MEASURED_MACHINE = /^machine\s+ram=\d+K\s+swap=\d+K\s+cpus=\d+\s+used=[1-9
 /** A transcript captured from a terminal has these in it. */
 // deno-lint-ignore no-control-regex
 const COLOUR_CODE = /\x1b\[[\d;]*[mK]/g;
-const ALWAYS_ANSWERING = new Set<Statement["kind"]>(["call", "spawn", "echo", "mkdir", "kill", "end"]);
+/** The statements that may have no result. */
+const SILENT = new Set<Statement["kind"]>(["assign", "machine", "repeat", "frame", "read", "heap", "dmesg"]);
 
 /** Throws a `ScenarioError` for the first mistake. */
 export function parseProgram(source: string, presets: Iterable<string> = []): Program {
@@ -49,7 +49,7 @@ export function parseProgram(source: string, presets: Iterable<string> = []): Pr
 class Survey {
   readonly #program: Program;
   /** Where each variable gets its value. A preset overrides assignments. */
-  readonly #sources = new NameMap<"preset" | "assignment">();
+  readonly #sources = new Map<string, "preset" | "assignment">();
   /** Where each variable was first read with no assignment above. In a loop, one below may do. */
   readonly #doubtful = new Map<string, number>();
   readonly #open: Entry[] = [];
@@ -78,7 +78,7 @@ class Survey {
     const unclosed = this.#open.at(-1);
     if (unclosed) throw new Mistake("this '{' is never closed; add a line with '}'", unclosed.end - 1);
     for (const [name, at] of this.#doubtful) {
-      if (!this.#sources.get(name)) throw unknownVariable(name, at, this.#sources.names);
+      if (!this.#sources.has(name) && !PREDEFINED.has(name)) throw unknownVariable(name, at, this.#sources.keys());
     }
     const labelled = reader.preamble.some((line) => line.startsWith(RECORDING_PREFIX));
     program.isRecording = labelled || (this.#measured && this.#answered);
@@ -109,7 +109,7 @@ class Survey {
     } else this.#visitBlock(entry);
     if (statement.kind !== "assign") this.#started = true;
     if (entry.expected) this.#answered = true;
-    else if (this.#openRepeats === 0 && ALWAYS_ANSWERING.has(statement.kind)) this.#unanswered = true;
+    else if (this.#openRepeats === 0 && !SILENT.has(statement.kind)) this.#unanswered = true;
   }
 
   #visitBlock(entry: Entry): void {
@@ -137,4 +137,9 @@ class Survey {
     checkRoom(this.#sources.size, at);
     this.#sources.set(name, "assignment");
   }
+}
+
+function unknownVariable(name: string, at: number, known: Iterable<string>): Mistake {
+  const hint = didYouMean(name, constantNames()) || didYouMean(name, known);
+  return new Mistake(`unknown ${/^[A-Z]+_[A-Z_]+$/.test(name) ? "constant" : "variable"} ${quote(name)}${hint}`, at);
 }

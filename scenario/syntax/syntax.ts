@@ -33,8 +33,17 @@ export interface CallStatement {
   caller: Reference;
   target: Reference | undefined;
   signature: Signature;
-  args: Expression[];
+  args: (Expression | StringLiteral)[];
 }
+
+export interface StringLiteral {
+  kind: "string";
+  text: Template;
+}
+
+export const LIBC_NAMES = ["glibc", "glibc-2.39", "musl", "minix", "first-fit"] as const;
+
+export type LibcName = typeof LIBC_NAMES[number];
 
 export interface SpawnOption {
   at: number;
@@ -52,7 +61,11 @@ export type Statement =
   | { kind: "frame"; caller: Reference; body: Entry[] }
   | { kind: "end" }
   | { kind: "echo"; value: Template; path: Template }
-  | { kind: "mkdir"; path: Template }
+  // A `lenient` one is `mkdir -p` or `rm -f`.
+  | { kind: "mkdir" | "rmdir" | "rm" | "umount"; paths: Template[]; lenient: boolean }
+  | { kind: "mount"; path: Template; size: Template | undefined }
+  | { kind: "file"; path: Template; size: Expression }
+  | { kind: "sync" }
   | { kind: "read"; path: Template; pattern: Pattern | undefined; invert: boolean }
   | { kind: "kill" | "heap"; name: Template }
   | { kind: "dmesg" };

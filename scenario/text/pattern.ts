@@ -1,7 +1,11 @@
 // grep's matcher. It follows all paths at once and never backtracks, so time is linear in the text for any pattern.
-import { Mistake } from "../syntax/errors.ts";
-import { MAX_PATTERN_STATES } from "../syntax/limits.ts";
-import { type Assertion, isWordCharacter, parsePattern, type PatternNode } from "./pattern_syntax.ts";
+import {
+  type Assertion,
+  isWordCharacter,
+  MAX_PATTERN_STATES,
+  parsePattern,
+  type PatternNode,
+} from "./pattern_syntax.ts";
 
 /** A state takes a character if it has `accepts`, and otherwise leads straight on to its `next` states. */
 interface State {
@@ -24,13 +28,11 @@ export class Pattern {
   readonly #states: State[] = [{ next: [] }];
   readonly #frontiers = new Map<string, Frontier>();
   readonly #start: number;
-  readonly #at: number;
   #work = 0;
 
-  /** `at` is where a mistake in the pattern is reported. */
-  constructor(source: string, ignoreCase: boolean, at: number) {
-    this.#at = at;
-    this.#start = this.#compile(parsePattern(source, ignoreCase, at), MATCHED);
+  /** Throws a `SyntaxError`, whose message ends a sentence about the pattern. */
+  constructor(source: string, ignoreCase: boolean) {
+    this.#start = this.#compile(parsePattern(source, ignoreCase), MATCHED);
   }
 
   /** Whether it matches anywhere in the line. */
@@ -48,7 +50,7 @@ export class Pattern {
   /** Adds states that match `node` and then go to `next`, and returns the first of them. */
   #compile(node: PatternNode, next: number): number {
     if (++this.#work > 4 * MAX_PATTERN_STATES || this.#states.length > MAX_PATTERN_STATES) {
-      throw new Mistake(`this pattern needs more than the limit of ${MAX_PATTERN_STATES} states`, this.#at);
+      throw new SyntaxError(`needs more than the limit of ${MAX_PATTERN_STATES} states`);
     }
     switch (node.kind) {
       case "character":

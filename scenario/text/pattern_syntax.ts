@@ -1,6 +1,7 @@
 // Parses POSIX extended regular expressions, with the usual escapes of GNU grep and Perl.
-import { Mistake, quote } from "../syntax/errors.ts";
-import { MAX_NESTING, MAX_PATTERN_STATES } from "../syntax/limits.ts";
+
+export const MAX_PATTERN_STATES = 1000;
+const MAX_NESTING = 100;
 
 /** Whether an assertion holds between two characters. Either is empty at its end of the line. */
 export type Assertion = (before: string, after: string) => boolean;
@@ -38,10 +39,10 @@ const CLASSES = new Map(Object.entries({
 const QUANTIFIER = /^(?:[*+?]|\{(?:(\d+)|(\d*),(\d*))\})/;
 const BRACKETS = /^\[(\^?)(\]?(?:\[:\w+:\]|[^\]])*)\]/;
 
-export function parsePattern(source: string, ignoreCase: boolean, at: number): PatternNode {
+export function parsePattern(source: string, ignoreCase: boolean): PatternNode {
   let rest = source;
   const fail = (problem: string): never => {
-    throw new Mistake(`the pattern ${quote(source)} ${problem}`, at);
+    throw new SyntaxError(problem);
   };
   const take = (pattern: RegExp): RegExpExecArray | null => {
     const match = pattern.exec(rest);

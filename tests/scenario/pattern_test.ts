@@ -3,7 +3,7 @@ import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { Pattern } from "../../scenario/text/pattern.ts";
 
-const matches = (source, line) => new Pattern(source, false, 0).test(line);
+const matches = (source, line) => new Pattern(source, false).test(line);
 
 describe("grep's patterns", () => {
   it("agree with JavaScript's on the syntax that they share", () => {
@@ -22,7 +22,7 @@ describe("grep's patterns", () => {
     }));
     const lines = fc.array(fc.string({ unit: fc.constantFrom("a", "b", " ", "."), maxLength: 6 }), { minLength: 5 });
     const property = fc.property(pattern, lines, (source, texts) => {
-      const compiled = new Pattern(source, false, 0);
+      const compiled = new Pattern(source, false);
       for (const text of texts) assertEquals(compiled.test(text), new RegExp(source).test(text));
     });
     fc.assert(property, { seed: 1, numRuns: 1000 });

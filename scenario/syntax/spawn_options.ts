@@ -1,10 +1,18 @@
 import { MAX_UID } from "../../kernel/base/arguments.ts";
-import type { SpawnRequest } from "./backend.ts";
-import { Mistake, quote } from "../syntax/errors.ts";
 import { didYouMean } from "../text/suggest.ts";
-import type { SpawnOption, Template } from "../syntax/syntax.ts";
+import { Mistake, quote } from "./errors.ts";
+import { LIBC_NAMES, type LibcName, type SpawnOption, type Template } from "./syntax.ts";
 
-const ALLOCATORS = ["glibc", "minix"];
+export interface SpawnRequest {
+  name: string;
+  uid: number;
+  /** Such as `a/b`, or empty for the root. */
+  cgroup: string;
+  allocator: LibcName;
+  /** Whether `libc=` chose the allocator. */
+  namesLibc: boolean;
+  env: Map<string, string>;
+}
 
 /** Sorts the `key=value` words of `spawn` into its own options and the environment. */
 export function readSpawnOptions(
@@ -12,7 +20,7 @@ export function readSpawnOptions(
   options: SpawnOption[],
   expand: (template: Template) => string,
 ): SpawnRequest {
-  const request: SpawnRequest = { name, uid: 1000, cgroup: "", allocator: "glibc", env: new Map() };
+  const request: SpawnRequest = { name, uid: 1000, cgroup: "", allocator: "glibc", namesLibc: false, env: new Map() };
   for (const { at, key, value: template } of options) {
     const value = expand(template);
     if (key === "uid") {
@@ -21,10 +29,12 @@ export function readSpawnOptions(
       }
       request.uid = Number(value);
     } else if (key === "libc") {
-      if (value !== "glibc" && value !== "minix") {
-        throw new Mistake(`libc must be glibc or minix, not ${quote(value)}${didYouMean(value, ALLOCATORS)}`, at);
+      const libc = LIBC_NAMES.find((name) => name === (value === "glibc-2.36" ? "glibc" : value));
+      if (!libc) {
+        const hint = didYouMean(value, LIBC_NAMES);
+        throw new Mistake(`libc must be one of ${LIBC_NAMES.join(", ")}, not ${quote(value)}${hint}`, at);
       }
-      request.allocator = value;
+      [request.allocator, request.namesLibc] = [libc, true];
     } else if (key === "cgroup") request.cgroup = value.replace(/^\/sys\/fs\/cgroup(\/|$)|^\/|\/$/g, "");
     else request.env.set(key, value);
   }
