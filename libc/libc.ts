@@ -1,17 +1,30 @@
 import { describe, exactUnsigned, int, knownOptions, signed, unsigned } from "../kernel/base/arguments.ts";
 import { EAGAIN, EINVAL, ENOMEM } from "../kernel/base/errno.ts";
 import { outOfLine } from "../kernel/base/out_of_line.ts";
-import { Process, type Rlimit } from "../kernel/mod.ts";
+import { Kernel, Process, type Rlimit, type SpawnOptions } from "../kernel/mod.ts";
 import { PAGE_SIZE, pageUp } from "../kernel/base/units.ts";
-import type { Allocator, Extensions, Mallinfo, QuickCalls } from "./allocator.ts";
+import type { AllocatorClass, HeapBlock } from "./allocator.ts";
+import { profileFor } from "./custom/profile.ts";
 import { UnsupportedCall } from "./errors.ts";
-import { type HeapReport, reportHeap } from "./heap_report.ts";
-import { Thread } from "./thread.ts";
+import { GlibcAllocator } from "./glibc/glibc_allocator.ts";
+import { type HeapReport, type HeapSummary, walkHeap } from "./heap_report.ts";
+import { LIBC_NAMES, type LibcName, LIBRARIES } from "./libraries.ts";
+import type { LibcProfile, LibraryAllocator, OddAlignment } from "./profile.ts";
+import { Thread } from "./threads/thread.ts";
+import type { Mallinfo, Tuning } from "./tuning.ts";
 
 /** How to set up a process's C library. */
 export interface LibcOptions {
-  /** glibc 2.36's malloc, the default, or one as Minix and 4BSD describe theirs. */
-  allocator?: "glibc" | "minix";
+  /** One of `LIBC_NAMES`, or a class of your own. The default is glibc 2.36. */
+  allocator?: LibcName | AllocatorClass;
+}
+
+/** How to start a process on a C library. */
+export interface LibcSpawnOptions extends SpawnOptions, LibcOptions {}
+
+interface QuickCalls {
+  tryMalloc(size: unknown): number;
+  tryFree(address: unknown): boolean;
 }
 
 /** The first size that malloc refuses outright: PTRDIFF_MAX + 1. */
@@ -42,7 +55,8 @@ export class Libc {
 
   static {
     mallocSlowly = outOfLine((libc, size) =>
-      libc.#thread.allocator.tryMallocLarge?.(size) || libc.#malloc(unsigned(size, "malloc: the size"))
+      (libc.#thread.allocator as GlibcAllocator).tryMallocLarge?.(size) ||
+      libc.#malloc(unsigned(size, "malloc: the size"))
     );
     freeSlowly = outOfLine((libc, address) => libc.#free(unsigned(address, "free: the pointer")));
     openFrame = (libc) => libc.#enter("frame").stack.openFrame(libc.#thread.runtime);
@@ -52,9 +66,23 @@ export class Libc {
   constructor(process: Process, options: LibcOptions = {}) {
     this.#thread = options instanceof Thread ? options : mainThread(process, options);
     // Hidden as a # field would be; but V8 takes this one for a constant, since it never held undefined.
-    Object.defineProperty(this, "quick", { value: this.#thread.allocator.quick ?? NO_QUICK_CALLS });
+    const { allocator } = this.#thread;
+    Object.defineProperty(this, "quick", {
+      value: allocator instanceof GlibcAllocator ? allocator.quick : NO_QUICK_CALLS,
+    });
     this.process = process;
     processesWithLibc.add(process);
+  }
+
+  /** Starts a process with the image of the C library that `allocator` names, and returns its main thread. */
+  static spawn(kernel: Kernel, options: LibcSpawnOptions = {}): Libc {
+    if (!(kernel instanceof Kernel)) {
+      throw new TypeError(`Libc.spawn takes a Kernel, but was given ${describe(kernel)}`);
+    }
+    knownOptions(options, "Libc.spawn", ["allocator", "name", "uid", "env", "cgroup"]);
+    const { allocator, ...spawnOptions } = options;
+    profileOf(allocator);
+    return new Libc(kernel.spawn(spawnOptions), { allocator });
   }
 
   /** Whether neither this thread nor its process has ended. */
@@ -93,45 +121,42 @@ export class Libc {
 
   /** A block aligned to `alignment`, which is rounded up to a power of two. */
   memalign(alignment: number | bigint, size: number | bigint): number {
-    return this.#align(
-      "memalign",
-      unsigned(alignment, "memalign: the alignment"),
-      unsigned(size, "memalign: the size"),
-    );
+    const wanted = exactUnsigned(alignment, "memalign: the alignment");
+    const rule = this.#thread.runtime.profile.oddAlignment.memalign;
+    return this.#align("memalign", wanted, unsigned(size, "memalign: the size"), rule);
   }
 
-  /** The same as `memalign`, in glibc 2.36. */
+  /** The same as `memalign`; but only glibc 2.36 rounds the alignment. */
   aligned_alloc(alignment: number | bigint, size: number | bigint): number {
-    const wanted = unsigned(alignment, "aligned_alloc: the alignment");
-    return this.#align("aligned_alloc", wanted, unsigned(size, "aligned_alloc: the size"));
+    const wanted = exactUnsigned(alignment, "aligned_alloc: the alignment");
+    const rule = this.#thread.runtime.profile.oddAlignment.aligned_alloc;
+    return this.#align("aligned_alloc", wanted, unsigned(size, "aligned_alloc: the size"), rule);
   }
 
-  /** An aligned block, with the error number as a result and not in `errno`. */
+  /** An aligned block, with the error number as a result. ENOMEM also goes to `errno`, but EINVAL does not. */
   posix_memalign(alignment: number | bigint, size: number | bigint): { error: number; address: number } {
     const call = "posix_memalign";
     const wanted = exactUnsigned(alignment, `${call}: the alignment`);
     const bytes = unsigned(size, `${call}: the size`);
-    this.#extensions(call);
+    this.#aligner(call);
     if (wanted < 8n || (wanted & (wanted - 1n)) !== 0n) {
       this.#thread.runtime.refuse(call, EINVAL, `the alignment, ${wanted}, is not a power of two of at least 8`);
       return { error: EINVAL, address: 0 };
     }
-    const { errno } = this;
-    const address = this.#align(call, Number(wanted), bytes);
-    this.errno = errno;
+    const address = this.#align(call, wanted, bytes);
     return { error: address === 0 ? ENOMEM : 0, address };
   }
 
   /** A block aligned to a page. */
   valloc(size: number | bigint): number {
-    return this.#align("valloc", PAGE_SIZE, unsigned(size, "valloc: the size"));
+    return this.#align("valloc", BigInt(PAGE_SIZE), unsigned(size, "valloc: the size"));
   }
 
   /** A block of whole pages, aligned to a page. */
   pvalloc(size: number | bigint): number {
     const bytes = unsigned(size, "pvalloc: the size");
     // glibc 2.36's mask is one short, so an even size comes out one byte over a whole number of pages.
-    return this.#align("pvalloc", PAGE_SIZE, pageUp(bytes) + 1 - (bytes & 1));
+    return this.#align("pvalloc", BigInt(PAGE_SIZE), pageUp(bytes) + 1 - (bytes & 1));
   }
 
   /** How many bytes of a block may be used. */
@@ -143,23 +168,23 @@ export class Libc {
 
   /** Gives free pages back, keeping `pad` bytes at the top of the heap. Returns 1 if there were any, or else 0. */
   malloc_trim(pad: number | bigint = 0): number {
-    return Number(this.#extensions("malloc_trim").trim(unsigned(pad, "malloc_trim: the pad")));
+    return Number(this.#tuning("malloc_trim").trim(unsigned(pad, "malloc_trim: the pad")));
   }
 
   /** Sets one of the `M_` parameters. Returns 1, or 0 for a value that it does not take. */
   mallopt(parameter: number, value: number): number {
-    const extensions = this.#extensions("mallopt");
+    const extensions = this.#tuning("mallopt");
     return Number(extensions.mallopt(int(parameter, "mallopt: the parameter"), int(value, "mallopt: the value")));
   }
 
   /** Totals over all arenas. */
   mallinfo2(): Mallinfo {
-    return this.#extensions("mallinfo2").mallinfo();
+    return this.#tuning("mallinfo2").mallinfo();
   }
 
   /** Writes each arena's totals to the process's stderr. */
   malloc_stats(): void {
-    this.#thread.runtime.task.writeStderr(this.#extensions("malloc_stats").stats());
+    this.#thread.runtime.task.writeStderr(this.#tuning("malloc_stats").stats());
   }
 
   /** Sets `length` bytes, and returns `address`. */
@@ -176,12 +201,16 @@ export class Libc {
 
   /** Sets the program break. */
   brk(address: number | bigint): number {
-    return this.#enter("brk").runtime.brk(address) ? 0 : this.#orErrno(-ENOMEM);
+    const { runtime } = this.#enter("brk");
+    unsigned(address, "brk: the address");
+    return this.#mayMoveBreak("brk") && runtime.brk(address) ? 0 : this.#orErrno(-ENOMEM);
   }
 
   /** Moves the program break, and returns where it was. */
   sbrk(increment: number | bigint): number {
-    const old = this.#enter("sbrk").runtime.sbrk(signed(increment, "sbrk: the increment"));
+    const { runtime } = this.#enter("sbrk");
+    const bytes = signed(increment, "sbrk: the increment");
+    const old = bytes === 0 || this.#mayMoveBreak("sbrk") ? runtime.sbrk(bytes) : -1;
     return old >= 0 ? old : this.#orErrno(-ENOMEM);
   }
 
@@ -286,9 +315,18 @@ export class Libc {
 
   /** The process's heap, block by block. This changes nothing, and works on a corrupt heap. */
   heap(): HeapReport {
-    const { runtime: { task }, allocator } = this.#thread;
-    task.requireAlive();
-    return reportHeap(task, allocator);
+    const blocks: HeapBlock[] = [];
+    const summary = this.walkHeap((block) => blocks.push(block));
+    return { ...summary, blocks: blocks.sort((a, b) => a.address - b.address) };
+  }
+
+  /** As `heap`, but hands each block to `visit` and keeps none. `visit` must leave the process alone. */
+  walkHeap(visit: (block: HeapBlock) => void = () => {}): HeapSummary {
+    if (typeof visit !== "function") throw new TypeError(`walkHeap takes a function, but was given ${describe(visit)}`);
+    const { runtime, allocator } = this.#thread;
+    // Listeners hear of a process's end while it still has its memory.
+    if (runtime.process.usage().virtual === 0) runtime.task.requireAlive();
+    return walkHeap(runtime, allocator, visit);
   }
 
   #enter(call: string): Thread {
@@ -302,16 +340,31 @@ export class Libc {
     return this.#enter(call).runtime.process;
   }
 
-  #extensions(call: string): Extensions {
-    const { name, extensions } = this.#enter(call).allocator;
-    if (extensions !== null) return extensions;
+  #tuning(call: string): Tuning {
+    return this.#enter(call).allocator.tuning ?? this.#unsupported(call);
+  }
+
+  #aligner(call: string): LibraryAllocator {
+    const { allocator, runtime } = this.#enter(call);
+    return allocator.memalign && !runtime.profile.lacks.includes(call) ? allocator : this.#unsupported(call);
+  }
+
+  #unsupported(call: string): never {
+    const { name, memalign } = this.#thread.allocator;
+    const aligned = memalign ? "memalign, aligned_alloc, posix_memalign, valloc, " : "";
     throw new UnsupportedCall(
-      `the ${name} allocator has no ${call}; it has malloc, calloc, realloc, reallocarray, free and malloc_usable_size`,
+      `the ${name} allocator has no ${call}; it has malloc, calloc, realloc, reallocarray, ${aligned}free and malloc_usable_size`,
     );
   }
 
+  #mayMoveBreak(call: string): boolean {
+    const { runtime, runtime: { profile } } = this.#thread;
+    if (!profile.sharesBreak) runtime.refuse(call, ENOMEM, `${profile.name} does not let a program move the break`);
+    return profile.sharesBreak;
+  }
+
   /** The allocator, unless the size is one that no allocator is asked for. */
-  #allocatorFor(call: string, size: number): Allocator | null {
+  #allocatorFor(call: string, size: number): LibraryAllocator | null {
     const { allocator, runtime } = this.#enter(call);
     runtime.task.machine.requireHostRoom();
     if (size < TOO_LARGE) return allocator;
@@ -332,18 +385,24 @@ export class Libc {
     if (address === 0) {
       return this.quick.tryMalloc(size) || this.#orNoMemory(this.#allocatorFor(call, size)?.malloc(size));
     }
-    if (size !== 0) return this.#orNoMemory(this.#allocatorFor(call, size)?.realloc(address, size));
+    if (size !== 0 || !this.#thread.runtime.profile.reallocZeroFrees) {
+      return this.#orNoMemory(this.#allocatorFor(call, size)?.realloc(address, size));
+    }
     this.free(address);
     return 0;
   }
 
-  #align(call: string, alignment: number, size: number): number {
-    const extensions = this.#extensions(call);
-    if (alignment <= TOO_LARGE) {
-      return this.#orNoMemory(this.#allocatorFor(call, size) ? extensions.memalign(alignment, size) : 0);
+  #align(call: string, wanted: bigint, size: number, rule: OddAlignment = "refuse"): number {
+    this.#aligner(call);
+    const isOdd = wanted === 0n ? rule === "refuse" : rule !== "round up" && (wanted & (wanted - 1n)) !== 0n;
+    if (isOdd || wanted > TOO_LARGE) {
+      const problem = isOdd ? `, ${wanted}, is not a power of two` : " is above 2^63, the largest power of two";
+      this.#thread.runtime.refuse(call, this.errno = EINVAL, `the alignment${problem}`);
+      return 0;
     }
-    this.#thread.runtime.refuse(call, this.errno = EINVAL, "the alignment is above 2^63, the largest power of two");
-    return 0;
+    let alignment = 1;
+    while (alignment < wanted) alignment *= 2;
+    return this.#orNoMemory(this.#allocatorFor(call, size)?.memalign?.(alignment, size));
   }
 
   #orNoMemory(address = 0): number {
@@ -361,14 +420,18 @@ export class Libc {
 function mainThread(process: Process, options: LibcOptions): Thread {
   if (!(process instanceof Process)) throw new TypeError(`Libc takes a Process, but was given ${describe(process)}`);
   knownOptions(options, "Libc", ["allocator"]);
-  const { allocator = "glibc" } = options;
-  if (allocator !== "glibc" && allocator !== "minix") {
-    throw new RangeError(`the allocator must be "glibc" or "minix", but is ${describe(allocator)}`);
-  }
+  const profile = profileOf(options.allocator);
   if (processesWithLibc.has(process)) {
     throw new TypeError(`process ${process.pid} has a Libc already: use that one, or its pthread_create()`);
   }
-  return Thread.main(process, allocator);
+  return Thread.main(process, profile);
+}
+
+function profileOf(allocator: LibcOptions["allocator"] = "glibc"): LibcProfile {
+  if (typeof allocator === "function") return profileFor(allocator);
+  if (LIBC_NAMES.includes(allocator)) return LIBRARIES[allocator];
+  const names = LIBC_NAMES.map((name) => `"${name}"`).join(", ");
+  throw new RangeError(`the allocator must be ${names} or a class, but is ${describe(allocator)}`);
 }
 
 /** The size of an array. Past 2^53 only whether it is too large matters, which needs the exact product. */

@@ -3,7 +3,9 @@
 import { EINVAL } from "../../kernel/base/errno.ts";
 import { type Task, wholeAddressOf } from "../../kernel/internals.ts";
 import { hex } from "../../kernel/base/units.ts";
-import type { Allocator, Extensions, HeapSurvey } from "../allocator.ts";
+import type { AllocatorHost, HeapWalker } from "../allocator.ts";
+import type { LibraryAllocator } from "../profile.ts";
+import type { Tuning } from "../tuning.ts";
 import type { Runtime } from "../runtime.ts";
 import { Words } from "../words.ts";
 import { GlibcAllocator } from "./glibc_allocator.ts";
@@ -55,10 +57,9 @@ class ShieldedWords extends Words {
   }
 }
 
-export class CheckingAllocator implements Allocator {
+export class CheckingAllocator implements LibraryAllocator {
   readonly name = "glibc";
-  readonly quick = null;
-  readonly extensions: Extensions;
+  readonly tuning: Tuning;
   readonly #inner: GlibcAllocator;
   /** The size that was asked for each block, shared by the threads of a process. */
   readonly #register: Map<number, number>;
@@ -66,13 +67,7 @@ export class CheckingAllocator implements Allocator {
   constructor(inner: GlibcAllocator, register: Map<number, number>) {
     this.#inner = inner;
     this.#register = register;
-    this.extensions = {
-      memalign: (alignment, size) => this.#enter(inner.memalign(alignment, size + GUARD.length), size),
-      trim: (pad) => inner.trim(pad),
-      mallopt: (parameter, value) => inner.mallopt(parameter, value),
-      mallinfo: () => inner.mallinfo(),
-      stats: () => inner.stats(),
-    };
+    this.tuning = inner;
   }
 
   static start(runtime: Runtime, checkAction: number): CheckingAllocator {
@@ -112,17 +107,22 @@ export class CheckingAllocator implements Allocator {
     return Math.max(this.#register.get(block) ?? 0, 0);
   }
 
-  survey(): HeapSurvey {
-    return this.#inner.survey();
+  memalign(alignment: number, size: number): number {
+    return this.#enter(this.#inner.memalign(alignment, size + GUARD.length), size);
   }
 
-  forNewThread(): Allocator {
+  walk(walker: HeapWalker): void {
+    this.#inner.walk(walker);
+  }
+
+  forNewThread(): LibraryAllocator {
     return new CheckingAllocator(this.#inner.forNewThread(), this.#register);
   }
 
-  forChild(runtime: Runtime): Allocator {
+  copy(host: AllocatorHost): LibraryAllocator {
+    const runtime = host as Runtime;
     const words = new ShieldedWords(runtime.task, this.#inner.heap.words as ShieldedWords);
-    return new CheckingAllocator(this.#inner.forChild(runtime, words), new Map(this.#register));
+    return new CheckingAllocator(this.#inner.copy(runtime, words), new Map(this.#register));
   }
 
   endThread(): void {

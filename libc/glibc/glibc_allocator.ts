@@ -1,7 +1,9 @@
 import { EINVAL } from "../../kernel/base/errno.ts";
-import type { Allocator, Extensions, HeapSurvey, Mallinfo } from "../allocator.ts";
+import type { AllocatorHost, HeapWalker } from "../allocator.ts";
+import type { LibraryAllocator } from "../profile.ts";
+import type { Mallinfo, Tuning } from "../tuning.ts";
 import type { Runtime } from "../runtime.ts";
-import { asSigned, Words } from "../words.ts";
+import { asSigned, type Words } from "../words.ts";
 import { cutAligned, paddedRequest, roundAlignment } from "./align.ts";
 import * as allocation from "./allocate.ts";
 import type { Arena } from "./arena.ts";
@@ -22,7 +24,7 @@ import { ThreadArena } from "./thread_arena.ts";
 import { ThreadCache } from "./thread_cache.ts";
 import { trimArena } from "./trim.ts";
 import { CACHE_BINS, parametersFrom, setParameter } from "./tunables.ts";
-import { surveyHeap } from "./walk.ts";
+import { walkHeap } from "./walk.ts";
 
 // V8 folds a module's own constants into the code, but looks imported ones up at each use.
 const { BELOW_IN_USE, BLOCK, chunkSizeFor, HEADER_SIZE, MAPPED, MIN_LARGE, SIZE, sizeOf } = layout;
@@ -31,9 +33,9 @@ const { quickMallocLarge } = quickArena;
 const { quickBlockOf, quickClearedBlockOf, quickHeadOf } = quickBlocks;
 
 /** glibc 2.36's malloc for one thread, with its cache and its arena. */
-export class GlibcAllocator implements Allocator, Extensions {
+export class GlibcAllocator implements LibraryAllocator, Tuning {
   readonly name = "glibc";
-  readonly extensions: Extensions = this;
+  readonly tuning: Tuning = this;
   declare readonly cache: ThreadCache;
   declare readonly heap: Heap;
   declare readonly quick: QuickCache;
@@ -50,7 +52,7 @@ export class GlibcAllocator implements Allocator, Extensions {
   }
 
   static start(runtime: Runtime): GlibcAllocator {
-    return new GlibcAllocator(new Heap(runtime, new Words(runtime.task), parametersFrom(runtime.process.env)), true);
+    return new GlibcAllocator(new Heap(runtime, runtime.words, parametersFrom(runtime.process.env)), true);
   }
 
   tryMallocLarge(request: unknown): number {
@@ -176,15 +178,16 @@ export class GlibcAllocator implements Allocator, Extensions {
     return this.#mustFinish(() => statsText(this.heap));
   }
 
-  survey(): HeapSurvey {
-    return surveyHeap(this.heap);
+  walk(walker: HeapWalker): void {
+    walkHeap(this.heap, walker);
   }
 
   forNewThread(): GlibcAllocator {
     return new GlibcAllocator(this.heap, this.#mayHaveCache);
   }
 
-  forChild(runtime: Runtime, words: Words = new Words(runtime.task)): GlibcAllocator {
+  copy(host: AllocatorHost, words: Words = (host as Runtime).words): GlibcAllocator {
+    const runtime = host as Runtime;
     const child = new GlibcAllocator(this.heap.forChild(runtime, words, this.arena.own), this.#mayHaveCache);
     child.arena.own = this.arena.own && child.heap.arenas[this.arena.own.number];
     child.cache.moveTo(this.cache.address);

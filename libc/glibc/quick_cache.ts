@@ -7,7 +7,6 @@ import { outOfLine } from "../../kernel/base/out_of_line.ts";
 import * as nearAddresses from "../../kernel/pages/near_table.ts";
 import type { Pool } from "../../kernel/internals.ts";
 import { PAGE_SIZE } from "../../kernel/base/units.ts";
-import type { QuickCalls } from "../allocator.ts";
 import * as cacheLayout from "./cache_layout.ts";
 import { MAPPED, SECONDARY } from "./chunk.ts";
 import type { Heap } from "./heap.ts";
@@ -47,7 +46,7 @@ const push = (words: Words, head: number, block: number, link: number): void => 
   words[head + 1] = high;
 };
 
-export class QuickCache implements QuickCalls {
+export class QuickCache {
   /** The two terms with which `open` would find the cache. Page 0, which always misses, stands for nowhere. */
   declare private page: number;
   declare private invertedWord: number;

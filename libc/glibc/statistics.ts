@@ -1,5 +1,5 @@
 // mallinfo2 and malloc_stats. Blocks in threads' caches count as in use.
-import type { Mallinfo } from "../allocator.ts";
+import type { Mallinfo } from "../tuning.ts";
 import { asSigned } from "../words.ts";
 import type { Arena } from "./arena.ts";
 import { forEachInBin } from "./bins.ts";

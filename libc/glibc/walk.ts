@@ -1,6 +1,6 @@
 // Lists a heap's chunks without faulting a page in, and without trusting a word that it reads.
 import { hex } from "../../kernel/base/units.ts";
-import type { BlockState, HeapSurvey } from "../allocator.ts";
+import type { BlockState, HeapBlock, HeapWalker } from "../allocator.ts";
 import { maskLink } from "../words.ts";
 import type { Arena, Segment } from "./arena.ts";
 import {
@@ -22,7 +22,20 @@ import { HEADS_OFFSET } from "./cache_layout.ts";
 /** The list that each free block was found in. */
 type Listed = Map<number, BlockState>;
 
-export function surveyHeap(heap: Heap): HeapSurvey {
+interface HeapSurvey {
+  blocks: HeapBlock[];
+  ranges: [start: number, end: number, arena: number | null][];
+  problems: string[];
+}
+
+export function walkHeap(heap: Heap, walker: HeapWalker): void {
+  const { blocks, ranges, problems } = surveyHeap(heap);
+  for (const range of ranges) walker.range(...range);
+  for (const block of blocks.sort((a, b) => a.address - b.address)) walker.block(block);
+  for (const problem of problems) walker.problem(problem);
+}
+
+function surveyHeap(heap: Heap): HeapSurvey {
   const survey: HeapSurvey = { blocks: [], ranges: [], problems: [] };
   const listed = listedBlocks(heap, survey.problems);
   for (const arena of heap.arenas) {
@@ -30,7 +43,7 @@ export function surveyHeap(heap: Heap): HeapSurvey {
   }
   heap.mappings.forEach(({ length, chunk }, start) => {
     const size = start + length - chunk;
-    survey.ranges.push([start, start + length]);
+    survey.ranges.push([start, start + length, null]);
     survey.blocks.push({ address: chunk + BLOCK, size, state: "mmapped", arena: null });
     if (heap.words.inspect(chunk + SIZE) !== size + MAPPED) {
       survey.problems.push(`the header of the mapped block ${hex(chunk + BLOCK)} was overwritten or unmapped`);
@@ -74,7 +87,7 @@ function walkSegment(arena: Arena, { start, firstChunk, end }: Segment, listed: 
   const add = (chunk: number, size: number, state: BlockState): void => {
     survey.blocks.push({ address: chunk + BLOCK, size, state, arena: arena.number });
   };
-  survey.ranges.push([start, end]);
+  survey.ranges.push([start, end, arena.number]);
   for (let chunk = firstChunk, steps = words.longestList; chunk < end && steps > 0; steps--) {
     const block = chunk + BLOCK;
     const size = sizeOf(words.inspect(chunk + SIZE));

@@ -9,11 +9,10 @@ import {
   PROT_NONE,
   PROT_READ,
   PROT_WRITE,
-} from "../kernel/base/constants.ts";
-import type { Process } from "../kernel/mod.ts";
-import { alignDown, KiB, MiB, PAGE_SIZE, pageDown } from "../kernel/base/units.ts";
-import type { Allocator } from "./allocator.ts";
-import { Stack } from "./stack.ts";
+} from "../../kernel/base/constants.ts";
+import { alignDown, KiB, MiB, PAGE_SIZE, pageDown } from "../../kernel/base/units.ts";
+import type { LibraryAllocator, ThreadStack, ThreadStacks } from "../profile.ts";
+import type { Runtime } from "../runtime.ts";
 
 /** RLIMIT_STACK as it was when the program started. */
 const DEFAULT_SIZE = 8 * MiB;
@@ -25,72 +24,63 @@ const RESERVED_AT_TOP = 0x12b0;
 const TLS_TABLE_BYTES = 272;
 const TLS_BELOW_TOP = 0x9d0;
 
-export interface ThreadStack {
+interface MappedStack extends ThreadStack {
   readonly start: number;
   /** With the guard. */
   readonly size: number;
   readonly tlsTable: number;
 }
 
-export function stackOn({ start, size }: ThreadStack): Stack {
-  return new Stack(start + size - RESERVED_AT_TOP, start + PAGE_SIZE, start + size);
-}
-
 /** A process's thread stacks: those in use, and those kept for the next threads. Both have the newest last. */
-export class ThreadStacks {
-  readonly #process: Process;
-  readonly #used: Set<ThreadStack> = new Set();
-  #cached: ThreadStack[] = [];
+export class GlibcThreadStacks implements ThreadStacks {
+  private used: Set<MappedStack> = new Set();
+  private cached: MappedStack[] = [];
 
-  constructor(process: Process) {
-    this.#process = process;
-  }
+  constructor(private readonly runtime: Runtime) {}
 
-  /** In a child the other threads are gone, and their stacks are free for new ones. */
-  forChild(process: Process, own: ThreadStack | null): ThreadStacks {
-    const stacks = new ThreadStacks(process);
-    stacks.#cached = [...this.#cached, ...this.#used].filter((stack) => stack !== own);
-    if (own !== null) stacks.#used.add(own);
-    return stacks;
+  /** The other threads are gone, and their stacks are free for new ones. */
+  afterFork(own: MappedStack | null): void {
+    this.cached = [...this.cached, ...this.used].filter((stack) => stack !== own);
+    this.used = new Set(own === null ? [] : [own]);
   }
 
   /** Null if memory was refused. A size that pthread_attr_setstacksize would reject leaves the default. */
-  acquire(wanted: number, allocator: Allocator): ThreadStack | null {
+  acquire(wanted: number, allocator: LibraryAllocator): MappedStack | null {
     const size = alignDown(wanted < PTHREAD_STACK_MIN ? DEFAULT_SIZE : wanted, 64) + PAGE_SIZE;
-    const stack = this.#reuse(size) ?? this.#map(size, allocator);
-    if (stack !== null) this.#used.add(stack);
+    const stack = this.reuse(size) ?? this.map(size, allocator);
+    if (stack !== null) this.used.add(stack);
     return stack;
   }
 
   /** Gives back the pages below the ending thread's last frames, and unmaps the oldest stacks if the cache is full. */
-  release(stack: ThreadStack, allocator: Allocator): void {
+  release(stack: MappedStack, allocator: LibraryAllocator): void {
     const unused = pageDown(stack.size - RESERVED_AT_TOP) - PTHREAD_STACK_MIN;
-    if (unused > 0) this.#process.madvise(stack.start, unused, MADV_DONTNEED);
-    this.#used.delete(stack);
-    this.#cached.push(stack);
-    let total = this.#cached.reduce((sum, { size }) => sum + size, 0);
+    if (unused > 0) this.runtime.process.madvise(stack.start, unused, MADV_DONTNEED);
+    this.used.delete(stack);
+    this.cached.push(stack);
+    let total = this.cached.reduce((sum, { size }) => sum + size, 0);
     // The thread is still running on its own stack, so that one stays whatever its size.
-    while (total > CACHE_LIMIT && this.#cached.length > 1) {
-      const oldest = this.#cached.shift()!;
+    while (total > CACHE_LIMIT && this.cached.length > 1) {
+      const oldest = this.cached.shift()!;
       total -= oldest.size;
       allocator.free(oldest.tlsTable);
-      this.#process.munmap(oldest.start, oldest.size);
+      this.runtime.process.munmap(oldest.start, oldest.size);
     }
   }
 
   /** The smallest that is large enough, and of those the newest, unless it is over four times too large. */
-  #reuse(size: number): ThreadStack | null {
-    if (this.#cached.at(-1)?.size === size) return this.#cached.pop()!; // A child may have thousands to look through.
-    let best: ThreadStack | null = null;
-    for (const stack of this.#cached) {
+  private reuse(size: number): MappedStack | null {
+    if (this.cached.at(-1)?.size === size) return this.cached.pop()!; // A child may have thousands to look through.
+    let best: MappedStack | null = null;
+    for (const stack of this.cached) {
       if (stack.size >= size && stack.size <= (best?.size ?? 4 * size)) best = stack;
     }
-    this.#cached = this.#cached.filter((stack) => stack !== best);
+    this.cached = this.cached.filter((stack) => stack !== best);
     return best;
   }
 
-  #map(size: number, allocator: Allocator): ThreadStack | null {
-    const process = this.#process;
+  private map(size: number, allocator: LibraryAllocator): MappedStack | null {
+    const process = this.runtime.process;
     const start = process.mmap(0, Math.min(size, 2 ** 63), PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK);
     if (start < 0) return null;
     if (process.mprotect(start + PAGE_SIZE, size - PAGE_SIZE, PROT_READ | PROT_WRITE) === 0) {
@@ -100,7 +90,8 @@ export class ThreadStacks {
         // Its length, its generation and the address of libc's variables, which a later block there would show.
         const entries = [15, 1, start + size - TLS_BELOW_TOP];
         entries.forEach((word, i) => process.memory.setBigUint64(tlsTable + 16 * i, BigInt(word)));
-        return { start, size, tlsTable };
+        const end = start + size;
+        return { start, size, tlsTable, bottom: start + PAGE_SIZE, pointer: end - RESERVED_AT_TOP, end };
       }
     }
     process.munmap(start, size);

@@ -1,11 +1,9 @@
-import { RLIMIT_STACK } from "../kernel/base/constants.ts";
-import { ENOMEM } from "../kernel/base/errno.ts";
-import { ADDRESS_LIMIT, STACK_POINTER } from "../kernel/internals.ts";
-import { alignDown, alignUp, pageUp } from "../kernel/base/units.ts";
-import type { Runtime } from "./runtime.ts";
+import { RLIMIT_STACK } from "../../kernel/base/constants.ts";
+import { ENOMEM } from "../../kernel/base/errno.ts";
+import { ADDRESS_LIMIT, STACK_POINTER } from "../../kernel/internals.ts";
+import { alignDown, alignUp, pageUp } from "../../kernel/base/units.ts";
+import type { Runtime } from "../runtime.ts";
 
-/** What a call takes for its return address, saved registers and locals: that of the program which is recorded. */
-const FRAME_BYTES = 0x170;
 /** Where a stack pointer that has wrapped below 0 is taken to point: outside every address space. */
 const WRAPPED = 2 ** 63;
 
@@ -28,33 +26,29 @@ export class Stack {
     return new Stack(STACK_POINTER - alignUp(bytes, 16), null, ADDRESS_LIMIT);
   }
 
-  copy(): Stack {
-    return new Stack(this.pointer, this.bottom, this.end);
-  }
-
   /** gcc rounds the size so that the block can be aligned whatever the stack pointer was. */
   alloca(runtime: Runtime, size: number): number {
-    return this.#push(runtime, alignDown(size + 23, 16));
+    return this.push(runtime, alignDown(size + 23, 16));
   }
 
   /** Returns the function that ends the frame. */
   openFrame(runtime: Runtime): () => void {
     const saved = this.pointer;
-    this.#push(runtime, FRAME_BYTES);
+    this.push(runtime, runtime.profile.frameBytes);
     return () => {
       this.pointer = saved;
     };
   }
 
-  #push(runtime: Runtime, bytes: number): number {
+  private push(runtime: Runtime, bytes: number): number {
     const pointer = this.pointer - bytes;
-    this.#reportOverflow(runtime, bytes);
+    this.reportOverflow(runtime, bytes);
     runtime.process.memory.touch(pointer < 8 ? WRAPPED : pointer - 8, 8);
     return this.pointer = pointer;
   }
 
   /** A large step may land anywhere, where the fault alone would not show that a stack was the cause. */
-  #reportOverflow({ task }: Runtime, bytes: number): void {
+  private reportOverflow({ task }: Runtime, bytes: number): void {
     const limit = this.bottom === null ? task.limits.soft[RLIMIT_STACK] : this.end - this.bottom;
     const needed = this.end - this.pointer + bytes + 8;
     if (needed <= limit) return;
