@@ -1,5 +1,6 @@
 // Builds the npm package into npm/ with dnt. It keeps to options that dnt has had since 0.40.
 import { build, emptyDir } from "@deno/dnt";
+import config from "../deno.json" with { type: "json" };
 import manifest from "../package.json" with { type: "json" };
 
 const { name, version, description, keywords, license, engines, devDependencies } = manifest;
@@ -15,7 +16,9 @@ try {
 await emptyDir("npm");
 await build({
   // dnt puts the `#!` line before the bin's code, so cli/main.ts must have none.
-  entryPoints: ["./mod.ts", { kind: "bin", name, path: "./cli/main.ts" }],
+  entryPoints: Object.entries(config.exports).map(([subpath, path]) =>
+    subpath === "./cli" ? { kind: "bin", name, path } : { name: subpath, path }
+  ),
   outDir: "npm",
   shims: {},
   test: false,

@@ -4,8 +4,7 @@ import { describe, it } from "@std/testing/bdd";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import * as library from "../../mod.ts";
-import { freshClone, MANIFEST, ROOT, run, scratchFolder, USE, USE_PRINTS } from "./outside.ts";
+import { freshClone, MANIFEST, MODULES, ROOT, run, scratchFolder, USE, USE_PRINTS } from "./outside.ts";
 
 const NAMES = "{ Kernel, Libc, MiB, runScenario }";
 const clone = await freshClone();
@@ -82,13 +81,24 @@ for (const [source, installed] of Object.entries(INSTALLS)) {
       assertEquals(entries.filter((name) => !name.startsWith(".")), ["brkmap"]);
     });
 
-    it("can be imported and required, with every name of mod.ts", async () => {
+    it("can be imported and required, with every name of every module", async () => {
       assertEquals(await node("--input-type=module", "-e", `import ${NAMES} from "brkmap";${USE}`), USE_PRINTS);
       assertEquals(await node("-e", `const ${NAMES} = require("brkmap");${USE}`), USE_PRINTS);
-      for (const load of ['import("brkmap")', 'Promise.resolve(require("brkmap"))']) {
-        const names = await node("-e", `${load}.then((all) => console.log(Object.keys(all).sort().join()))`);
-        assertEquals(names.trim().split(","), Object.keys(library).sort());
+      for (const [name, source] of MODULES) {
+        const expected = Object.keys(await import(pathToFileURL(join(ROOT, source)).href)).sort();
+        for (const load of [`import("${name}")`, `Promise.resolve(require("${name}"))`]) {
+          const names = await node("-e", `${load}.then((all) => console.log(Object.keys(all).sort().join()))`);
+          assertEquals(names.trim().split(","), expected);
+        }
       }
+    });
+
+    it("has modules that work together", async () => {
+      const program = `const [{ runScenario }, { Report }] = [require("brkmap"), require("brkmap/report")];
+        const text = "spawn a\\na: malloc(1T)", report = new Report(text);
+        runScenario(text, { onLine: report.onLine, onStep: report.onStep });
+        console.log(report.toHtml("a"));`;
+      assertMatch(await node("-e", program), /^<!doctype html>[^]*RAM plus swap/);
     });
 
     it("has types for both, which need neither Node's nor the DOM's", async () => {
@@ -97,7 +107,8 @@ for (const [source, installed] of Object.entries(INSTALLS)) {
         const libc = new Libc(new Kernel().spawn());
         export const report: HeapReport = libc.heap();
         // @ts-expect-error: a size is no string
-        libc.malloc("1");`;
+        libc.malloc("1");
+        ${MODULES.map(([name], index) => `export * as module${index} from "${name}";`).join("\n")}`;
       const files = ["use.mts", "use.cts"];
       for (const file of files) Deno.writeTextFileSync(join(project, file), program);
       await started();

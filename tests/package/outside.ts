@@ -8,6 +8,9 @@ import { fileURLToPath } from "node:url";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const MANIFEST = JSON.parse(Deno.readTextFileSync(join(ROOT, "package.json")));
+/** Each name that can be imported, with its source. */
+export const MODULES = Object.entries(JSON.parse(Deno.readTextFileSync(join(ROOT, "deno.json"))).exports)
+  .filter(([, source]) => source.endsWith("/mod.ts")).map(([subpath, source]) => [`brkmap${subpath.slice(1)}`, source]);
 
 /** With `Kernel`, `Libc`, `MiB` and `runScenario` in scope, this prints `USE_PRINTS`. */
 export const USE = `
