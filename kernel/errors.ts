@@ -1,7 +1,6 @@
-import { errnoName, errnoText } from "./base/errno.ts";
-import type { DeathCause, Signal } from "./events.ts";
-import type { Process } from "./process.ts";
+import type { DeathCause, Signal } from "./base/causes.ts";
 import { hex } from "./base/units.ts";
+import type { Process } from "./process.ts";
 
 /** Thrown by the call during which a process dies, and by any that it makes afterwards. The kernel goes on. */
 export class ProcessKilled extends Error {
@@ -31,7 +30,7 @@ function summary(cause: DeathCause): string {
     case "panic":
       return `the kernel panicked (${cause.reason})`;
     case "segfault":
-      return `cannot ${cause.access} ${hex(cause.address)}`;
+      return `cannot ${cause.access} ${hex(cause.exactAddress ?? cause.address)}`;
     case "bus":
       return `${hex(cause.address)} is past the end of its shared memory`;
     case "abort":
@@ -40,36 +39,5 @@ function summary(cause: DeathCause): string {
       return "it was sent the signal";
     case "exit":
       return `has exited with status ${cause.status}`;
-  }
-}
-
-/** What Linux would report as an errno to the administrator: a missing file, or a value that it does not take. */
-export class SystemError extends Error {
-  /** The name of this class. */
-  override readonly name = "SystemError";
-  /** The error number. */
-  readonly errno: number;
-  /** Its name, such as `ENOENT`. */
-  readonly code: string;
-
-  /** `problem` says what was wrong, in words. */
-  constructor(errno: number, problem: string) {
-    super(`${problem} (${errnoName(errno)}: ${errnoText(errno)})`);
-    this.errno = errno;
-    this.code = errnoName(errno);
-  }
-}
-
-/** The model would take more of the host than it may. This is no event of the simulated machine. */
-export class LimitExceeded extends RangeError {
-  /** The name of this class. */
-  override readonly name = "LimitExceeded";
-  /** The option of `Kernel` that raises the limit. */
-  readonly option: "maxProcesses" | "maxStoredBytes" | "maxRecords";
-
-  /** The kernel makes these. */
-  constructor(option: "maxProcesses" | "maxStoredBytes" | "maxRecords", message: string) {
-    super(message);
-    this.option = option;
   }
 }

@@ -1,16 +1,23 @@
 import { describe, inRange, knownOptions, MAX_UID, text } from "./base/arguments.ts";
 import { ENOMEM } from "./base/errno.ts";
-import { ProcessKilled, SystemError } from "./errors.ts";
+import { SystemError } from "./base/errors.ts";
+import { POOL_CAPACITY } from "./base/layout.ts";
+import { DEFAULT_MAX_RECORDS } from "./base/records.ts";
+import { GiB, KiB, MiB, PAGE_SIZE, TiB } from "./base/units.ts";
+import { ProcessKilled } from "./errors.ts";
 import type { KernelEvents } from "./events.ts";
-import { Machine } from "./machine.ts";
-import { POOL_CAPACITY } from "./pages/pool.ts";
-import { findJoinableCgroup } from "./proc/cgroup_files.ts";
+import { Face } from "./face.ts";
+import { DEFAULT_IMAGE } from "./mm/default_image.ts";
+import type { ProcessImage } from "./mm/image.ts";
+import { commitRefusal } from "./mm/overcommit.ts";
+import { checkedEnvironment, checkedImage, checkedLimits } from "./options.ts";
+import { controlledGroups, findCgroup, findJoinableCgroup } from "./proc/cgroup_files.ts";
 import { makeFolder, readFile, writeFile } from "./proc/file_system.ts";
 import type { Process } from "./process.ts";
-import { DEFAULT_MAX_RECORDS } from "./records.ts";
-import { IMAGE_COMMITTED_PAGES, loadImage } from "./space/image.ts";
-import { Task } from "./task.ts";
-import { GiB, MiB, PAGE_SIZE, TiB } from "./base/units.ts";
+import { committedBy, loadImage, requireRoomFor } from "./syscalls/exec.ts";
+import { Machine } from "./tasks/machine.ts";
+import { Task } from "./tasks/task.ts";
+import { type CgroupUsage, cgroupUsage, type KernelUsage, kernelUsage } from "./usage.ts";
 
 /** The machine to model. Sizes are bytes, rounded down to pages. */
 export interface KernelOptions<Size = number | bigint> {
@@ -44,22 +51,10 @@ export interface SpawnOptions {
   env?: Record<string, string>;
   /** The path of its cgroup below `/sys/fs/cgroup`: the root by default. */
   cgroup?: string;
-}
-
-/** The machine's memory, in bytes. */
-export interface KernelUsage {
-  /** MemTotal. */
-  ram: number;
-  /** SwapTotal. */
-  swap: number;
-  /** MemFree. */
-  free: number;
-  /** SwapTotal less SwapFree. */
-  swapUsed: number;
-  /** Committed_AS. */
-  committed: number;
-  /** CommitLimit, which only overcommit mode 2 enforces. */
-  commitLimit: number;
+  /** What it has mapped at its start: by default a minimal C program, linked against glibc 2.36. */
+  image?: ProcessImage;
+  /** Resource limits other than the usual, by resource. Each is both the soft limit and the hard one. */
+  rlimits?: Record<number, number | bigint>;
 }
 
 const LARGEST_SIZE = 1024 * TiB;
@@ -81,6 +76,7 @@ export let machineOf: (kernel: Kernel) => Machine;
 /** A simulated x86-64 machine that runs Linux 6.12's memory management. */
 export class Kernel {
   readonly #machine: Machine;
+  readonly #face: Face = new Face(this);
 
   static {
     machineOf = (kernel) => kernel.#machine;
@@ -94,7 +90,7 @@ export class Kernel {
     if (typeof ignoreRlimitData !== "boolean") {
       throw new TypeError(`ignoreRlimitData must be true or false, but is ${describe(ignoreRlimitData)}`);
     }
-    this.#machine = new Machine(this, {
+    this.#machine = new Machine({
       ram,
       swap: inRange(options.swap ?? 0, "swap, in bytes,", 0, LARGEST_SIZE),
       cpus: inRange(options.cpus ?? 1, "cpus", 1, 8192),
@@ -104,12 +100,17 @@ export class Kernel {
       maxProcesses: inRange(options.maxProcesses ?? 100_000, "maxProcesses", 1, 2 ** 22),
       maxStoredBytes: inRange(options.maxStoredBytes ?? GiB, "maxStoredBytes", PAGE_SIZE, POOL_CAPACITY),
       maxRecords: inRange(options.maxRecords ?? DEFAULT_MAX_RECORDS, "maxRecords", 1, 2 ** 31),
-    });
+    }, this.#face);
+  }
+
+  /** The number of processors. */
+  get cpus(): number {
+    return this.#machine.cpus;
   }
 
   /** The living processes, oldest first. */
   get processes(): Process[] {
-    return Array.from(this.#machine.tasks.values(), (task) => task.process);
+    return Array.from(this.#machine.tasks.values(), (task) => this.#face.processOf(task));
   }
 
   /** Whether the kernel has panicked. Every process has then ended, and no more can start. */
@@ -122,23 +123,26 @@ export class Kernel {
    * Throws `SystemError` for a cgroup that it cannot join, and when strict overcommit has no room for it.
    */
   spawn(options: SpawnOptions = {}): Process {
-    knownOptions(options, "spawn", ["name", "uid", "env", "cgroup"]);
+    knownOptions(options, "spawn", ["name", "uid", "env", "cgroup", "image", "rlimits"]);
     const machine = this.#machine;
     const name = text(options.name ?? "app", "spawn: the name");
     const uid = inRange(options.uid ?? 1000, "spawn: the uid", 0, MAX_UID);
-    const env = checkedEnvironment(options.env ?? {});
+    const env = checkedEnvironment(options.env ?? {}, "spawn");
+    const layout = checkedImage(options.image ?? DEFAULT_IMAGE, "spawn");
+    const limits = checkedLimits(machine.firstLimits, options.rlimits ?? {});
     const group = findJoinableCgroup(machine, text(options.cgroup ?? "", "spawn: the cgroup"));
     if (machine.panicked) throw new SystemError(ENOMEM, `cannot start ${name}: the kernel has panicked`);
-    requireCommitRoom(machine, name, uid);
+    requireCommitRoom(machine, name, uid, committedBy(layout));
     machine.requireProcessSlot();
-    machine.records.requireRoom(0);
-    const task = new Task(machine, name, uid, env, group, 1);
+    requireRoomFor(machine, layout);
+    const task = new Task(machine, { name, uid, env, group, parentPid: 1 }, layout);
+    task.limits = limits;
     try {
       loadImage(task);
     } catch (error) {
       if (!(error instanceof ProcessKilled)) throw error;
     }
-    return task.process;
+    return this.#face.processOf(task);
   }
 
   /** The text of a file in `/proc` or `/sys/fs/cgroup`. Throws `SystemError`. */
@@ -163,15 +167,18 @@ export class Kernel {
 
   /** The machine's memory now. */
   usage(): KernelUsage {
-    const { ram, swap, free, root, committed, commitLimit } = this.#machine;
-    return {
-      ram: ram * PAGE_SIZE,
-      swap: swap * PAGE_SIZE,
-      free: free * PAGE_SIZE,
-      swapUsed: root.swapCurrent * PAGE_SIZE,
-      committed: committed * PAGE_SIZE,
-      commitLimit: commitLimit * PAGE_SIZE,
-    };
+    return kernelUsage(this.#machine);
+  }
+
+  /** The cgroups that have the memory controller, parents first. */
+  cgroups(): CgroupUsage[] {
+    return controlledGroups(this.#machine.root).map(cgroupUsage);
+  }
+
+  /** One of those, by its path below `/sys/fs/cgroup`. */
+  cgroup(path: string): CgroupUsage | undefined {
+    const group = findCgroup(this.#machine, text(path, "cgroup: the path"));
+    return group?.parent?.controlsChildren ? cgroupUsage(group) : undefined;
   }
 
   /**
@@ -179,7 +186,7 @@ export class Kernel {
    * a call: they may look at the machine, but must not change it or throw.
    */
   on<Type extends keyof KernelEvents>(type: Type, listener: (event: KernelEvents[Type]) => void): () => void {
-    const { events } = this.#machine;
+    const { events } = this.#face;
     if (!Object.hasOwn(events.listeners, type)) {
       throw new TypeError(`there is no event ${describe(type)}; there are ${Object.keys(events.listeners).join(", ")}`);
     }
@@ -190,20 +197,12 @@ export class Kernel {
   }
 }
 
-function checkedEnvironment(env: Record<string, string>): Readonly<Record<string, string>> {
-  if (typeof env !== "object" || Symbol.iterator in env) {
-    throw new TypeError('spawn: env must be a plain object of strings, such as { MALLOC_ARENA_MAX: "2" }');
-  }
-  for (const [name, value] of Object.entries(env)) text(value, `spawn: the variable ${name}`);
-  return Object.freeze({ ...env });
-}
-
-function requireCommitRoom({ settings, committed, commitLimit }: Machine, name: string, uid: number): void {
-  const reserve = uid === 0 ? 0 : Math.floor(settings.adminReserveKbytes / 4);
-  if (settings.overcommitMemory !== 2 || committed + IMAGE_COMMITTED_PAGES < commitLimit - reserve) return;
-  throw new SystemError(
-    ENOMEM,
-    `cannot start ${name}: it commits ${IMAGE_COMMITTED_PAGES * 4} kB, Committed_AS is ${committed * 4} kB, and ` +
-      `CommitLimit is ${commitLimit * 4} kB, of which admin_reserve_kbytes keeps ${reserve * 4} kB from it`,
-  );
+function requireCommitRoom(machine: Machine, name: string, uid: number, pages: number): void {
+  const refusal = commitRefusal(machine, { isRoot: uid === 0, space: { total: 0 } }, pages);
+  if (refusal === null) return;
+  const reason = refusal.rule === "CommitLimit"
+    ? `Committed_AS is ${refusal.used / KiB} kB, and CommitLimit is ${refusal.limit / KiB} kB, of which ` +
+      `admin_reserve_kbytes keeps ${refusal.adminReserve / KiB} kB from it`
+    : "which is more than RAM plus swap";
+  throw new SystemError(ENOMEM, `cannot start ${name}: it commits ${pages * 4} kB, ${reason}`);
 }

@@ -1,11 +1,12 @@
 import { describe, inRange, int, unsigned } from "./base/arguments.ts";
-import { fill, readCopy, readInto, unstoredPages, writeFrom } from "./pages/bulk.ts";
-import { copy } from "./pages/copy.ts";
-import { scan, touch } from "./pages/fault.ts";
-import * as accesses from "./pages/tlb.ts";
-import { Translator } from "./pages/translator.ts";
-import type { Task } from "./task.ts";
 import { GiB, PAGE_SIZE } from "./base/units.ts";
+import { checkedAddress } from "./fault/signals.ts";
+import { fill, readCopy, readInto, unstoredPages, writeFrom } from "./mmu/bulk.ts";
+import { copy } from "./mmu/copy.ts";
+import * as accesses from "./mmu/fast/tlb.ts";
+import { Translator } from "./mmu/fast/translator.ts";
+import { scan, touch } from "./mmu/translate.ts";
+import type { Task } from "./tasks/task.ts";
 
 // V8 folds a module's own constants, but not imported ones.
 const { LOAD, STORE } = accesses;
@@ -223,7 +224,7 @@ export class Memory {
   }
 
   #address(address: number | bigint): number {
-    const checked = unsigned(address, "the address");
+    const checked = checkedAddress(this.#task, address, "the address");
     this.#task.requireAlive();
     return checked;
   }

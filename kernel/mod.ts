@@ -1,19 +1,17 @@
 // The kernel's public face.
-export { Kernel, type KernelOptions, type KernelUsage, type SpawnOptions } from "./kernel.ts";
-export { type MappingUsage, Process, type ProcessUsage } from "./process.ts";
+export { Kernel, type KernelOptions, type SpawnOptions } from "./kernel.ts";
+export { Process } from "./process.ts";
 export type { Memory } from "./memory.ts";
-export type { Rlimit } from "./space/rlimits.ts";
-export type {
-  DeathCause,
-  KernelEvent,
-  KernelEvents,
-  OomCandidate,
-  Refusal,
-  Region,
-  Shortage,
-  Signal,
-} from "./events.ts";
-export { LimitExceeded, ProcessKilled, SystemError } from "./errors.ts";
+export type { LibrarySupport } from "./support.ts";
+export type { CgroupUsage, KernelUsage, MappingUsage, ProcessUsage } from "./usage.ts";
+export type { KernelEvent, KernelEvents } from "./events.ts";
+export { ProcessKilled } from "./errors.ts";
+export type { Rlimit } from "./mm/rlimits.ts";
+export type { ProcessImage, Segment } from "./mm/image.ts";
+export { DEFAULT_IMAGE } from "./mm/default_image.ts";
+export type { DeathCause, OomCandidate, Refusal, Region, Shortage, Signal } from "./base/causes.ts";
+export { LimitExceeded, SystemError } from "./base/errors.ts";
+export * from "./base/file_constants.ts";
 export { GiB, KiB, MiB, PAGE_SIZE, TiB } from "./base/units.ts";
 export * from "./base/constants.ts";
 export {
@@ -23,14 +21,23 @@ export {
   EBUSY,
   EEXIST,
   EFAULT,
+  EFBIG,
   EINVAL,
   EIO,
   EISDIR,
+  EMFILE,
+  ENAMETOOLONG,
+  ENODEV,
   ENOENT,
   ENOMEM,
+  ENOSPC,
   ENOTDIR,
+  ENOTEMPTY,
+  EOPNOTSUPP,
+  EOVERFLOW,
   EPERM,
   ERANGE,
   errnoName,
+  ESPIPE,
   ESRCH,
 } from "./base/errno.ts";

@@ -1,10 +1,10 @@
-import { describe, exactUnsigned, int, knownOptions, text, unsigned } from "./base/arguments.ts";
-import type { Region } from "./events.ts";
+import { describe, descriptor, exactUnsigned, int, knownOptions, text, unsigned } from "./base/arguments.ts";
+import type { Face } from "./face.ts";
 import type { Kernel } from "./kernel.ts";
 import { Memory } from "./memory.ts";
-import { pageCounts } from "./proc/smaps.ts";
-import { ACCOUNTED, NO_RESERVE } from "./space/mapping.ts";
-import type { Rlimit } from "./space/rlimits.ts";
+import type { ProcessImage } from "./mm/image.ts";
+import type { Rlimit } from "./mm/rlimits.ts";
+import { LibrarySupport } from "./support.ts";
 import { brk } from "./syscalls/brk.ts";
 import { fork } from "./syscalls/fork.ts";
 import { madvise } from "./syscalls/madvise.ts";
@@ -13,39 +13,11 @@ import { mprotect } from "./syscalls/mprotect.ts";
 import { mremap } from "./syscalls/mremap.ts";
 import { munmap } from "./syscalls/munmap.ts";
 import { checkResource, setrlimit } from "./syscalls/rlimit.ts";
-import type { Task } from "./task.ts";
-import { PAGE_SIZE } from "./base/units.ts";
+import type { Task } from "./tasks/task.ts";
+import { type MappingUsage, mappingUsage, type ProcessUsage, processUsage } from "./usage.ts";
 
 const MAY_ADD_RECORDS = new Set(["mmap", "munmap", "mprotect", "mremap", "madvise"]);
 const RECORDS_OF_GRACE = 100;
-
-/** What a process holds, in bytes. */
-export interface ProcessUsage {
-  /** All its mappings: VmSize. */
-  virtual: number;
-  /** Its private writable mappings: VmData. */
-  data: number;
-  /** Its private mappings' part of Committed_AS. */
-  committed: number;
-  /** Its pages in RAM, shared ones included: VmRSS. */
-  resident: number;
-  /** The private ones among those: RssAnon. */
-  anonymous: number;
-  /** Its private pages in swap: VmSwap. */
-  swapped: number;
-  /** Its page tables: VmPTE. */
-  pageTables: number;
-}
-
-/** A mapping, with what stands behind it. */
-export interface MappingUsage extends Region {
-  /** Whether it counts toward Committed_AS. */
-  committed: boolean;
-  /** Its bytes in RAM. */
-  resident: number;
-  /** Its bytes in swap. */
-  swapped: number;
-}
 
 /** @internal The kernel's side of a process, for libc and tests. */
 export let taskOf: (process: Process) => Task;
@@ -63,11 +35,12 @@ export class Process {
   readonly name: string;
   /** Its user. Root is 0. */
   readonly uid: number;
-  /** Its environment. */
-  readonly env: Readonly<Record<string, string>>;
   /** Loads and stores in its address space. */
   readonly memory: Memory;
+  /** What a C library needs of it besides system calls. */
+  readonly support: LibrarySupport;
   readonly #task: Task;
+  readonly #face: Face;
 
   static {
     taskOf = (process) => process.#task;
@@ -77,12 +50,28 @@ export class Process {
   constructor(internal: never) {
     const task = this.#task = internal as Task;
     if (!task?.machine) throw new TypeError(`cannot make a Process from ${describe(task)}: use kernel.spawn()`);
-    this.kernel = task.machine.kernel;
+    this.#face = task.machine.observer as Face;
+    this.kernel = this.#face.kernel;
     this.pid = task.pid;
     this.name = task.name;
     this.uid = task.uid;
-    this.env = task.env;
     this.memory = new Memory(internal);
+    this.support = new LibrarySupport(internal);
+  }
+
+  /** Its environment. */
+  get env(): Readonly<Record<string, string>> {
+    return this.#task.env;
+  }
+
+  /** What it had mapped when its program started. */
+  get image(): ProcessImage {
+    return this.#task.space.layout.image;
+  }
+
+  /** The path of its cgroup below `/sys/fs/cgroup`. */
+  get cgroup(): string {
+    return this.#task.group.path;
   }
 
   /** Whether it has neither exited nor been killed. */
@@ -97,26 +86,12 @@ export class Process {
 
   /** What it holds now: nothing, once it has ended. */
   usage(): ProcessUsage {
-    const { space, pages, tables } = this.#task;
-    return {
-      virtual: space.total * PAGE_SIZE,
-      data: space.data * PAGE_SIZE,
-      committed: space.committed * PAGE_SIZE,
-      resident: pages.resident * PAGE_SIZE,
-      anonymous: pages.anonymous * PAGE_SIZE,
-      swapped: pages.swapped * PAGE_SIZE,
-      pageTables: tables.count * PAGE_SIZE,
-    };
+    return processUsage(this.#task);
   }
 
   /** Its mappings, in order of address. */
   mappings(): MappingUsage[] {
-    const task = this.#task;
-    return Array.from(task.space.mappings, (mapping) => {
-      const { Rss, Swap } = pageCounts(task, mapping);
-      const committed = mapping.isShared ? !(mapping.flags & NO_RESERVE) : (mapping.flags & ACCOUNTED) !== 0;
-      return { ...task.space.regionOf(mapping), committed, resident: Rss * PAGE_SIZE, swapped: Swap * PAGE_SIZE };
-    });
+    return Array.from(this.#task.space.mappings, (mapping) => mappingUsage(this.#task, mapping));
   }
 
   /** Sends it SIGKILL. This does nothing if it has ended. */
@@ -142,10 +117,10 @@ export class Process {
     length: number | bigint,
     protection: number,
     flags: number,
-    fd = -1,
+    fd: number | bigint = -1,
     offset: number | bigint = 0,
   ): number {
-    int(fd, "mmap: the file descriptor");
+    fd = descriptor(fd, "mmap: the file descriptor");
     const result = mmap(
       this.#begin("mmap"),
       unsigned(address, "mmap: the address"),
@@ -231,7 +206,7 @@ export class Process {
     knownOptions(options, "fork", ["name"]);
     const child = fork(this.#begin("fork"), text(options.name ?? this.name, "fork: the name"));
     if (this.#isTraced) this.#trace([], typeof child === "number" ? child : child.pid);
-    return typeof child === "number" ? child : child.process;
+    return typeof child === "number" ? child : this.#face.processOf(child);
   }
 
   #begin(call: string): Task {
@@ -244,11 +219,11 @@ export class Process {
   }
 
   get #isTraced(): boolean {
-    return this.#task.machine.events.listeners.syscall.length > 0;
+    return this.#face.events.listeners.syscall.length > 0;
   }
 
   #trace(args: (number | bigint)[], result: number): number {
-    this.#task.machine.events.emit({ type: "syscall", process: this, name: this.#task.call, args, result });
+    this.#face.events.emit({ type: "syscall", process: this, name: this.#task.call, args, result });
     return result;
   }
 }

@@ -69,3 +69,10 @@ export function knownOptions(options: object, what: string, names: readonly stri
     throw new TypeError(`${what} has no option ${JSON.stringify(unknown)}; it has ${names.join(", ")}`);
   }
 }
+
+/** A file descriptor. As in C only the low 32 bits count, so -1 may come as an emulator finds it in a register. */
+export function descriptor(value: number | bigint, what: string): number {
+  if (typeof value === "number" && (value | 0) === value) return value | 0;
+  requireInteger(value, what, -(2 ** 63), WORD_LIMIT, "-2^63 to SIZE_MAX");
+  return Number(BigInt.asIntN(32, BigInt(value)));
+}

@@ -28,6 +28,24 @@ export const EISDIR = 21;
 export const EINVAL = 22;
 /** Numerical result out of range. */
 export const ERANGE = 34;
+/** No such device. */
+export const ENODEV = 19;
+/** Too many open files. */
+export const EMFILE = 24;
+/** File too large. */
+export const EFBIG = 27;
+/** No space left on device. */
+export const ENOSPC = 28;
+/** Illegal seek. */
+export const ESPIPE = 29;
+/** File name too long. */
+export const ENAMETOOLONG = 36;
+/** Directory not empty. */
+export const ENOTEMPTY = 39;
+/** Value too large for defined data type. */
+export const EOVERFLOW = 75;
+/** Operation not supported. */
+export const EOPNOTSUPP = 95;
 
 const DESCRIPTIONS: Record<number, [name: string, text: string]> = {
   [EPERM]: ["EPERM", "Operation not permitted"],
@@ -45,6 +63,15 @@ const DESCRIPTIONS: Record<number, [name: string, text: string]> = {
   [EISDIR]: ["EISDIR", "Is a directory"],
   [EINVAL]: ["EINVAL", "Invalid argument"],
   [ERANGE]: ["ERANGE", "Numerical result out of range"],
+  [ENODEV]: ["ENODEV", "No such device"],
+  [EMFILE]: ["EMFILE", "Too many open files"],
+  [EFBIG]: ["EFBIG", "File too large"],
+  [ENOSPC]: ["ENOSPC", "No space left on device"],
+  [ESPIPE]: ["ESPIPE", "Illegal seek"],
+  [ENAMETOOLONG]: ["ENAMETOOLONG", "File name too long"],
+  [ENOTEMPTY]: ["ENOTEMPTY", "Directory not empty"],
+  [EOVERFLOW]: ["EOVERFLOW", "Value too large for defined data type"],
+  [EOPNOTSUPP]: ["EOPNOTSUPP", "Operation not supported"],
 };
 
 /** The name of an error number, such as `ENOMEM`. It may be negative, as system calls return it. */

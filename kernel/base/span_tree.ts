@@ -36,10 +36,10 @@ export class SpanTree<T extends Span> {
   first: T | null = null;
   last: T | null = null;
   size = 0;
-  readonly #tally: Tally;
+  private readonly tally: Tally;
 
   constructor(tally: Tally = { count: 0 }) {
-    this.#tally = tally;
+    this.tally = tally;
   }
 
   /** The span that holds `point`, or else the first after it. */
@@ -70,37 +70,37 @@ export class SpanTree<T extends Span> {
   /** Adds a span just before `next`, or last. It must fit there. */
   insert(span: T, next: T | null): T {
     const previous = this.before(next);
-    this.#link(previous, span);
-    this.#link(span, next);
+    this.link(previous, span);
+    this.link(span, next);
     this.size++;
-    this.#tally.count++;
+    this.tally.count++;
     span.left = span.right = null;
     span.lean = 0;
-    if (next !== null && next.left === null) this.#attach(next, true, span);
-    else this.#attach(previous, false, span);
+    if (next !== null && next.left === null) this.attach(next, true, span);
+    else this.attach(previous, false, span);
     this.gapChanged(next);
-    this.#afterGrowing(span);
+    this.afterGrowing(span);
     return span;
   }
 
   /** The span keeps its `next`, so that a walk can go on from it. */
   remove(span: T): void {
     const { next, left, right } = span;
-    this.#link(span.previous, next);
+    this.link(span.previous, next);
     this.size--;
-    this.#tally.count--;
+    this.tally.count--;
     // With two children, it gives its place to the next span, which has no left child.
     const leaving = left === null || right === null ? span : next!;
     let shrunk = leaving.parent;
     const { isOnLeft } = leaving;
-    this.#replace(leaving, leaving.left ?? leaving.right);
+    this.replace(leaving, leaving.left ?? leaving.right);
     if (leaving !== span) {
       if (shrunk === span) shrunk = leaving;
-      this.#succeed(span, leaving);
+      this.succeed(span, leaving);
     }
     span.parent = span;
     this.gapChanged(next);
-    this.#afterShrinking(shrunk, isOnLeft);
+    this.afterShrinking(shrunk, isOnLeft);
   }
 
   /** Moves a span's bounds without passing a neighbour. A tree that is never searched for gaps needs no telling. */
@@ -117,7 +117,7 @@ export class SpanTree<T extends Span> {
   /** Tells a subclass that a span has another child. */
   protected childChanged(_parent: T, _isOnLeft: boolean): void {}
 
-  #link(previous: T | null, next: T | null): void {
+  private link(previous: T | null, next: T | null): void {
     if (previous === null) this.first = next;
     else previous.next = next;
     if (next === null) this.last = previous;
@@ -125,7 +125,7 @@ export class SpanTree<T extends Span> {
   }
 
   /** Without a parent, the child becomes the root. */
-  #attach(parent: T | null, isOnLeft: boolean, child: T | null): void {
+  private attach(parent: T | null, isOnLeft: boolean, child: T | null): void {
     if (child !== null) {
       child.parent = parent;
       child.isOnLeft = isOnLeft;
@@ -136,30 +136,30 @@ export class SpanTree<T extends Span> {
     this.childChanged(parent, isOnLeft);
   }
 
-  #replace(old: T, replacement: T | null): void {
-    this.#attach(old.parent, old.isOnLeft, replacement);
+  private replace(old: T, replacement: T | null): void {
+    this.attach(old.parent, old.isOnLeft, replacement);
   }
 
-  #succeed(old: T, heir: T): void {
-    this.#replace(old, heir);
-    this.#attach(heir, true, old.left);
-    this.#attach(heir, false, old.right);
+  private succeed(old: T, heir: T): void {
+    this.replace(old, heir);
+    this.attach(heir, true, old.left);
+    this.attach(heir, false, old.right);
     heir.lean = old.lean;
   }
 
   /** Restores the balance above a subtree that is one taller than it was. */
-  #afterGrowing(grown: T): void {
+  private afterGrowing(grown: T): void {
     for (let node = grown.parent; node !== null; grown = node, node = node.parent) {
       node.lean += grown.isOnLeft ? 1 : -1;
-      if (this.#balance(node).lean === 0) return;
+      if (this.balance(node).lean === 0) return;
     }
   }
 
   /** Restores the balance from a span upward, one of whose subtrees is one shorter than it was. */
-  #afterShrinking(node: T | null, isOnLeft: boolean): void {
+  private afterShrinking(node: T | null, isOnLeft: boolean): void {
     while (node !== null) {
       node.lean += isOnLeft ? -1 : 1;
-      const top = this.#balance(node);
+      const top = this.balance(node);
       if (top.lean !== 0) return;
       node = top.parent;
       isOnLeft = top.isOnLeft;
@@ -167,19 +167,19 @@ export class SpanTree<T extends Span> {
   }
 
   /** Returns the span that is then in `node`'s place. */
-  #balance(node: T): T {
-    if (node.lean > 1) return this.#raise(node.left!.lean < 0 ? this.#raise(node.left!.right!) : node.left!);
-    if (node.lean < -1) return this.#raise(node.right!.lean > 0 ? this.#raise(node.right!.left!) : node.right!);
+  private balance(node: T): T {
+    if (node.lean > 1) return this.raise(node.left!.lean < 0 ? this.raise(node.left!.right!) : node.left!);
+    if (node.lean < -1) return this.raise(node.right!.lean > 0 ? this.raise(node.right!.left!) : node.right!);
     return node;
   }
 
   /** Rotates `node` above its parent. */
-  #raise(node: T): T {
+  private raise(node: T): T {
     const parent = node.parent!;
     const side = node.isOnLeft ? 1 : -1;
-    this.#replace(parent, node);
-    this.#attach(parent, side > 0, side > 0 ? node.right : node.left);
-    this.#attach(node, side < 0, parent);
+    this.replace(parent, node);
+    this.attach(parent, side > 0, side > 0 ? node.right : node.left);
+    this.attach(node, side < 0, parent);
     parent.lean -= side + (Math.sign(node.lean) === side ? node.lean : 0);
     node.lean -= side - (Math.sign(parent.lean) === -side ? parent.lean : 0);
     return node;

@@ -5,32 +5,32 @@ const FEW_DELETIONS = 16;
  * that is deleted and set over and over takes as long to find as the map is large. Here the key stays for a while.
  */
 export class SteadyMap<Key, Value extends NonNullable<unknown>> {
-  #entries: Map<Key, Value | undefined> = new Map();
-  #deletions = 0;
+  private entries: Map<Key, Value | undefined> = new Map();
+  private deletions = 0;
 
   /** How many keys `forEach` goes through, which includes some deleted ones. */
   get load(): number {
-    return this.#entries.size;
+    return this.entries.size;
   }
 
   get(key: Key): Value | undefined {
-    return this.#entries.get(key);
+    return this.entries.get(key);
   }
 
   set(key: Key, value: Value): void {
-    this.#entries.set(key, value);
+    this.entries.set(key, value);
   }
 
   delete(key: Key): void {
-    this.#entries.set(key, undefined);
-    if (++this.#deletions < this.#entries.size / 2 + FEW_DELETIONS) return;
-    this.#entries = this.copy().#entries;
-    this.#deletions = 0;
+    this.entries.set(key, undefined);
+    if (++this.deletions < this.entries.size / 2 + FEW_DELETIONS) return;
+    this.entries = this.copy().entries;
+    this.deletions = 0;
   }
 
   /** Oldest first, but a key that came back may have its old place. `visit` may set or delete the key that it is given. */
   forEach(visit: (value: Value, key: Key) => void): void {
-    this.#entries.forEach((value, key) => value !== undefined && visit(value, key));
+    this.entries.forEach((value, key) => value !== undefined && visit(value, key));
   }
 
   copy(): SteadyMap<Key, Value> {

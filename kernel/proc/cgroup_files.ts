@@ -1,10 +1,10 @@
 // The files in /sys/fs/cgroup.
-import { Cgroup } from "../cgroup.ts";
 import { EAGAIN, EBUSY, EINVAL, ENOENT, ENOMEM, ESRCH } from "../base/errno.ts";
-import { SystemError } from "../errors.ts";
-import type { Machine } from "../machine.ts";
-import { enforceLimit, obtainForGroup } from "../oom/shortage.ts";
+import { SystemError } from "../base/errors.ts";
 import { PAGE_SIZE } from "../base/units.ts";
+import { Cgroup } from "../phys/cgroup.ts";
+import { enforceLimit, obtainForGroup } from "../reclaim/shortage.ts";
+import type { Machine } from "../tasks/machine.ts";
 import { type Folder, invalid, lines } from "./file.ts";
 import { parseInt32, parseLimit } from "./numbers.ts";
 
@@ -22,7 +22,7 @@ export interface CgroupOnMachine {
 const CORE_FILES: Folder<CgroupOnMachine> = {
   "cgroup.controllers": { read: ({ group }) => group.parent?.controlsChildren === false ? "" : "memory\n" },
   "cgroup.procs": {
-    read: ({ group }) => lines([...group.tasks].map((task) => task.pid)),
+    read: ({ group }) => lines([...group.members].map((task) => task.pid)),
     write({ machine, group }, text): void {
       const task = machine.tasks.get(parseInt32(text, 0, 2 ** 31 - 1, EINVAL));
       if (task === undefined) throw new SystemError(ESRCH, `there is no process ${text.trim()}`);
@@ -83,7 +83,7 @@ function setControl(machine: Machine, group: Cgroup, enabled: boolean): void {
   if (enabled && group.parent?.controlsChildren === false) {
     throw new SystemError(ENOENT, `its parent, ${group.parent.path}, must enable the memory controller first`);
   }
-  if (enabled && group.parent !== null && group.tasks.size > 0) {
+  if (enabled && group.parent !== null && group.members.size > 0) {
     throw new SystemError(EBUSY, "a group with processes of its own cannot give its children the memory controller");
   }
   if (children.some((child) => child.controlsChildren)) throw new SystemError(EBUSY, "a child still passes it on");
@@ -115,9 +115,20 @@ function requireJoinable(group: Cgroup): void {
   );
 }
 
-export function findJoinableCgroup(machine: Machine, path: string): Cgroup {
+export function findCgroup(machine: Machine, path: string): Cgroup | undefined {
   const names = path.replace(/^\/sys\/fs\/cgroup(?=\/|$)/, "").split("/").filter((part) => part !== "");
-  const group = machine.root.descendant(names);
+  return machine.root.descendant(names);
+}
+
+/** The groups below `group` that have the memory controller, parents first. */
+export function controlledGroups(group: Cgroup): Cgroup[] {
+  return group.controlsChildren
+    ? [...group.children.values()].flatMap((child) => [child, ...controlledGroups(child)])
+    : [];
+}
+
+export function findJoinableCgroup(machine: Machine, path: string): Cgroup {
+  const group = findCgroup(machine, path);
   if (group === undefined) throw new SystemError(ENOENT, `there is no cgroup ${path}: make it with mkdir first`);
   requireJoinable(group);
   return group;

@@ -1,5 +1,5 @@
 import { EINVAL } from "../base/errno.ts";
-import { SystemError } from "../errors.ts";
+import { SystemError } from "../base/errors.ts";
 
 /** A file about a `Subject`: the machine, a process or a cgroup. A write that throws has changed nothing. */
 export interface File<Subject> {

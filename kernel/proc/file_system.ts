@@ -1,8 +1,8 @@
 // Finds the file that a path names, in /proc and /sys/fs/cgroup.
-import type { Cgroup } from "../cgroup.ts";
 import { EEXIST, EINVAL, EIO, EISDIR, ENOENT, ENOTDIR } from "../base/errno.ts";
-import { SystemError } from "../errors.ts";
-import type { Machine } from "../machine.ts";
+import { SystemError } from "../base/errors.ts";
+import type { Cgroup } from "../phys/cgroup.ts";
+import type { Machine } from "../tasks/machine.ts";
 import { filesOf, makeCgroup } from "./cgroup_files.ts";
 import type { Folder } from "./file.ts";
 import { MACHINE_FILES, SYSCTLS } from "./machine_files.ts";

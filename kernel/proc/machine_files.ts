@@ -1,5 +1,6 @@
 // /proc/meminfo and /proc/sys/vm.
-import type { Machine, Settings } from "../machine.ts";
+import type { Settings } from "../mm/settings.ts";
+import type { Machine } from "../tasks/machine.ts";
 import { type File, type Folder, kilobyteLine, lines } from "./file.ts";
 import { parseSysctl } from "./numbers.ts";
 
@@ -41,7 +42,7 @@ export const MACHINE_FILES: Folder<Machine> = {
       const fields = {
         MemTotal: machine.ram,
         MemFree: machine.free,
-        MemAvailable: available(machine),
+        MemAvailable: machine.available,
         SwapTotal: machine.swap,
         SwapFree: root.swapRoom(),
         AnonPages: frames.anonymous,
@@ -54,8 +55,3 @@ export const MACHINE_FILES: Folder<Machine> = {
     },
   },
 };
-
-/** Linux's estimate: free and lazy pages, less the high watermark. */
-function available({ free, frames, highWatermark }: Machine): number {
-  return Math.max(0, free + frames.lazy - highWatermark);
-}

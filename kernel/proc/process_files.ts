@@ -9,8 +9,8 @@ import {
   oomPoints,
   oomScore,
 } from "../base/oom_score.ts";
-import { PROGRAM_CODE_PAGES } from "../space/image.ts";
-import type { Task } from "../task.ts";
+import type { AddressSpace } from "../mm/address_space.ts";
+import type { Task } from "../tasks/task.ts";
 import { type Folder, lines } from "./file.ts";
 import { parseInt32 } from "./numbers.ts";
 import { mapsLine, smaps, smapsRollup } from "./smaps.ts";
@@ -53,7 +53,7 @@ export const PROCESS_FILES: Folder<Task> = {
   smaps_rollup: { read: smapsRollup },
   statm: {
     read: ({ space, pages }) =>
-      `${space.total} ${pages.resident} ${pages.file + pages.shared} ${PROGRAM_CODE_PAGES} 0 ${
+      `${space.total} ${pages.resident} ${pages.file + pages.shared} ${programCode(space)} 0 ${
         space.data + space.stack
       } 0\n`,
   },
@@ -65,7 +65,6 @@ function adjustment(text: string, min: number, max: number): number {
 }
 
 function status({ command, pid, parentPid, uid, space, pages, tables, threads }: Task): string {
-  const programCode = Math.min(PROGRAM_CODE_PAGES, space.code);
   const sizes = {
     VmPeak: space.peak,
     VmSize: space.total,
@@ -77,8 +76,8 @@ function status({ command, pid, parentPid, uid, space, pages, tables, threads }:
     RssShmem: pages.shared,
     VmData: space.data,
     VmStk: space.stack,
-    VmExe: programCode,
-    VmLib: space.code - programCode,
+    VmExe: programCode(space),
+    VmLib: space.code - programCode(space),
     VmPTE: tables.count,
     VmSwap: pages.swapped,
   };
@@ -104,4 +103,8 @@ function limits(task: Task): string {
       return row(name, show(soft), show(hard), "bytes");
     }),
   ]);
+}
+
+function programCode({ layout, code }: AddressSpace): number {
+  return Math.min(layout.codePages, code);
 }

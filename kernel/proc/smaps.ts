@@ -1,10 +1,10 @@
 // /proc/PID/maps, smaps and smaps_rollup.
 import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../base/constants.ts";
-import { hasGivenUp } from "../pages/lazy.ts";
-import * as Flag from "../space/mapping.ts";
-import type { Mapping } from "../space/mapping.ts";
-import type { Task } from "../task.ts";
 import { PAGE_SIZE } from "../base/units.ts";
+import * as Flag from "../mm/mapping.ts";
+import type { Mapping } from "../mm/mapping.ts";
+import { hasGivenUp } from "../phys/lazy.ts";
+import type { Task } from "../tasks/task.ts";
 import { kilobyteLine, lines } from "./file.ts";
 
 /** The column at which a mapping's name starts. */

@@ -1,18 +1,19 @@
+import type { Refusal } from "../base/causes.ts";
 import { PROT_READ, PROT_WRITE, RLIMIT_DATA } from "../base/constants.ts";
 import { ENOMEM } from "../base/errno.ts";
-import type { Refusal } from "../events.ts";
-import { ADDRESS_LIMIT, BREAK_START, PROGRAM_DATA_BYTES } from "../space/layout.ts";
-import { overLimit, refuseCommit, refuseGrowth, refuseMappings } from "../space/limits.ts";
-import { ACCOUNTED, Mapping } from "../space/mapping.ts";
-import { guardedStart } from "../space/placement.ts";
-import type { Task } from "../task.ts";
+import { ADDRESS_LIMIT } from "../base/layout.ts";
 import { PAGE_SIZE, pageUp } from "../base/units.ts";
+import { overLimit, refuseGrowth, refuseMappings } from "../mm/limits.ts";
+import { ACCOUNTED, Mapping } from "../mm/mapping.ts";
+import { refuseCommit } from "../mm/overcommit.ts";
+import { guardedStart } from "../mm/placement.ts";
+import type { Task } from "../tasks/task.ts";
 import { refuseHole } from "./munmap.ts";
 
 /** Moves the break if it can, and returns where the break is: this call has no error result. */
 export function brk(task: Task, wanted: number): number {
   const { space } = task;
-  if (wanted < BREAK_START) return space.programBreak;
+  if (wanted < space.layout.breakStart) return space.programBreak;
   const oldEnd = pageUp(space.programBreak);
   const newEnd = pageUp(wanted);
   const refusal = refuseDataSize(task, wanted) ??
@@ -25,7 +26,7 @@ export function brk(task: Task, wanted: number): number {
 /** The rule from before Linux 4.7, which still holds for brk and which `ignore_rlimit_data` does not lift. */
 function refuseDataSize(task: Task, wanted: number): Refusal | null {
   const limit = task.limits.soft[RLIMIT_DATA];
-  const used = task.space.programBreak - BREAK_START + PROGRAM_DATA_BYTES;
+  const used = task.space.programBreak - task.space.layout.breakStart + task.space.layout.dataBytes;
   const requested = wanted - task.space.programBreak;
   if (used + requested <= limit) return null;
   // The newer rule counts more, so where it applies too its figures tell what limit would be enough.
@@ -57,7 +58,7 @@ function grow(task: Task, oldEnd: number, newEnd: number): Refusal | null {
   const refusal = refuseGrowth(task, pages, true) ?? refuseMappings(task, 0) ?? refuseCommit(task, pages);
   if (refusal !== null) return refusal;
   const mapping = new Mapping(oldEnd, newEnd, PROT_READ | PROT_WRITE, ACCOUNTED);
-  if (oldEnd === BREAK_START) space.insert(mapping, next);
+  if (oldEnd === pageUp(space.layout.breakStart)) space.insert(mapping, next);
   else space.add(mapping, next);
   return null;
 }

@@ -1,14 +1,14 @@
+import type { Refusal } from "../base/causes.ts";
 import { ENOMEM } from "../base/errno.ts";
-import type { Refusal } from "../events.ts";
-import { obtain } from "../oom/shortage.ts";
-import { foldStores } from "../pages/fold.ts";
-import { filePagesAfterFork } from "../space/image.ts";
-import { refuseCommit } from "../space/limits.ts";
-import { ACCOUNTED, DONT_FORK, LOCKED, type Mapping, WIPE_ON_FORK } from "../space/mapping.ts";
-import { PROCESS_OVERHEAD, Task } from "../task.ts";
 import { PAGE_SIZE } from "../base/units.ts";
+import type { Layout } from "../mm/image.ts";
+import { ACCOUNTED, DONT_FORK, LOCKED, type Mapping, WIPE_ON_FORK } from "../mm/mapping.ts";
+import { refuseCommit } from "../mm/overcommit.ts";
+import { foldStores } from "../phys/fold.ts";
+import { obtain } from "../reclaim/shortage.ts";
+import { PROCESS_OVERHEAD, Task } from "../tasks/task.ts";
 
-/** The child, or a negative errno. */
+/** The child, or a negative errno (Linux's copy_process and dup_mmap). */
 export function fork(parent: Task, name: string): Task | number {
   const { machine } = parent;
   machine.requireProcessSlot();
@@ -18,14 +18,21 @@ export function fork(parent: Task, name: string): Task | number {
   obtain(parent, PROCESS_OVERHEAD + parent.tables.count);
 
   foldStores(machine.frames, parent.pages);
-  const child = new Task(machine, name, parent.uid, parent.env, parent.group, parent.pid);
-  child.oomScoreAdj = parent.oomScoreAdj;
-  child.limits = parent.limits;
+  const child = newChild(parent, name, parent.space.layout);
   child.space.programBreak = parent.space.programBreak;
   for (let mapping = parent.space.mappings.first; mapping !== null; mapping = mapping.next) {
     if (!(mapping.flags & DONT_FORK)) copyMapping(parent, child, mapping);
   }
   parent.pages.tlb.flush(0, Infinity);
+  return child;
+}
+
+/** A process with nothing mapped, and all else that a child inherits. */
+export function newChild(parent: Task, name: string, layout: Layout): Task {
+  const { uid, env, group, pid } = parent;
+  const child = new Task(parent.machine, { name, uid, env, group, parentPid: pid }, layout);
+  child.oomScoreAdj = parent.oomScoreAdj;
+  child.limits = parent.limits;
   return child;
 }
 
@@ -56,10 +63,15 @@ function copyMapping(parent: Task, child: Task, mapping: Mapping): void {
   const hasPages = mapping.lineage !== null && !(mapping.flags & WIPE_ON_FORK);
   copy.flags &= ~LOCKED;
   copy.lineage = hasPages ? { inherited: true } : null;
-  copy.filePages = filePagesAfterFork(mapping);
+  copy.filePages = filePagesAfterFork(parent.space.layout, mapping);
   child.space.insert(copy, null);
   const start = mapping.start / PAGE_SIZE;
   const end = mapping.end / PAGE_SIZE;
   if (hasPages || copy.filePages > 0) child.tables.copy(parent.tables, start, end, child.group);
   if (hasPages) child.pages.inherit(parent.pages, start, end);
+}
+
+/** Fork copies no entries for the image's files: the child has only those that it runs on its way back. */
+function filePagesAfterFork(layout: Layout, { start, filePages }: Mapping): number {
+  return filePages === 0 ? 0 : Math.min(filePages, layout.segments.get(start)?.resident?.[1] ?? 0);
 }

@@ -1,15 +1,17 @@
 import { WORD_LIMIT } from "../base/arguments.ts";
 import * as C from "../base/constants.ts";
 import { EAGAIN, EFAULT, EINVAL, ENOMEM } from "../base/errno.ts";
-import { populate, READ, WRITE } from "../pages/demand.ts";
-import { giveUp } from "../pages/lazy.ts";
-import { sweep } from "../pages/sweep.ts";
-import { evict, punch, unlock } from "../pages/swap.ts";
-import * as Flag from "../space/mapping.ts";
-import { type Mapping, SharedMemory } from "../space/mapping.ts";
-import { reshape } from "../space/reshape.ts";
-import type { Task } from "../task.ts";
 import { isPageAligned, PAGE_SIZE, pageUp } from "../base/units.ts";
+import { populate, READ, WRITE } from "../fault/demand.ts";
+import { SharedMemory } from "../mm/backing.ts";
+import * as Flag from "../mm/mapping.ts";
+import type { Mapping } from "../mm/mapping.ts";
+import { reshape } from "../mm/reshape.ts";
+import { giveUp } from "../phys/lazy.ts";
+import { punch } from "../phys/page_entries.ts";
+import { evict } from "../reclaim/evict.ts";
+import { sweep } from "../tasks/sweep.ts";
+import type { Task } from "../tasks/task.ts";
 
 /** Applies advice to part of one mapping, given in pages. Returns 0 or a negative errno. */
 type Action = (task: Task, mapping: Mapping, start: number, end: number) => number;
@@ -93,7 +95,7 @@ function flags(set: number, clear: number): Action {
 }
 
 function discard(task: Task, mapping: Mapping, start: number, end: number): number {
-  unlock(task, mapping, start, end);
+  task.space.unlock(mapping, start, end);
   task.pages.unmap(start, end);
   return 0;
 }

@@ -1,4 +1,5 @@
 import { WORD_LIMIT } from "../base/arguments.ts";
+import type { Refusal } from "../base/causes.ts";
 import {
   MAP_ANONYMOUS,
   MAP_FIXED,
@@ -17,21 +18,14 @@ import {
   RLIMIT_MEMLOCK,
 } from "../base/constants.ts";
 import { EAGAIN, EBADF, EEXIST, EINVAL, ENOMEM, EPERM } from "../base/errno.ts";
-import type { Refusal } from "../events.ts";
-import { populate, READ, WRITE } from "../pages/demand.ts";
-import { refuseCommit, refuseGrowth, refuseLocking, refuseMappings } from "../space/limits.ts";
-import {
-  ACCOUNTED,
-  GROWS_DOWN,
-  LOCKED,
-  type Mapping,
-  NO_HUGE_PAGES,
-  NO_RESERVE,
-  SharedMemory,
-} from "../space/mapping.ts";
-import { place } from "../space/placement.ts";
-import type { Task } from "../task.ts";
 import { isPageAligned, PAGE_SIZE, pageDown, pageUp } from "../base/units.ts";
+import { populate, READ, WRITE } from "../fault/demand.ts";
+import { SharedMemory } from "../mm/backing.ts";
+import { refuseGrowth, refuseLocking, refuseMappings } from "../mm/limits.ts";
+import { ACCOUNTED, GROWS_DOWN, LOCKED, type Mapping, NO_HUGE_PAGES, NO_RESERVE } from "../mm/mapping.ts";
+import { refuseCommit } from "../mm/overcommit.ts";
+import { place } from "../mm/placement.ts";
+import type { Task } from "../tasks/task.ts";
 import { refuseHole } from "./munmap.ts";
 
 const MAP_TYPE = 0xf;

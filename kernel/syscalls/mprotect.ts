@@ -1,12 +1,13 @@
 import { WORD_LIMIT } from "../base/arguments.ts";
+import type { Refusal } from "../base/causes.ts";
 import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../base/constants.ts";
 import { EACCES, EINVAL, ENOMEM } from "../base/errno.ts";
-import type { Refusal } from "../events.ts";
-import { refuseCommit, refuseGrowth } from "../space/limits.ts";
-import { ACCOUNTED, DEVICE, GROWS_DOWN, LOCKED, type Mapping, NO_RESERVE } from "../space/mapping.ts";
-import { reshape } from "../space/reshape.ts";
-import type { Task } from "../task.ts";
 import { isPageAligned, PAGE_SIZE, pageUp } from "../base/units.ts";
+import { refuseGrowth } from "../mm/limits.ts";
+import { ACCOUNTED, DEVICE, GROWS_DOWN, LOCKED, type Mapping, NO_RESERVE } from "../mm/mapping.ts";
+import { refuseCommit } from "../mm/overcommit.ts";
+import { reshape } from "../mm/reshape.ts";
+import type { Task } from "../tasks/task.ts";
 import { prefault } from "./mmap.ts";
 
 const ACCESS = PROT_READ | PROT_WRITE | PROT_EXEC;

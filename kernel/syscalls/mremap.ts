@@ -1,12 +1,13 @@
 import { WORD_LIMIT } from "../base/arguments.ts";
 import { MAP_FIXED, MREMAP_DONTUNMAP, MREMAP_FIXED, MREMAP_MAYMOVE } from "../base/constants.ts";
 import { EAGAIN, EFAULT, EINVAL, ENOMEM } from "../base/errno.ts";
-import { ADDRESS_LIMIT } from "../space/layout.ts";
-import { refuseCommit, refuseGrowth, refuseLocking, refuseMappings } from "../space/limits.ts";
-import { ACCOUNTED, LOCKED, type Mapping, SPECIAL } from "../space/mapping.ts";
-import { place } from "../space/placement.ts";
-import type { Task } from "../task.ts";
+import { ADDRESS_LIMIT } from "../base/layout.ts";
 import { isPageAligned, PAGE_SIZE, pageUp } from "../base/units.ts";
+import { refuseGrowth, refuseLocking, refuseMappings } from "../mm/limits.ts";
+import { ACCOUNTED, LOCKED, type Mapping, SPECIAL } from "../mm/mapping.ts";
+import { refuseCommit } from "../mm/overcommit.ts";
+import { place } from "../mm/placement.ts";
+import type { Task } from "../tasks/task.ts";
 import { prefault } from "./mmap.ts";
 import { munmap } from "./munmap.ts";
 

@@ -1,9 +1,9 @@
+import type { Refusal } from "../base/causes.ts";
 import { EINVAL, ENOMEM } from "../base/errno.ts";
-import type { Refusal } from "../events.ts";
-import { ADDRESS_LIMIT } from "../space/layout.ts";
-import { refuseMappings } from "../space/limits.ts";
-import type { Task } from "../task.ts";
+import { ADDRESS_LIMIT } from "../base/layout.ts";
 import { isPageAligned, pageUp } from "../base/units.ts";
+import { refuseMappings } from "../mm/limits.ts";
+import type { Task } from "../tasks/task.ts";
 
 export function munmap(task: Task, address: number, length: number): number {
   if (!isPageAligned(address)) return task.refuseUnaligned(EINVAL, address);

@@ -6,7 +6,7 @@
 //
 // Two exceptions keep the common places small. NULL is the place 0. And the main arena, whose bins lie in libc's data
 // far from its heap, swaps the addresses from there upward with some below its origin, where nothing is.
-import * as nearAddresses from "../../kernel/pages/near_table.ts";
+import * as nearAddresses from "../../kernel/mmu/fast/near_table.ts";
 import type { Pool } from "../../kernel/internals.ts";
 import { maskLink, type Words } from "../words.ts";
 import { nearWords } from "./near_words.ts";

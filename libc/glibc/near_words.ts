@@ -4,7 +4,7 @@
 // pool's words, or MISS or more. A `link` is the index of a word, and a `chunk` a near address.
 //
 // Keep each of these within 75 bytes of bytecode, with what it calls, so that V8 inlines it without charge.
-import * as nearAddresses from "../../kernel/pages/near_table.ts";
+import * as nearAddresses from "../../kernel/mmu/fast/near_table.ts";
 
 const { highHalfOf, LOWER_RANGE } = nearAddresses;
 

@@ -2,7 +2,7 @@
 // its neighbours. Where they stop, the arena is as the general paths would have it, and those go on from there.
 //
 // They take places, as `Arena` does. Within them, `chunk` and `unsorted` are near addresses.
-import * as nearAddresses from "../../kernel/pages/near_table.ts";
+import * as nearAddresses from "../../kernel/mmu/fast/near_table.ts";
 import type { Arena } from "./arena.ts";
 import type { ArenaMemory } from "./arena_memory.ts";
 import { addUnsorted, split, splitComplaint } from "./bins.ts";

@@ -3,7 +3,7 @@
 //
 // `chunk`, `bin`, `next`, `previous` and `found` are near addresses. The other names for chunks are opened pairs: see
 // near_words.ts.
-import * as nearAddresses from "../../kernel/pages/near_table.ts";
+import * as nearAddresses from "../../kernel/mmu/fast/near_table.ts";
 import * as layout from "./chunk.ts";
 import { nearWords, type Pages, type Words } from "./near_words.ts";
 

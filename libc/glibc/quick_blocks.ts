@@ -1,5 +1,5 @@
 // Quick paths for a block in use: telling whose it is, and clearing it. Names are as in quick_arena.ts.
-import * as nearAddresses from "../../kernel/pages/near_table.ts";
+import * as nearAddresses from "../../kernel/mmu/fast/near_table.ts";
 import type { Arena } from "./arena.ts";
 import * as layout from "./chunk.ts";
 import { nearWords } from "./near_words.ts";

@@ -4,7 +4,7 @@
 // `tryMalloc` and `tryFree` are sized so that V8 can inline both into a caller's loop, where no address is boxed. Each
 // helper that they call counts against that.
 import { outOfLine } from "../../kernel/base/out_of_line.ts";
-import * as nearAddresses from "../../kernel/pages/near_table.ts";
+import * as nearAddresses from "../../kernel/mmu/fast/near_table.ts";
 import type { Pool } from "../../kernel/internals.ts";
 import { PAGE_SIZE } from "../../kernel/base/units.ts";
 import * as cacheLayout from "./cache_layout.ts";

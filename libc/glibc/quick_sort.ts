@@ -1,6 +1,6 @@
 // The quick path for filing unsorted chunks in their bins, as `popUnsorted` and `addSorted` do. Names are as in
 // quick_bins.ts. A step that declines has changed nothing.
-import * as nearAddresses from "../../kernel/pages/near_table.ts";
+import * as nearAddresses from "../../kernel/mmu/fast/near_table.ts";
 import type { Arena } from "./arena.ts";
 import * as layout from "./chunk.ts";
 import { nearWords, type Pages, type Words } from "./near_words.ts";

@@ -4,7 +4,7 @@ import fc from "fast-check";
 import * as brkmap from "../../mod.ts";
 import { Kernel, MAP_ANONYMOUS, MAP_FIXED, MAP_SHARED, MiB, PAGE_SIZE } from "../../mod.ts";
 import { taskOf } from "../../kernel/process.ts";
-import { GapSpan, GapTree } from "../../kernel/space/gap_tree.ts";
+import { GapSpan, GapTree } from "../../kernel/base/gap_tree.ts";
 import { SpanTree } from "../../kernel/base/span_tree.ts";
 import { assertAsBooted, audit, auditTree } from "../support/audit.ts";
 import { boot, deathIn, pattern, PRIVATE, WRITABLE } from "../support/machine.ts";

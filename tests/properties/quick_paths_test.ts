@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
-import { NearTable } from "../../kernel/pages/near_table.ts";
+import { NearTable } from "../../kernel/mmu/fast/near_table.ts";
 import { nearWords } from "../../libc/glibc/near_words.ts";
 import { MiB, ProcessKilled, runScenario } from "../../mod.ts";
 import { HEAP_FAMILIES } from "../../scripts/differ/heap_families.ts";

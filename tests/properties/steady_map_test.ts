@@ -1,7 +1,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
-import { EnteredPages } from "../../kernel/pages/entered.ts";
+import { EnteredPages } from "../../kernel/mmu/fast/entered.ts";
 import { SteadyMap } from "../../kernel/base/steady_map.ts";
 
 const ascending = (a, b) => a - b;

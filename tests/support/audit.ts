@@ -1,9 +1,10 @@
 // Recomputes every total from the structures beneath it.
 import { assert, assertEquals } from "@std/assert";
 import { machineOf } from "../../kernel/kernel.ts";
-import { forEachMapper } from "../../kernel/pages/page_map.ts";
-import { GapSpan, UNKNOWN, VAST } from "../../kernel/space/gap_tree.ts";
-import { ACCOUNTED, LOCKED, SharedMemory } from "../../kernel/space/mapping.ts";
+import { forEachMapper } from "../../kernel/phys/page_entries.ts";
+import { GapSpan, UNKNOWN, VAST } from "../../kernel/base/gap_tree.ts";
+import { SharedMemory } from "../../kernel/mm/backing.ts";
+import { ACCOUNTED, LOCKED } from "../../kernel/mm/mapping.ts";
 import { PAGE_SIZE } from "../../kernel/base/units.ts";
 
 const sum = (items, figure) => [...items].reduce((total, item) => total + figure(item), 0);

@@ -1,6 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { createHash } from "node:crypto";
-import { NearTable } from "../../kernel/pages/near_table.ts";
+import { NearTable } from "../../kernel/mmu/fast/near_table.ts";
 import { taskOf } from "../../kernel/process.ts";
 import { GiB } from "../../mod.ts";
 import { boot, deathIn } from "./machine.ts";

@@ -1,0 +1,32 @@
+import { errnoName, errnoText } from "./errno.ts";
+
+/** What Linux would report as an errno to the administrator: a missing file, or a value that it does not take. */
+export class SystemError extends Error {
+  /** The name of this class. */
+  override readonly name = "SystemError";
+  /** The error number. */
+  readonly errno: number;
+  /** Its name, such as `ENOENT`. */
+  readonly code: string;
+
+  /** `problem` says what was wrong, in words. */
+  constructor(errno: number, problem: string) {
+    super(`${problem} (${errnoName(errno)}: ${errnoText(errno)})`);
+    this.errno = errno;
+    this.code = errnoName(errno);
+  }
+}
+
+/** The model would take more of the host than it may. This is no event of the simulated machine. */
+export class LimitExceeded extends RangeError {
+  /** The name of this class. */
+  override readonly name = "LimitExceeded";
+  /** The option of `Kernel` that raises the limit. */
+  readonly option: "maxProcesses" | "maxStoredBytes" | "maxRecords";
+
+  /** The kernel makes these. */
+  constructor(option: "maxProcesses" | "maxStoredBytes" | "maxRecords", message: string) {
+    super(message);
+    this.option = option;
+  }
+}

@@ -1,0 +1,104 @@
+import { KernelLog } from "../base/log.ts";
+import { Records } from "../base/records.ts";
+import { PAGE_SIZE } from "../base/units.ts";
+import { Cgroup } from "../phys/cgroup.ts";
+import { Frames } from "../phys/frames.ts";
+import { Pool } from "../phys/pool.ts";
+import { bootSettings, type Settings } from "./settings.ts";
+
+/** A machine's sizes in bytes, and the limits on what it may take of the host. */
+export interface SystemOptions {
+  ram: number;
+  swap: number;
+  cpus: number;
+  used: number;
+  committed: number;
+  ignoreRlimitData: boolean;
+  maxStoredBytes: number;
+  maxRecords: number;
+}
+
+/** A machine's memory and its settings, without the processes. Sizes are pages. */
+export class System {
+  readonly ram: number;
+  readonly swap: number;
+  readonly cpus: number;
+  readonly ignoreRlimitData: boolean;
+  /** What the rest of the system holds, and has committed. */
+  readonly usedByOthers: number;
+  readonly committedByOthers: number;
+  /** Call `applySettings` after a change. */
+  readonly settings: Settings;
+  readonly frames: Frames;
+  readonly records: Records;
+  readonly root: Cgroup = new Cgroup(null, "");
+  readonly log: KernelLog = new KernelLog();
+  /** Accounted mappings and shared memory, of all processes. */
+  committedMappings = 0;
+  /** Follows from the settings, and can be too large for a double. */
+  exactCommitLimit = 0n;
+  /** Reclaim starts when fewer pages than the low one would be free, and goes on up to the high one. */
+  lowWatermark = 0;
+  highWatermark = 0;
+  nextInode = 1;
+
+  constructor(options: SystemOptions) {
+    const pages = (bytes: number): number => Math.floor(bytes / PAGE_SIZE);
+    this.ram = pages(options.ram);
+    this.swap = pages(options.swap);
+    this.cpus = options.cpus;
+    this.ignoreRlimitData = options.ignoreRlimitData;
+    this.usedByOthers = pages(options.used);
+    this.committedByOthers = pages(options.committed);
+    this.records = new Records(options.maxRecords);
+    this.frames = new Frames(new Pool(options.maxStoredBytes), this.records, this.swap > 0);
+    this.settings = bootSettings(this.ram * 4, this.free * 4);
+    this.root.swapMax = this.swap;
+    this.root.controlsChildren = true;
+    this.applySettings();
+  }
+
+  get free(): number {
+    return this.ram - this.usedByOthers - this.root.current;
+  }
+
+  /** MemAvailable: free and lazy pages, less the high watermark (Linux's si_mem_available). */
+  get available(): number {
+    return Math.max(0, this.free + this.frames.lazy - this.highWatermark);
+  }
+
+  /** What the kernel keeps free for itself. */
+  get reserved(): number {
+    return Math.floor(this.settings.minFreeKbytes / 4);
+  }
+
+  get committed(): number {
+    return this.committedByOthers + this.committedMappings + this.frames.committed;
+  }
+
+  get commitLimit(): number {
+    return Number(this.exactCommitLimit);
+  }
+
+  applySettings(): void {
+    const { overcommitKbytes, overcommitRatio } = this.settings;
+    // The product is unsigned, so a negative ratio allows everything.
+    const byRatio = BigInt.asUintN(64, BigInt(this.ram) * BigInt(overcommitRatio)) / 100n;
+    this.exactCommitLimit = (overcommitKbytes > 0 ? BigInt(overcommitKbytes) / 4n : byRatio) + BigInt(this.swap);
+    this.root.max = this.ram - this.usedByOthers - this.reserved;
+    // Each includes what the low zones hold back from processes: vm.lowmem_reserve_ratio is 256.
+    const step = Math.max(this.reserved / 4, this.ram / 1000);
+    this.lowWatermark = Math.ceil(this.reserved + step + this.ram / 256);
+    this.highWatermark = Math.ceil(this.reserved + 2 * step + this.ram / 256);
+  }
+
+  hasHostRoom(): boolean {
+    return this.frames.pool.hasRoom(0) && this.records.hasRoom(0);
+  }
+
+  /** Asked by a call that may take more of the host, before it changes anything. */
+  requireHostRoom(): void {
+    this.frames.pool.requireRoom(0);
+    this.records.requireRoom(0);
+  }
+}

@@ -1,0 +1,114 @@
+import { Span, SpanTree } from "../base/span_tree.ts";
+import type { Cgroup } from "./cgroup.ts";
+import type { Frames } from "./frames.ts";
+
+export const PAGES_PER_TABLE = 512;
+/** How many pages one table covers at each level below the top, which Linux does not count in VmPTE. */
+const COVERAGE = [PAGES_PER_TABLE, PAGES_PER_TABLE ** 2, PAGES_PER_TABLE ** 3];
+
+/** Consecutive tables of one level, numbered by the part of the address space that they cover. */
+class Tables extends Span {
+  declare readonly owner: Cgroup;
+
+  constructor(start: number, end: number, owner: Cgroup) {
+    super(start, end);
+    this.owner = owner;
+  }
+}
+
+/** The pages that a process's page tables take. Their entries are in `PageEntries`: these are here for what they cost. */
+export class TablePages {
+  count = 0;
+  readonly levels: SpanTree<Tables>[];
+  private readonly frames: Frames;
+
+  constructor(frames: Frames) {
+    this.levels = COVERAGE.map(() => new SpanTree(frames.records));
+    this.frames = frames;
+  }
+
+  /** How many more tables it would take to map the pages from `start` to `end`. */
+  missing(start: number, end: number): number {
+    let total = 0;
+    for (let level = 0; level < COVERAGE.length; level++) {
+      const first = Math.floor(start / COVERAGE[level]);
+      const limit = Math.ceil(end / COVERAGE[level]);
+      let absent = limit - first;
+      for (let span = this.levels[level].from(first); span !== null && span.start < limit; span = span.next) {
+        absent -= Math.min(span.end, limit) - Math.max(span.start, first);
+      }
+      if (absent === 0) break; // A table implies those above it.
+      total += absent;
+    }
+    return total;
+  }
+
+  /** Adds the missing tables for these pages, at `owner`'s cost. */
+  cover(start: number, end: number, owner: Cgroup): void {
+    for (let level = 0; level < COVERAGE.length; level++) {
+      const added = fill(
+        this.levels[level],
+        Math.floor(start / COVERAGE[level]),
+        Math.ceil(end / COVERAGE[level]),
+        owner,
+      );
+      if (added === 0) return;
+      this.add(added);
+      owner.charge(added);
+    }
+  }
+
+  /** Adds tables for these pages wherever `source` has them. */
+  copy(source: TablePages, start: number, end: number, owner: Cgroup): void {
+    const size = PAGES_PER_TABLE;
+    for (let span = source.levels[0].from(start / size); span !== null && span.start * size < end; span = span.next) {
+      this.cover(Math.max(span.start * size, start), Math.min(span.end * size, end), owner);
+    }
+  }
+
+  /** Frees the tables of unmapped pages, but for those that also cover a mapping: below `floor` or from `ceiling`. */
+  release(start: number, end: number, floor: number, ceiling: number): void {
+    for (let level = 0; level < COVERAGE.length; level++) {
+      const size = COVERAGE[level];
+      const first = Math.max(Math.floor(start / size), Math.ceil(floor / size));
+      const limit = Math.min(Math.ceil(end / size), Math.floor(ceiling / size));
+      if (first >= limit) return;
+      this.add(-erase(this.levels[level], first, limit));
+    }
+  }
+
+  private add(tables: number): void {
+    this.count += tables;
+    this.frames.tables += tables;
+  }
+}
+
+function fill(tree: SpanTree<Tables>, start: number, end: number, owner: Cgroup): number {
+  let added = 0;
+  for (let at = start, next = tree.from(start); at < end; at = next.end, next = next.next) {
+    const gapEnd = next === null ? end : Math.min(next.start, end);
+    if (gapEnd > at) {
+      added += gapEnd - at;
+      const previous = tree.before(next);
+      if (previous?.end === at && previous.owner === owner) previous.end = gapEnd;
+      else if (next?.start === gapEnd && next.owner === owner) next.start = at;
+      else tree.insert(new Tables(at, gapEnd, owner), next);
+    }
+    if (next === null) break;
+  }
+  return added;
+}
+
+function erase(tree: SpanTree<Tables>, start: number, end: number): number {
+  let erased = 0;
+  for (let span = tree.from(start); span !== null && span.start < end; span = span.next) {
+    const count = Math.min(span.end, end) - Math.max(span.start, start);
+    span.owner.charge(-count);
+    erased += count;
+    if (span.start < start && span.end > end) tree.insert(new Tables(end, span.end, span.owner), span.next);
+    if (span.start < start) span.end = start;
+    else if (span.end > end) span.start = end;
+    else tree.remove(span);
+  }
+  return erased;
+}
