@@ -71,7 +71,7 @@ const DESCRIPTIONS: Record<number, [name: string, text: string]> = {
   [ENAMETOOLONG]: ["ENAMETOOLONG", "File name too long"],
   [ENOTEMPTY]: ["ENOTEMPTY", "Directory not empty"],
   [EOVERFLOW]: ["EOVERFLOW", "Value too large for defined data type"],
-  [EOPNOTSUPP]: ["EOPNOTSUPP", "Operation not supported"],
+  [EOPNOTSUPP]: ["ENOTSUP", "Operation not supported"],
 };
 
 /** The name of an error number, such as `ENOMEM`. It may be negative, as system calls return it. */
