@@ -31,8 +31,10 @@ export interface KernelUsage {
   peakAnonymous: number;
   /** PageTables. */
   pageTables: number;
-  /** What pages of mixed bytes take of the host, which `maxStoredBytes` limits. */
-  storedBytes: number;
+  /** `vm.overcommit_memory`. */
+  overcommitMode: number;
+  /** `vm.max_map_count`. */
+  maxMapCount: number;
   /** How many processes live. */
   processes: number;
 }
@@ -110,9 +112,9 @@ export function kernelUsage(machine: Machine): KernelUsage {
     anonymous: frames.anonymous,
     peakAnonymous: frames.peakAnonymous,
     pageTables: frames.tables,
-    storedBytes: frames.pool.usedPages,
   });
-  return Object.assign(sizes, { processes: machine.tasks.size });
+  const { overcommitMemory, maxMapCount } = machine.settings;
+  return Object.assign(sizes, { overcommitMode: overcommitMemory, maxMapCount, processes: machine.tasks.size });
 }
 
 export function processUsage({ space, pages, tables }: Task): ProcessUsage {
