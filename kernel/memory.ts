@@ -1,7 +1,8 @@
-import { describe, inRange, int, unsigned } from "./base/arguments.ts";
-import { GiB, PAGE_SIZE } from "./base/units.ts";
+import { describe, exactUnsigned, inRange, int, text, unsigned } from "./base/arguments.ts";
+import { GiB, MiB, PAGE_SIZE } from "./base/units.ts";
 import { checkedAddress } from "./fault/signals.ts";
 import { fill, readCopy, readInto, unstoredPages, writeFrom } from "./mmu/bulk.ts";
+import { stringLength } from "./mmu/c_string.ts";
 import { copy } from "./mmu/copy.ts";
 import * as accesses from "./mmu/fast/tlb.ts";
 import { Translator } from "./mmu/fast/translator.ts";
@@ -11,7 +12,11 @@ import type { Task } from "./tasks/task.ts";
 // V8 folds a module's own constants, but not imported ones.
 const { LOAD, STORE } = accesses;
 const LONGEST_READ = 2 * GiB;
+/** Every engine's strings can be this long. */
+const LONGEST_STRING = 256 * MiB;
 const { isInteger } = Number;
+const encoder = new TextEncoder();
+const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
 /**
  * A process's memory, as its own instructions see it: an access faults pages in, and one that the mappings forbid
@@ -72,6 +77,38 @@ export class Memory {
   scan(address: number | bigint, length: number | bigint): void {
     this.#task.machine.records.requireRoom(0);
     scan(this.#task, this.#address(address), unsigned(length, "scan: the length"));
+  }
+
+  /** How many bytes come before the first NUL, but at most `most`: C's `strnlen`. */
+  stringLength(address: number | bigint, most: number | bigint = Number.MAX_SAFE_INTEGER): number {
+    return stringLength(this.#task, this.#address(address), unsigned(most, "the most bytes to read"));
+  }
+
+  /** The UTF-8 text up to the first NUL, or of the first `most` bytes. */
+  readString(address: number | bigint, most: number | bigint = Number.MAX_SAFE_INTEGER): string {
+    const length = this.stringLength(address, Math.min(unsigned(most, "the most bytes to read"), LONGEST_STRING + 1));
+    if (length > LONGEST_STRING) throw new RangeError("readString: there is no NUL in the first 256 MiB");
+    return decoder.decode(this.read(address, length));
+  }
+
+  /** Writes text as UTF-8 with a NUL after it, and returns how many bytes that took. */
+  writeString(address: number | bigint, string: string): number {
+    const bytes = encoder.encode(text(string, "writeString: the text") + "\0");
+    this.write(address, bytes);
+    return bytes.length;
+  }
+
+  /** Reads a pointer. A word above 2^53 is no address, and comes back rounded; `getBigUint64` gives it whole. */
+  getPointer(address: number | bigint): number {
+    const offset = this.translator.find(address, LOAD - 8);
+    const { view } = this.translator.pool;
+    const pointer = view.getUint32(offset + 4, true) * 2 ** 32 + view.getUint32(offset, true);
+    return pointer <= Number.MAX_SAFE_INTEGER ? pointer : unsigned(view.getBigUint64(offset, true), "the pointer");
+  }
+
+  /** Writes a pointer, or any other size from 0 to SIZE_MAX. */
+  setPointer(address: number | bigint, pointer: number | bigint): void {
+    this.setBigUint64(address, exactUnsigned(pointer, "the pointer"));
   }
 
   // Keep each accessor within 100 bytes of bytecode, so that V8 inlines it before it would optimise it alone.
