@@ -81,8 +81,8 @@ export class Libc {
     }
     knownOptions(options, "Libc.spawn", ["allocator", "name", "uid", "env", "cgroup"]);
     const { allocator, ...spawnOptions } = options;
-    profileOf(allocator);
-    return new Libc(kernel.spawn(spawnOptions), { allocator });
+    const { image } = profileOf(allocator);
+    return new Libc(kernel.spawn({ ...spawnOptions, image }), { allocator });
   }
 
   /** Whether neither this thread nor its process has ended. */

@@ -1,4 +1,5 @@
 // All that differs from one C library to another. libraries.ts lists them.
+import type { ProcessImage } from "../kernel/mod.ts";
 import type { Allocator, AllocatorHost, HeapWalker } from "./allocator.ts";
 import type { Runtime } from "./runtime.ts";
 import type { Tuning } from "./tuning.ts";
@@ -6,6 +7,8 @@ import type { Tuning } from "./tuning.ts";
 export interface LibcProfile {
   /** What `libc=` and the option `allocator` call it. */
   readonly name: string;
+  /** What a process on it has mapped at the start, if that is not the kernel's default. */
+  readonly image?: ProcessImage;
   /** The allocator of a new process, which may have another library's image. */
   startAllocator(runtime: Runtime): LibraryAllocator;
   startThreadStacks(runtime: Runtime): ThreadStacks;

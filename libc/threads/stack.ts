@@ -2,6 +2,7 @@ import { RLIMIT_STACK } from "../../kernel/base/constants.ts";
 import { ENOMEM } from "../../kernel/base/errno.ts";
 import { ADDRESS_LIMIT, STACK_POINTER } from "../../kernel/internals.ts";
 import { alignDown, alignUp, pageUp } from "../../kernel/base/units.ts";
+import type { Process } from "../../kernel/mod.ts";
 import type { Runtime } from "../runtime.ts";
 
 /** Where a stack pointer that has wrapped below 0 is taken to point: outside every address space. */
@@ -21,9 +22,9 @@ export class Stack {
   }
 
   /** The main stack. The environment's strings and pointers lie above the first frame. */
-  static main(env: Readonly<Record<string, string>>): Stack {
+  static main({ env, image }: Process): Stack {
     const bytes = Object.entries(env).reduce((sum, [name, value]) => sum + name.length + value.length + 10, 0);
-    return new Stack(STACK_POINTER - alignUp(bytes, 16), null, ADDRESS_LIMIT);
+    return new Stack((image.stackPointer ?? STACK_POINTER) - alignUp(bytes, 16), null, ADDRESS_LIMIT);
   }
 
   /** gcc rounds the size so that the block can be aligned whatever the stack pointer was. */

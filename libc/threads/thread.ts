@@ -22,7 +22,7 @@ export class Thread {
   static main(process: Process, profile: LibcProfile): Thread {
     const runtime = new Runtime(process, profile);
     const allocator = profile.startAllocator(runtime);
-    return new Thread(runtime, allocator, Stack.main(process.env), profile.startThreadStacks(runtime), null);
+    return new Thread(runtime, allocator, Stack.main(process), profile.startThreadStacks(runtime), null);
   }
 
   /** This thread as it goes on in a child, alone. */
