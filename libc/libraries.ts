@@ -1,15 +1,20 @@
 // The C libraries that a process can be started on.
+import { profileFor } from "./custom/profile.ts";
+import { FirstFit } from "./first_fit/first_fit.ts";
 import { GLIBC } from "./glibc/profile.ts";
 import { MinixAllocator } from "./minix/minix_allocator.ts";
+import { MUSL } from "./musl/profile.ts";
 import type { LibcProfile } from "./profile.ts";
 
-export const LIBRARIES = {
-  "glibc": GLIBC,
-  "minix": { ...GLIBC, name: "minix", startAllocator: (runtime) => new MinixAllocator(runtime) } as LibcProfile,
-};
-
 /** The name of a built-in C library or allocator. */
-export type LibcName = keyof typeof LIBRARIES;
+export type LibcName = "glibc" | "musl" | "minix" | "first-fit";
+
+export const LIBRARIES: Record<LibcName, LibcProfile> = {
+  "glibc": GLIBC,
+  "musl": MUSL,
+  "minix": { ...GLIBC, name: "minix", startAllocator: (runtime) => new MinixAllocator(runtime) },
+  "first-fit": profileFor(FirstFit, "first-fit"),
+};
 
 /** The names that `Libc.spawn` and a scenario's `libc=` take. The first is the default. */
 export const LIBC_NAMES: readonly LibcName[] = Object.freeze(Object.keys(LIBRARIES) as LibcName[]);

@@ -1,0 +1,101 @@
+// The heap, block by block. The records say where the groups are, so one corrupt block hides no other.
+import { hex, PAGE_SIZE, pageDown } from "../../kernel/base/units.ts";
+import type { Memory, Process } from "../../kernel/mod.ts";
+import type { HeapWalker } from "../allocator.ts";
+import { findSlot } from "./find_slot.ts";
+import { Group } from "./group.ts";
+import type { Heap } from "./heap.ts";
+import { HEADER_SIZE, NO_CLASS, UNIT } from "./size_classes.ts";
+import { LONGEST_SHORT_DISTANCE, Slot } from "./slot.ts";
+
+export function walk(heap: Heap, walker: HeapWalker): void {
+  const memory = new QuietMemory(heap.process) as unknown as Memory; // A walk stores nothing.
+  const groups = new Map<number, Group>();
+  for (const { page, records } of heap.records) {
+    walker.range(page, page + PAGE_SIZE, 0);
+    for (const group of records.map((record) => new Group(memory, record))) {
+      if (group.start !== 0) groups.set(group.start, group);
+    }
+  }
+
+  const visit = (group: Group, arena: number | null): void => {
+    const { lastSlot, freeSlots } = group;
+    for (let index = 0; index <= lastSlot; index++) {
+      const slot = new Slot(group, index);
+      const nested = groups.get(slot.start);
+      if (freeSlots & 1 << index) {
+        walker.block({ address: slot.start, size: group.slotSize, state: "free", arena });
+        if (!slot.isIntact) walker.problem(`the header of the free slot at ${hex(slot.start)} was overwritten`);
+      } else if (nested !== undefined) visit(nested, arena);
+      else {
+        const address = blockIn(slot, heap, walker);
+        walker.block({
+          address,
+          size: slot.end + HEADER_SIZE - address,
+          state: arena === 0 ? "in use" : "mmapped",
+          arena,
+        });
+      }
+    }
+  };
+  const mapped = [...groups].filter(([, group]) => group.mappedBytes > 0).sort(([a], [b]) => a - b);
+  for (const [start, group] of mapped) {
+    const arena = group.sizeClass === NO_CLASS ? null : 0;
+    walker.range(start, start + group.mappedBytes, arena);
+    visit(group, arena);
+  }
+}
+
+/** Where the block of a slot in use starts. Reports what `free` would find wrong with it. */
+function blockIn(slot: Slot, heap: Heap, walker: HeapWalker): number {
+  const { memory, record } = slot.group;
+  // The slot's own header has only the low bits of how far a great alignment moved the block.
+  const step = (LONGEST_SHORT_DISTANCE + 1) * UNIT;
+  for (let block = slot.start + slot.skippedUnits * UNIT; block <= slot.end; block += step) {
+    const found = findSlot(memory, heap.records, block);
+    if (typeof found === "string" || found.group.record !== record || found.index !== slot.index) continue;
+    const size = slot.sizeOf(block);
+    if (typeof size === "string") walker.problem(size);
+    return block;
+  }
+  walker.problem(`the header of the slot at ${hex(slot.start)}, or of its group, was overwritten`);
+  return slot.start;
+}
+
+const ZEROS = new DataView(new ArrayBuffer(PAGE_SIZE));
+const PAGES_KEPT = 64;
+
+/** Aligned loads that leave no trace. What is not mapped reads as 0. */
+class QuietMemory {
+  private readonly pages: Map<number, DataView> = new Map();
+
+  constructor(private readonly process: Process) {}
+
+  getUint8(address: number): number {
+    return this.pageAt(address).getUint8(address % PAGE_SIZE);
+  }
+
+  getUint16(address: number): number {
+    return this.pageAt(address).getUint16(address % PAGE_SIZE, true);
+  }
+
+  getInt32(address: number): number {
+    return this.pageAt(address).getInt32(address % PAGE_SIZE, true);
+  }
+
+  getUint32(address: number): number {
+    return this.getInt32(address) >>> 0;
+  }
+
+  private pageAt(address: number): DataView {
+    const start = pageDown(address);
+    let page = this.pages.get(start);
+    if (page === undefined) {
+      const bytes = this.process.support.peek(start, PAGE_SIZE);
+      page = bytes === null ? ZEROS : new DataView(bytes.buffer, bytes.byteOffset, PAGE_SIZE);
+      if (this.pages.size === PAGES_KEPT) this.pages.clear();
+      this.pages.set(start, page);
+    }
+    return page;
+  }
+}
