@@ -1,0 +1,43 @@
+// What C promises of a block, and a heap walk of its blocks. Each function throws `Fault`.
+import { hex, pageUp } from "../../kernel/base/units.ts";
+import type { Process } from "../../kernel/mod.ts";
+import { isLive } from "../heap_report.ts";
+import type { Libc } from "../libc.ts";
+import { Fault } from "./faults.ts";
+import { type Block, extentOf, type Ledger } from "./ledger.ts";
+
+export function requireSound(process: Process, block: Block, alignment: number): void {
+  const { name, address, size, usable } = block;
+  if (address % alignment !== 0) {
+    throw new Fault("alignment", `${name} is at ${hex(address)}, which is not a multiple of ${alignment}`);
+  }
+  if (usable < size) {
+    const hint = size >= 2 ** 31 ? ": bit operators cut a size to 32 bits" : "";
+    throw new Fault("too small", `${size} bytes were asked for, but usableSize gives ${name} only ${usable}${hint}`);
+  }
+  const place = usable > 0 && wrongPlace(process, address, address + usable);
+  if (place) throw new Fault("outside the heap", `${extentOf(block)} ${place}`);
+}
+
+function wrongPlace(process: Process, start: number, end: number): string | null {
+  const segment = process.image.segments.find((segment) => segment.start < end && start < segment.start + segment.size);
+  if (segment) return "lies in the program's own code, data or stack";
+  const programBreak = process.brk(0);
+  if (start < pageUp(programBreak) && end > programBreak) return `ends past the program break, ${hex(programBreak)}`;
+  const isMapped = process.support.peek(start, 1) && process.support.peek(end - 1, 1);
+  return isMapped ? null : "is not all in memory that was got from sbrk or mmap";
+}
+
+export function requireTrueWalk(libc: Libc, ledger: Ledger): void {
+  const { blocks, problems } = libc.heap();
+  if (problems.length > 0) throw new Fault("wrong walk", `a walk of the heap says: ${problems[0]}`);
+  const unmatched = new Set(blocks.filter(isLive).map(({ address }) => address));
+  for (const block of ledger.blocks) {
+    if (!unmatched.delete(block.address)) {
+      throw new Fault("wrong walk", `walk does not give ${extentOf(block)} as in use`);
+    }
+  }
+  for (const address of unmatched) {
+    throw new Fault("wrong walk", `walk gives a block at ${hex(address)} as in use, and the program has none there`);
+  }
+}
