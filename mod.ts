@@ -20,4 +20,5 @@
 
 export * from "./kernel/mod.ts";
 export * from "./libc/mod.ts";
+export * from "./libc/checker/mod.ts";
 export * from "./scenario/mod.ts";

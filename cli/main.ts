@@ -24,6 +24,11 @@ const COMMANDS: Record<string, { usage: string; summary: string; load(): Promise
     summary: "Say why a real kernel's OOM killer chose its victim",
     load: () => import("./commands/explain.ts"),
   },
+  grade: {
+    usage: "MODULE",
+    summary: "Find what is wrong with your own allocator, and score it",
+    load: () => import("./commands/grade.ts"),
+  },
 };
 
 function overview(): string {
