@@ -1,12 +1,20 @@
 // The options that `run` and `check` share.
+import type { AllocatorClass } from "../libc/mod.ts";
 import type { Integer } from "../scenario/syntax/integers.ts";
 import { readInteger, readPresets } from "../scenario/run/variables.ts";
 import { CliError } from "./errors.ts";
 import type { Flags } from "./flags.ts";
 
-export const SCENARIO_FLAGS = { "set": "list", "max-statements": "value", "max-stored-bytes": "value" } as const;
+export const SCENARIO_FLAGS = {
+  "set": "list",
+  "strict": "switch",
+
+  "max-statements": "value",
+  "max-stored-bytes": "value",
+} as const;
 
 export const SCENARIO_FLAGS_HELP = `  --set NAME=VALUE         Preset a variable, in place of the scenario's own value
+  --strict                 Exit with 1 on a warning, or on a kill or refusal that the file does not expect
   --max-statements N       Allow so many statements to run (default 50000000)
   --max-stored-bytes SIZE  Allow so much host memory for page contents (default 1G, at most 4G)`;
 
@@ -14,6 +22,7 @@ export interface ScenarioSettings {
   presets: Map<string, Integer>;
   maxStatements: number | undefined;
   maxStoredBytes: number | undefined;
+  allocator?: AllocatorClass;
 }
 
 export function readScenarioFlags(flags: Flags<typeof SCENARIO_FLAGS>): ScenarioSettings {

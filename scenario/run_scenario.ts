@@ -1,17 +1,28 @@
 // Runs a scenario on the model.
 import { describe, inRange, knownOptions } from "../kernel/base/arguments.ts";
-import { POOL_CAPACITY } from "../kernel/internals.ts";
-import type { Kernel } from "../kernel/mod.ts";
-import type { Libc } from "../libc/mod.ts";
+import { POOL_CAPACITY } from "../kernel/base/layout.ts";
 import { PAGE_SIZE } from "../kernel/base/units.ts";
-import { ModelBackend, type ModelOptions, type ModelThread } from "./run/model_backend.ts";
-import { parseProgram, type Program } from "./syntax/program.ts";
+import type { Kernel } from "../kernel/mod.ts";
+import type { AllocatorClass, Libc } from "../libc/mod.ts";
+import { ModelBackend, type ModelOptions } from "./model/backend.ts";
+import type { ModelThread } from "./model/thread.ts";
 import { Runner, type RunnerOptions } from "./run/runner.ts";
-import { type Difference, Transcript, type TranscriptOptions } from "./run/transcript.ts";
+import {
+  type Difference,
+  type Incident,
+  type LineResult,
+  Transcript,
+  type TranscriptOptions,
+} from "./run/transcript.ts";
 import { readPresets } from "./run/variables.ts";
+import { Warnings } from "./run/warnings.ts";
+import { Mistake, type ScenarioWarning } from "./syntax/errors.ts";
+import { MAX_TEXT_LENGTH } from "./syntax/limits.ts";
+import { parseProgram, type Program } from "./syntax/program.ts";
+import { detached } from "./text/lines.ts";
 
 export type { Answer } from "./syntax/syntax.ts";
-export type { Difference } from "./run/transcript.ts";
+export type { Difference, Incident, LineResult } from "./run/transcript.ts";
 
 /** The options of `runScenario`. */
 export interface ScenarioOptions {
@@ -23,6 +34,14 @@ export interface ScenarioOptions {
   maxStatements?: number;
   /** The most host memory for the contents of simulated pages, as in `Kernel`. */
   maxStoredBytes?: number;
+  /** An allocator of your own, for the processes that have no `libc=`. */
+  allocator?: AllocatorClass;
+  /** Whether to try each cure, by running the scenario again, before an explanation names it. The default is true. */
+  rehearse?: boolean;
+  /** Takes each warning as it is found, and so also those before a `ScenarioError`. */
+  onWarning?: (warning: ScenarioWarning) => void;
+  /** Takes what each line gave, as the transcript shows it. */
+  onResult?: (result: LineResult) => void;
   /** Takes each line of the transcript as it is made. The result's `transcript` is then empty. */
   onLine?: (line: string) => void;
   /** Called after each statement from `machine` on, in every round of a `repeat`, and at the brace of a block. */
@@ -37,6 +56,10 @@ export interface ScenarioResult {
   differences: Difference[];
   /** How many statements had a result to be held against. */
   checked: number;
+  /** What runs, but is probably not what was meant, in the order of the lines. At most 100. */
+  warnings: ScenarioWarning[];
+  /** Every refusal and death, expected or not. */
+  incidents: Incident[];
 }
 
 /** A statement that has just run, and the machine as it left it. */
@@ -67,6 +90,10 @@ export interface ScenarioStep {
   threads(): Map<string, Libc>;
 }
 
+const FUNCTION_OPTIONS = ["onLine", "onStep", "onResult", "onWarning", "allocator"] as const;
+/** What a kept line takes of the host, besides its text. */
+const LINE_OVERHEAD = 24;
+
 /**
  * Runs a scenario on a new machine, and holds it against any results written in it.
  * Throws `ScenarioError` for a mistake in the scenario. A process that dies is a result, not an error.
@@ -81,8 +108,15 @@ export interface ScenarioStep {
  */
 export function runScenario(text: string, options: ScenarioOptions = {}): ScenarioResult {
   if (typeof text !== "string") throw new TypeError(`cannot run a scenario: expected its text, but got ${typeof text}`);
-  knownOptions(options, "runScenario", ["set", "strace", "maxStatements", "maxStoredBytes", "onLine", "onStep"]);
-  for (const name of ["onLine", "onStep"] as const) {
+  knownOptions(options, "runScenario", [
+    ...FUNCTION_OPTIONS,
+    "set",
+    "strace",
+    "rehearse",
+    "maxStatements",
+    "maxStoredBytes",
+  ]);
+  for (const name of FUNCTION_OPTIONS) {
     if (options[name] === undefined || typeof options[name] === "function") continue;
     throw new TypeError(`cannot run a scenario: ${name} must be a function, but is ${describe(options[name])}`);
   }
@@ -96,36 +130,74 @@ export function runScenario(text: string, options: ScenarioOptions = {}): Scenar
   }
   const presets = readPresets(Object.entries(set));
   const lines: string[] = [];
-  const differences: Difference[] = [];
-  const checked = runOnModel(parseProgram(text, presets.keys()), {
+  const result: ScenarioResult = { transcript: "", differences: [], checked: 0, warnings: [], incidents: [] };
+  const hold = holder("take the lines with onLine");
+  result.checked = runOnModel(parseProgram(text, presets.keys()), {
     ...options,
     presets,
-    onLine: options.onLine ?? ((line) => lines.push(line)),
-    onDifference: (difference) => differences.push(difference),
+    onLine: options.onLine ?? ((line) => lines.push(hold(line))),
+    onDifference(difference) {
+      const { actual, why } = difference;
+      result.differences.push({
+        ...difference,
+        actual: { ...actual, output: actual.output.map(hold) },
+        why: why.map(hold),
+      });
+    },
+    onIncident: (incident) => result.incidents.push({ ...incident, why: incident.why.map(hold) }),
+    onWarning(warning) {
+      result.warnings.push(warning);
+      options.onWarning?.(warning);
+    },
   });
-  return { transcript: lines.length > 0 ? lines.join("\n") + "\n" : "", differences, checked };
+  result.warnings.sort((a, b) => a.line - b.line || a.column - b.column);
+  if (lines.length > 0) result.transcript = lines.join("\n") + "\n";
+  return result;
+}
+
+/** Gives a function that readies a line for keeping, and ends the run once too much is kept. */
+export function holder(advice: string): (line: string) => string {
+  let held = 0;
+  return (line) => {
+    if ((held += line.length + LINE_OVERHEAD) <= 2 * MAX_TEXT_LENGTH) return detached(line);
+    throw new Mistake(`the results take more than the limit of ${2 * MAX_TEXT_LENGTH / 2 ** 20} MiB; ${advice}`);
+  };
 }
 
 /** Everything that the command line may ask of a run. */
 export type ModelRunOptions =
   & ModelOptions
   & TranscriptOptions
-  & Omit<RunnerOptions, "observe">
-  & Pick<ScenarioOptions, "onStep">;
+  & Omit<RunnerOptions, "observe" | "warn" | "revise">
+  & Pick<ScenarioOptions, "onStep" | "onWarning" | "rehearse">
+  & {
+    /** Whether a refusal or a death that the scenario does not expect is a warning. By default, if it expects anything. */
+    warnsOfIncidents?: boolean;
+  };
 
 /** Returns how many results were checked. */
 export function runOnModel(program: Program, options: ModelRunOptions): number {
   const { onStep } = options;
   const backend = new ModelBackend(options);
-  const transcript = new Transcript(program, options);
+  const warnings = new Warnings(program, options.onWarning);
+  const transcript = new Transcript(program, {
+    ...options,
+    onIncident(incident, entry) {
+      options.onIncident?.(incident, entry);
+      // A result that is written in and does not hold is a difference, where differences are wanted.
+      if (entry.expected && options.onDifference) return;
+      if (options.warnsOfIncidents ?? program.hasExpectations) warnings.addIncident(incident, entry);
+    },
+  });
   const threads = (): Map<string, Libc> => {
     const living = [...runner.executor.roster.threads].filter(([, thread]) => thread.alive);
-    return new Map(living.map(([name, thread]) => [name, (thread as ModelThread).libc]));
+    return new Map(living.map(([name, thread]) => [name, (thread as ModelThread).libc!]));
   };
   const libcOf = (name: string | undefined): Libc | undefined =>
     name === undefined ? undefined : (runner.executor.roster.threads.get(name) as ModelThread | undefined)?.libc;
   const runner: Runner = new Runner(program, backend, transcript, {
     ...options,
+    warn: warnings.add,
     observe: onStep && (({ line, at, end }, { result, failed, output, why }, inRepeat) => {
       const statement = program.text.slice(at, end);
       const { executor } = runner;

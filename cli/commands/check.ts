@@ -1,9 +1,9 @@
 // brkmap check
-import { ScenarioError } from "../../scenario/syntax/errors.ts";
+import { ScenarioError, ScenarioWarning } from "../../scenario/syntax/errors.ts";
 import { MAX_TEXT_LENGTH, withCommas } from "../../scenario/syntax/limits.ts";
 import { printable } from "../../scenario/text/printable.ts";
 import { parseProgram, type Program } from "../../scenario/syntax/program.ts";
-import { runOnModel } from "../../scenario/run_scenario.ts";
+import { holder, runOnModel } from "../../scenario/run_scenario.ts";
 import { describeDifference } from "../difference.ts";
 import { encodeText } from "../files/encode.ts";
 import type { TextFormat } from "../files/encoding.ts";
@@ -31,22 +31,25 @@ export function main(args: string[]): Promise<number> {
   const { flags, operands } = parseFlags(args, { ...SCENARIO_FLAGS, update: "switch" });
   if (operands.length === 0) throw new CliError("check needs at least one scenario file or folder");
   if (flags.update && operands.includes("-")) throw new CliError("cannot update standard input; use 'brkmap run -'");
-  return new Check(readScenarioFlags(flags), flags.update).run(findScenarios(operands));
+  return new Check(readScenarioFlags(flags), flags).run(findScenarios(operands));
 }
 
 class Check {
   readonly #settings: ScenarioSettings;
   readonly #updating: boolean;
+  readonly #strict: boolean;
   readonly #progress = new Progress();
   readonly #unusedPresets: Set<string>;
   #results = 0;
   #differences = 0;
   #updated = 0;
   #errors = 0;
+  #warnings = 0;
 
-  constructor(settings: ScenarioSettings, updating: boolean) {
+  constructor(settings: ScenarioSettings, { update, strict }: { update: boolean; strict: boolean }) {
     this.#settings = settings;
-    this.#updating = updating;
+    this.#updating = update;
+    this.#strict = strict;
     this.#unusedPresets = new Set(settings.presets.keys());
   }
 
@@ -56,7 +59,7 @@ class Check {
     this.#say(this.#summary(paths.length));
     if (this.#errors > 0) return 2;
     this.#refuseUnusedPreset();
-    return this.#differences > 0 ? 1 : 0;
+    return this.#differences > 0 || (this.#strict && this.#warnings > 0) ? 1 : 0;
   }
 
   /** Catches a misspelt preset before any file is rewritten without it. Leaves out the files found faulty. */
@@ -99,20 +102,39 @@ class Check {
   }
 
   #check(name: string, program: Program): void {
+    const earlierWarnings = this.#warnings;
     let differences = 0;
     const checked = runOnModel(program, {
       ...this.#settings,
       tick: this.#progress.ticker(name),
+      warnsOfIncidents: true,
+      onWarning: (warning) => this.#warn(name, warning),
       onDifference: (difference) => {
         if (++differences <= MOST_DIFFERENCES_SHOWN) this.#say(describeDifference(name, difference).join("\n"));
       },
     });
     this.#results += checked;
     this.#differences += differences;
+    if (checked === 0) {
+      const reason = "nothing was checked, as no result is written in; --update writes them";
+      this.#warn(name, new ScenarioWarning(reason, program.text, 0));
+    }
     const file = printable(name);
-    if (differences > 0) this.#say(`${stdout.paint("red", "FAIL")} ${file}: ${tally(differences, checked)}`);
-    else if (checked > 0) this.#say(`${stdout.paint("green", "ok")}   ${file}: ${count(checked, "result")}`);
-    else this.#say(`${stdout.paint("yellow", "none")} ${file}: no results are written in it; --update writes them`);
+    const warnings = this.#warnings - earlierWarnings;
+    const warned = warnings > 0 ? `, ${count(warnings, "warning")}` : "";
+    const fail = stdout.paint("red", "FAIL");
+    if (differences > 0) this.#say(`${fail} ${file}: ${tally(differences, checked)}${warned}`);
+    else if (checked === 0) {
+      this.#say(
+        `${
+          this.#strict ? fail : stdout.paint("yellow", "none")
+        } ${file}: no results are written in it; --update writes them`,
+      );
+    } else {this.#say(
+        `${this.#strict && warned ? fail : stdout.paint("green", "ok  ")} ${file}: ${
+          count(checked, "result")
+        }${warned}`,
+      );}
   }
 
   async #update(path: string): Promise<void> {
@@ -126,8 +148,15 @@ class Check {
       );
     }
     const lines: string[] = [];
-    const onLine = (line: string): void => void lines.push(line + "\n");
-    runOnModel(program, { ...this.#settings, tick: this.#progress.ticker(path), inPlace: true, onLine });
+    const hold = holder("'brkmap run' prints a transcript of any length");
+    runOnModel(program, {
+      ...this.#settings,
+      tick: this.#progress.ticker(path),
+      inPlace: true,
+      warnsOfIncidents: false,
+      onLine: (line) => lines.push(hold(line + "\n")),
+      onWarning: (warning) => this.#warn(path, warning),
+    });
     const text = lines.join("");
     if (text === program.text) return this.#say(`unchanged ${printable(path)}`);
     await destination.write(encodeText(text, format));
@@ -136,7 +165,8 @@ class Check {
   }
 
   #summary(files: number): string {
-    const failed = this.#errors > 0 ? `; ${count(this.#errors, "file")} with an error` : "";
+    const warned = this.#warnings > 0 ? `; ${count(this.#warnings, "warning")}` : "";
+    const failed = warned + (this.#errors > 0 ? `; ${count(this.#errors, "file")} with an error` : "");
     if (this.#updating) return `${withCommas(this.#updated)} of ${count(files, "file")} updated${failed}`;
     const agreed = `${count(this.#results, "result")} ${this.#results === 1 ? "agrees" : "agree"}`;
     return `${count(files, "file")}: ${
@@ -149,8 +179,17 @@ class Check {
     stdout.line(text);
   }
 
+  #warn(name: string, warning: ScenarioWarning): void {
+    this.#warnings++;
+    this.#tell(warning.format(name));
+  }
+
   #complain(text: string): void {
     this.#errors++;
+    this.#tell(text);
+  }
+
+  #tell(text: string): void {
     this.#progress.clear();
     stdout.flush();
     stderr.line(text);

@@ -14,7 +14,7 @@ import { inputName, readText } from "../files/text_input.ts";
 export const HELP: string = `Usage: brkmap run FILE|- [OPTIONS]
 
 Runs a scenario and prints its transcript: each statement with its result, and why anything failed or died.
-Exits with 0 even if processes die, and with 2 for a mistake in the scenario.
+Exits with 0 even if processes die, unless --strict is given, and with 2 for a mistake in the scenario.
 
   --html OUT               Also write a page that shows the run: a timeline, address spaces and heaps
   --strace                 Show the system calls beneath each statement
@@ -32,31 +32,47 @@ export async function main(args: string[]): Promise<number> {
   const settings = readScenarioFlags(flags);
   const name = inputName(operands[0]);
   const progress = new Progress();
+  const { text } = readText(operands[0], MAX_TEXT_LENGTH);
   const report = flags.html ? new (await import("../files/report_file.ts")).Report(flags.html, operands[0]) : undefined;
+  let warnings = 0;
+  const complain = (message: string): void => {
+    progress.clear();
+    stdout.flush();
+    stderr.line(message);
+    stderr.flush();
+  };
   const print = (line: string): void => {
     if (report) report.line(line);
-    else if (stdout.closed) throw new OutputClosed();
+    else if (stdout.closed && !flags.strict) throw new OutputClosed();
     if (stdout.isTerminal) progress.clear();
     if (stdout.hasColour) stdout.line(coloured(printable(line)));
     else stdout.printableLine(line);
   };
   try {
-    const program = parseProgram(readText(operands[0], MAX_TEXT_LENGTH).text, settings.presets.keys());
+    const program = parseProgram(text, settings.presets.keys());
     for (const preset of settings.presets.keys()) {
       if (!program.presetsRead.has(preset) && !program.presetsAssigned.has(preset)) {
         throw new CliError(`cannot set ${preset}: ${name} has no such variable`);
       }
     }
-    const onStep = report?.step.bind(report);
-    runOnModel(program, { ...settings, strace: flags.strace, onLine: print, onStep, tick: progress.ticker(name) });
+    runOnModel(program, {
+      ...settings,
+      strace: flags.strace,
+      warnsOfIncidents: flags.strict,
+      onLine: print,
+      onStep: report?.step.bind(report),
+      onWarning(warning) {
+        warnings++;
+        complain(warning.format(name));
+      },
+      tick: progress.ticker(name),
+    });
     await report?.write();
-    return 0;
+    return flags.strict && warnings > 0 ? 1 : 0;
   } catch (error) {
     if (error instanceof OutputClosed) return 0;
     if (!(error instanceof ScenarioError)) throw error;
-    progress.clear();
-    stdout.flush();
-    stderr.line(error.format(name));
+    complain(error.format(name));
     return 2;
   } finally {
     progress.clear();

@@ -1,7 +1,8 @@
 // What the runner needs of a machine. The model is one back end, and real Linux in QEMU is another.
 import type { PlainCall } from "../syntax/calls.ts";
+import { Mistake } from "../syntax/errors.ts";
 import type { Integer } from "../syntax/integers.ts";
-import type { SpawnRequest } from "../syntax/spawn_options.ts";
+import type { SpawnRequest } from "../syntax/syntax.ts";
 
 export type { SpawnRequest };
 
@@ -77,12 +78,16 @@ export interface News {
   why: string[];
   /** System calls, in strace's notation. */
   trace: string[];
+  /** The processes that a signal ended, other than by `kill`. */
+  killed?: string[];
 }
 
 /** Marks the figures that a real machine does not repeat. */
 export interface Tolerances {
   fileLine(path: string, line: string): string;
   stackAddress(address: string): string;
+  /** The result of `getrusage`. */
+  usage?(result: string): string;
   roundsBeforeKill(rounds: number): string;
 }
 
@@ -93,10 +98,18 @@ export interface Backend {
   boot(machine: Machine): string | undefined;
   spawn(request: SpawnRequest): Thread | Failure;
   readFile(path: string): string | Failure;
-  writeFile(path: string, text: string): Failure | undefined;
+  /** `how` matters only to a file that holds what is written to it. The default is what `echo TEXT > PATH` does. */
+  writeFile(path: string, text: string, how?: { appends: boolean; endsLine: boolean }): Failure | undefined;
   mkdir(path: string): Failure | undefined;
   changeFiles?(command: FileCommand): Failure | undefined;
+  /** The output of `stats` or `files`, for a back end that can see so much. */
+  describe?(what: "stats" | "files"): string[];
   dmesg(): string[];
   /** Called after each statement, with whether it failed. */
   takeNews(failed: boolean): News | undefined;
+}
+
+/** For a statement that needs one of the optional methods. */
+export function lacking(): never {
+  throw new Mistake("only the model can carry out this statement");
 }

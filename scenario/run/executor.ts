@@ -1,14 +1,9 @@
 // Carries out single statements on a back end.
-import { type Argument, type Backend, Failure, type FileCommand, type Machine, type Thread } from "./backend.ts";
-import { formatReply, reduce } from "./call_result.ts";
-import { placeString } from "./c_strings.ts";
+import { doubtEnvironment } from "../explain/doubts.ts";
 import type { PlainCall, Signature } from "../syntax/calls.ts";
-import { unicodePattern } from "../syntax/characters.ts";
-import { Mistake } from "../syntax/errors.ts";
+import { Mistake, type Warn } from "../syntax/errors.ts";
 import type { Integer } from "../syntax/integers.ts";
-import { type Outcome, outcomeOf, type Result } from "./outcome.ts";
-import { Roster } from "./roster.ts";
-import { readSpawnOptions } from "../syntax/spawn_options.ts";
+import { readSpawnOptions } from "../syntax/parse_command.ts";
 import {
   type CallStatement,
   type Expression,
@@ -18,9 +13,17 @@ import {
   type Statement,
   type StatementOf,
 } from "../syntax/syntax.ts";
+import { splitLines } from "../text/lines.ts";
+import { printable } from "../text/printable.ts";
+import { type Argument, type Backend, Failure, lacking, type Machine, type Reply, type Thread } from "./backend.ts";
+import { placeString, readString } from "./c_strings.ts";
+import { formatReply, reduce } from "./call_result.ts";
+import { type Outcome, outcomeOf, type Result } from "./outcome.ts";
+import { Roster } from "./roster.ts";
+import { applyFilters, Shell } from "./shell.ts";
 import { Variables } from "./variables.ts";
 
-const nameStart = unicodePattern(String.raw`^[\p{L}_]`);
+export { splitLines };
 
 export type SimpleStatement = Exclude<Statement, { kind: "machine" | "repeat" | "frame" | "end" }>;
 
@@ -41,13 +44,17 @@ export class Executor {
   target: Reference | undefined;
   readonly #backend: Backend;
   readonly #presets: ReadonlyMap<string, Integer>;
+  readonly #warn: Warn;
+  readonly #shell: Shell;
   /** The running statement's own output. */
   #printed = NO_LINES;
 
-  constructor(backend: Backend, presets: ReadonlyMap<string, Integer>) {
+  constructor(backend: Backend, presets: ReadonlyMap<string, Integer>, warn: Warn) {
     this.#backend = backend;
     this.#presets = presets;
+    this.#warn = warn;
     this.variables = new Variables(presets);
+    this.#shell = new Shell(backend, this.variables, this.roster, warn);
   }
 
   /** Returns the `machine` statement to print, if the back end has one. */
@@ -56,6 +63,14 @@ export class Executor {
       const value = this.variables.evaluate(options.get(key) ?? fallback);
       if (value < 0) throw new Mistake(`${key} cannot be negative, but is ${value}`);
       if (value > most) throw new Mistake(`${key} can be at most ${most}, but is ${value}`);
+      const expression = options.get(key);
+      // The parser has judged the numbers that are written out.
+      if (
+        typeof expression === "object" && key !== "cpus" && key !== "ignore_rlimit_data" && value > 0 &&
+        value < 64 * 1024
+      ) {
+        this.#warn(`${key} is only ${value} bytes; give the figure a unit, as in ${value}M`, expression.at);
+      }
       return Number(value);
     };
     const machine: Machine = {
@@ -116,12 +131,18 @@ export class Executor {
       }
       return this.#adopt(name, thread.createThread(args[0] as Integer ?? 0), false);
     }
+    if (signature.name === "print" && !(thread instanceof Failure)) {
+      if (target) variables.assign(target, 0);
+      return this.#printString(thread, args[0] as Integer);
+    }
     const reply = thread instanceof Failure ? thread : callFully(thread, signature, args);
     if (target) variables.assign(this.target = target, reply instanceof Failure ? 0 : reply.value);
     if (reply instanceof Failure) return reply;
     const result = formatReply(signature, reply);
-    if (signature.name !== "alloca" || result instanceof Failure) return result;
-    return this.#backend.tolerances?.stackAddress(result) ?? result;
+    const { tolerances } = this.#backend;
+    if (!tolerances || result instanceof Failure) return result;
+    if (signature.name === "getrusage") return tolerances.usage?.(result) ?? result;
+    return signature.name === "alloca" ? tolerances.stackAddress(result) : result;
   }
 
   #adopt(name: string, started: Thread | Failure, isProcess: boolean): Result {
@@ -139,92 +160,46 @@ export class Executor {
         variables.assign(target, isPreset ? this.#presets.get(target.name)! : variables.evaluate(value));
         return "";
       }
-      case "spawn": {
-        const name = variables.expand(statement.name);
-        const request = readSpawnOptions(name, statement.options, (value) => variables.expand(value));
-        return this.#adopt(name, this.#backend.spawn(request), true);
+      case "spawn":
+        return this.#spawn(statement);
+      case "read": {
+        const { lines, failure } = this.#shell.read(statement);
+        this.#print(lines);
+        return failure ?? "";
       }
-      case "echo":
-        return this.#write(variables.expand(statement.path), variables.expand(statement.value));
-      case "mkdir":
-      case "rmdir":
-      case "rm":
-      case "umount":
-        return this.#forEachPath(
-          statement.kind,
-          statement.paths.map((path) => variables.expand(path)),
-          statement.lenient,
-        );
-      case "mount": {
-        const size = statement.size && variables.expand(statement.size);
-        return this.#changeFiles({ kind: "mount", path: variables.expand(statement.path), size }) ?? "ok";
-      }
-      case "file": {
-        const size = variables.evaluate(statement.size);
-        if (typeof size !== "number" || size < 0) throw new Mistake(`a file cannot have ${size} bytes`);
-        return this.#changeFiles({ kind: "file", path: variables.expand(statement.path), size }) ?? "ok";
-      }
-      case "sync":
-        return this.#changeFiles(statement) ?? "ok";
-      case "read":
-        return this.#read(statement);
       case "dmesg":
-        return this.#print(this.#backend.dmesg());
-      default: {
+        return this.#print(applyFilters(this.#backend.dmesg(), statement.filters));
+      case "stats":
+      case "files":
+        return this.#print(applyFilters(this.#backend.describe?.(statement.kind) ?? lacking(), statement.filters));
+      case "kill":
+      case "heap": {
         const thread = roster.inLivingProcess(this.caller = variables.expand(statement.name));
         if (thread instanceof Failure) return thread;
-        if (statement.kind === "heap") return this.#print(thread.describeHeap());
+        if (statement.kind === "heap") return this.#print(applyFilters(thread.describeHeap(), statement.filters));
         thread.kill();
         return "ok";
       }
+      default:
+        return this.#shell.change(statement) ?? "ok";
     }
   }
 
-  /** As in a shell, a failure does not stop the rest. The first is the result. */
-  #forEachPath(kind: "mkdir" | "rmdir" | "rm" | "umount", paths: string[], lenient: boolean): Result {
-    let first: Failure | undefined;
-    for (const path of paths) {
-      const failure = kind === "mkdir" ? this.#mkdir(path, lenient) : this.#changeFiles({ kind, path });
-      if (!(kind === "rm" && lenient && failure?.result === "ENOENT")) first ??= failure;
+  #spawn({ name: template, options }: StatementOf<"spawn">): Result {
+    const name = this.variables.expand(template);
+    const request = readSpawnOptions(name, options, (value) => this.variables.expand(value));
+    for (const { key, at } of options) {
+      const doubt = request.env.has(key) && doubtEnvironment(key, request.env.get(key)!, request.allocator);
+      if (doubt) this.#warn(doubt, at);
     }
-    return first ?? "ok";
+    return this.#adopt(name, this.#backend.spawn(request), true);
   }
 
-  #mkdir(path: string, withParents: boolean): Failure | undefined {
-    if (!withParents) return this.#backend.mkdir(path);
-    for (const { 0: name, index } of path.matchAll(/[^/]+/g)) {
-      const failure = this.#backend.mkdir(path.slice(0, index + name.length));
-      if (failure && failure.result !== "EEXIST") return failure;
-    }
-  }
-
-  #changeFiles(command: FileCommand): Failure | undefined {
-    return (this.#backend.changeFiles ?? lacking).call(this.#backend, command);
-  }
-
-  #read({ path: template, pattern, invert }: StatementOf<"read">): Result {
-    const path = this.variables.expand(template);
-    const content = this.#backend.readFile(this.roster.resolve(path));
-    if (content instanceof Failure) return this.#blameAbsent(ownerOf(path), content);
-    let lines = splitLines(content);
-    if (listsPids(path)) lines = lines.map((pid) => this.roster.nameOf(pid));
-    if (pattern) lines = lines.filter((line) => pattern.test(line) !== invert);
-    const { tolerances } = this.#backend;
-    return this.#print(tolerances ? lines.map((line) => tolerances.fileLine(path, line)) : lines);
-  }
-
-  #write(path: string, value: string): Result {
-    const { roster } = this;
-    const failure = this.#backend.writeFile(roster.resolve(path), listsPids(path) ? roster.pidOf(value) : value);
-    if (!failure) return "ok";
-    const namesProcess = listsPids(path) && failure.result !== "ENOENT" && nameStart().test(value);
-    return this.#blameAbsent(namesProcess ? value : ownerOf(path), failure);
-  }
-
-  /** The kernel knows only pids, so it cannot say that a name's process is dead or never started. */
-  #blameAbsent(name: string | undefined, failure: Failure): Failure {
-    const owner = name === undefined ? undefined : this.roster.inLivingProcess(name);
-    return owner instanceof Failure ? new Failure(failure.result, owner.why) : failure;
+  #printString(thread: Thread, address: Integer): Result {
+    const text = readString(thread, address);
+    if (text instanceof Failure) return text;
+    this.#print(splitLines(text).map(printable));
+    return "ok";
   }
 
   #print(lines: string[]): Result {
@@ -233,12 +208,8 @@ export class Executor {
   }
 }
 
-function lacking(): never {
-  throw new Mistake("this machine cannot carry out this statement");
-}
-
 /** `setrlimit` without a hard limit keeps the present one, and a string that stands for bytes is put on the stack. */
-function callFully(thread: Thread, signature: Signature, args: Argument[]): ReturnType<Thread["call"]> {
+function callFully(thread: Thread, signature: Signature, args: Argument[]): Reply | Failure {
   const name = signature.name as PlainCall;
   if (signature.types[0] !== "path" && args.some((arg) => typeof arg === "string")) {
     const close = thread.openFrame();
@@ -254,19 +225,4 @@ function callFully(thread: Thread, signature: Signature, args: Argument[]): Retu
     args.push(limits.fields?.[1] ?? args[1]);
   }
   return thread.call(name, args);
-}
-
-/** The NAME of `/proc/NAME/…`. */
-function ownerOf(path: string): string | undefined {
-  return /^\/proc\/(?!sys\/)(\D[^/]*)\//.exec(path)?.[1];
-}
-
-function listsPids(path: string): boolean {
-  return path.endsWith("/cgroup.procs");
-}
-
-export function splitLines(text: string): string[] {
-  const lines = text.split("\n");
-  if (lines.at(-1) === "") lines.pop();
-  return lines;
 }

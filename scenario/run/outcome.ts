@@ -1,7 +1,8 @@
 // Gathers what a statement says besides its result. For `repeat`, that is what all its rounds say.
 import { Failure, type News } from "./backend.ts";
+import { detached } from "../text/lines.ts";
 import { Mistake } from "../syntax/errors.ts";
-import { MAX_HELD_LINES, withCommas } from "../syntax/limits.ts";
+import { MAX_HELD_LINES, MAX_HELD_TEXT, withCommas } from "../syntax/limits.ts";
 import { type Answer, NO_LINES } from "../syntax/syntax.ts";
 
 const MAX_TRACE_LINES = 200;
@@ -11,10 +12,18 @@ export interface Outcome extends Answer {
   failed: boolean;
   why: readonly string[];
   trace: readonly string[];
+  killed: readonly string[];
 }
 
 /** For a line that gives no result, or that did not run. */
-export const NO_OUTCOME: Outcome = { result: "", output: NO_LINES, failed: false, why: NO_LINES, trace: NO_LINES };
+export const NO_OUTCOME: Outcome = {
+  result: "",
+  output: NO_LINES,
+  failed: false,
+  why: NO_LINES,
+  trace: NO_LINES,
+  killed: NO_LINES,
+};
 
 /** A statement's result. It is empty where the language has none. */
 export type Result = string | Failure;
@@ -23,22 +32,37 @@ export function outcomeOf(result: Result, printed: readonly string[], news: News
   const failed = result instanceof Failure;
   const why = failed && result.why && !news?.why.length ? [result.why] : news?.why ?? NO_LINES;
   const output = news?.output.length ? printed.concat(news.output) : printed;
-  return { result: failed ? result.result : result, output, failed, why, trace: news?.trace ?? NO_LINES };
+  return {
+    result: failed ? result.result : result,
+    output,
+    failed,
+    why,
+    trace: news?.trace ?? NO_LINES,
+    killed: news?.killed ?? NO_LINES,
+  };
 }
 
 export class RoundsDigest {
   readonly #output: string[] = [];
   readonly #why: string[] = [];
   readonly #trace: string[] = [];
+  readonly #killed: string[] = [];
+  #length = 0;
   #unexplained = 0;
   #untraced = 0;
   #failure: readonly string[] = NO_LINES;
 
-  add({ output, why, trace, failed }: Outcome): void {
+  add({ output, why, trace, failed, killed }: Outcome): void {
     if (this.#output.length + output.length > MAX_HELD_LINES) {
       throw new Mistake(`this repeat prints more than the limit of ${withCommas(MAX_HELD_LINES)} lines`);
     }
-    for (let i = 0; i < output.length; i++) this.#output.push(output[i]);
+    for (let i = 0; i < output.length; i++) {
+      if ((this.#length += output[i].length) > MAX_HELD_TEXT) {
+        throw new Mistake(`this repeat prints more than the limit of ${withCommas(MAX_HELD_TEXT)} characters`);
+      }
+      this.#output.push(detached(output[i]));
+    }
+    for (let i = 0; i < killed.length && this.#killed.length < MAX_HELD_LINES; i++) this.#killed.push(killed[i]);
     for (let i = 0; i < trace.length; i++) {
       if (this.#trace.length < MAX_TRACE_LINES) this.#trace.push(trace[i]);
       else this.#untraced++;
@@ -57,6 +81,7 @@ export class RoundsDigest {
       output: this.#output,
       why: this.#why.concat(this.#failure),
       trace: this.#trace,
+      killed: this.#killed,
     });
   }
 }

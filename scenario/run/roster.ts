@@ -1,7 +1,7 @@
 // A scenario's names for processes and threads, and the pids that they stand for.
 import { Failure, type Thread } from "./backend.ts";
 import { Mistake } from "../syntax/errors.ts";
-import { MAX_NAMES, withCommas } from "../syntax/limits.ts";
+import { MAX_HELD_TEXT, MAX_NAMES, withCommas } from "../syntax/limits.ts";
 import { didYouMean } from "../text/suggest.ts";
 
 /** Beyond so many names, looking for a near one costs more than it helps. */
@@ -11,12 +11,16 @@ export class Roster {
   /** The latest holder of each name, living or dead. */
   readonly threads: Map<string, Thread> = new Map();
   readonly #processNames = new Map<number, string>();
+  #nameLengths = 0;
 
   add(name: string, thread: Thread, isProcess: boolean): void {
     const previous = this.threads.get(name);
     if (previous && !previous.processAlive && previous.pid !== thread.pid) this.#processNames.delete(previous.pid);
     if (!previous && this.threads.size >= MAX_NAMES) {
       throw new Mistake(`processes and threads have had more than the limit of ${withCommas(MAX_NAMES)} names`);
+    }
+    if (!previous && (this.#nameLengths += name.length) > MAX_HELD_TEXT) {
+      throw new Mistake(`the names of processes have more than the limit of ${withCommas(MAX_HELD_TEXT)} characters`);
     }
     this.threads.set(name, thread);
     if (isProcess) this.#processNames.set(thread.pid, name);

@@ -1,25 +1,30 @@
 // The second pass over a scenario: runs each statement as it is read, and gathers a `repeat` up to its brace.
 import { type Backend, Failure } from "./backend.ts";
-import { locate, Mistake } from "../syntax/errors.ts";
+import { locate, Mistake, type Warn } from "../syntax/errors.ts";
+import type { Evaluate } from "./compare.ts";
 import { Executor, type Frame, type SimpleStatement } from "./executor.ts";
 import type { Integer } from "../syntax/integers.ts";
-import { DEFAULT_MAX_STATEMENTS, withCommas } from "../syntax/limits.ts";
+import { DEFAULT_MAX_STATEMENTS, MAX_BLOCK_LENGTH, withCommas } from "../syntax/limits.ts";
 import { NO_OUTCOME, type Outcome, type Result, RoundsDigest } from "./outcome.ts";
 import type { Program } from "../syntax/program.ts";
 import { Reader } from "../syntax/reader.ts";
-import type { Entry, StatementOf } from "../syntax/syntax.ts";
+import type { CallStatement, Entry, StatementOf } from "../syntax/syntax.ts";
 
 /** Takes a run's results in the order of the file. */
 export interface Reporter {
   begin(preamble: readonly string[]): void;
   /** The back end's own `machine` statement, which comes before the entry that it replaces or that needed it. */
   machine(statement: string, entry: Entry | undefined): void;
-  report(entry: Entry, outcome: Outcome): void;
+  /** `evaluate` is for the expressions in the entry's expectation. */
+  report(entry: Entry, outcome: Outcome, evaluate?: Evaluate): void;
 }
 
 export interface RunnerOptions {
   presets: ReadonlyMap<string, Integer>;
   maxStatements?: number;
+  warn?: Warn;
+  /** May improve on the outcome of a statement that failed or killed, before it is reported. */
+  revise?(entry: Entry, outcome: Outcome, executed: number): Outcome;
   /** Called after each statement that ran, in every round of a `repeat`, and for the brace that ends a block. */
   observe?(entry: Entry, outcome: Outcome, inRepeat: boolean): void;
   /** Called before each statement and each round. It may throw to end the run. */
@@ -34,13 +39,14 @@ export class Runner {
   readonly #options: RunnerOptions;
   readonly #maxStatements: number;
   readonly #reader: Reader;
+  readonly #evaluate: Evaluate = (expression) => this.executor.variables.evaluate(expression);
   #executed = 0;
   #booted = false;
   /** Where the running statement starts. */
   #at = 0;
 
   constructor(program: Program, backend: Backend, reporter: Reporter, options: RunnerOptions) {
-    this.executor = new Executor(backend, options.presets);
+    this.executor = new Executor(backend, options.presets, options.warn ?? (() => {}));
     this.#backend = backend;
     this.#program = program;
     this.#reporter = reporter;
@@ -69,8 +75,19 @@ export class Runner {
       if (statement.kind === "machine") this.#finish(entry, NO_OUTCOME);
       else if (statement.kind === "repeat") this.#runRepeat(entry, statement);
       else if (statement.kind === "frame") this.#runFrame(entry, statement);
-      else this.#finish(entry, this.executor.execute(statement));
+      else {
+        const evaluate = entry.expected && statement.kind === "call" ? this.#withOldTarget(statement) : undefined;
+        this.#finish(entry, this.executor.execute(statement), evaluate);
+      }
     }
+  }
+
+  /** In `p = realloc(p, 100) => p`, the expectation means the old `p`: the new one would always agree. */
+  #withOldTarget({ target, signature }: CallStatement): Evaluate | undefined {
+    if (!target || signature.result === "thread") return undefined;
+    const { variables } = this.executor;
+    const old = variables.find(target);
+    return (expression) => variables.evaluateWith(expression, target, old);
   }
 
   #boot(entry: Entry): void {
@@ -89,8 +106,9 @@ export class Runner {
     }
   }
 
-  #finish(entry: Entry, outcome: Outcome): void {
-    this.#reporter.report(entry, outcome);
+  #finish(entry: Entry, outcome: Outcome, evaluate = this.#evaluate): void {
+    if (outcome.why.length > 0) outcome = this.#options.revise?.(entry, outcome, this.#executed) ?? outcome;
+    this.#reporter.report(entry, outcome, evaluate);
     if (this.#booted) this.#options.observe?.(entry, outcome, false);
   }
 
@@ -123,6 +141,11 @@ export class Runner {
     for (;;) {
       const entry = this.#reader.next()!;
       if (entry.statement.kind === "end") return entry;
+      if (entry.end - this.#at > MAX_BLOCK_LENGTH) {
+        throw new Mistake(
+          `this block is passed over, and is longer than the limit of ${MAX_BLOCK_LENGTH / 2 ** 20} MiB`,
+        );
+      }
       this.#reporter.report(entry, NO_OUTCOME);
       body.push(entry);
       if ("body" in entry.statement) this.#reporter.report(this.#gather(entry.statement.body), NO_OUTCOME);

@@ -1,6 +1,6 @@
 // Writes a run's transcript, and notes where it differs from the results that the scenario expected.
-import { RECORDING_PREFIX, TRACE_PREFIX, WHY_PREFIX } from "../syntax/comments.ts";
-import { keepTolerances, sameAnswer, sameLine, sameResult } from "./compare.ts";
+import { isBanner, RECORDING_PREFIX, TRACE_PREFIX, WHY_PREFIX } from "../syntax/comments.ts";
+import { describeExpected, type Evaluate, keepTolerances, sameAnswer, sameLine, sameResult } from "./compare.ts";
 import type { Integer } from "../syntax/integers.ts";
 import type { Outcome } from "./outcome.ts";
 import type { Program } from "../syntax/program.ts";
@@ -21,12 +21,47 @@ export interface Difference {
   why: readonly string[];
 }
 
+/** A statement that failed, or during which a process died. For a `repeat`, that is its closing brace. */
+export interface Incident {
+  /** The number of its line, from 1. */
+  line: number;
+  /** The number of the column where it starts, from 1. */
+  column: number;
+  /** The statement as it was written. */
+  statement: string;
+  /** `dead` is a statement for a process that had died, or never started. */
+  kind: "kill" | "refusal" | "dead";
+  /** What the transcript has after `=>`. */
+  result: string;
+  /** The processes that died of a signal. One that the statement `kill` ends is not among them. */
+  killed: readonly string[];
+  /** Whether the scenario has this very result written in. */
+  expected: boolean;
+  /** The explanation. */
+  why: readonly string[];
+}
+
+/** What the transcript shows for one line. */
+export interface LineResult extends Answer {
+  /** The number of the line, from 1. */
+  line: number;
+  /** The statement as it was written. */
+  statement: string;
+  /** Whether the result is a failure or a death. */
+  failed: boolean;
+  /** The explanation of a failure or a kill. */
+  why: readonly string[];
+}
+
 export interface TranscriptOptions {
   presets: ReadonlyMap<string, Integer>;
   /** Takes each line. Without it, none is made. */
   onLine?(line: string): void;
   /** Takes each difference. Without it, nothing is compared. */
   onDifference?(difference: Difference): void;
+  onIncident?(incident: Incident, entry: Entry): void;
+  /** Takes what each statement gave, if anything. */
+  onResult?(result: LineResult): void;
   /** Leaves the user's lines as they are, and keeps expectations that still hold: for writing the file back. */
   inPlace?: boolean;
 }
@@ -49,7 +84,8 @@ export class Transcript implements Reporter {
   }
 
   begin(preamble: readonly string[]): void {
-    this.#writeNotes(preamble.filter((line) => !line.startsWith(RECORDING_PREFIX)));
+    const afterBanner = this.#options.inPlace ? 0 : bannerLength(preamble);
+    this.#writeNotes(preamble.slice(afterBanner).filter((line) => !line.startsWith(RECORDING_PREFIX)));
     if (this.#options.inPlace) return;
     // With its presets written in, a transcript gives the same results on its own.
     const { presetsRead, presetsAssigned } = this.#program;
@@ -63,36 +99,56 @@ export class Transcript implements Reporter {
     else this.#write(statement);
   }
 
-  report(entry: Entry, outcome: Outcome): void {
-    if (this.#options.onDifference) this.#compare(entry, outcome);
-    if (this.#options.onLine) this.#print(entry, outcome);
+  report(entry: Entry, outcome: Outcome, evaluate?: Evaluate): void {
+    const { onDifference, onIncident, onLine, onResult } = this.#options;
+    if (onDifference) this.#compare(entry, outcome, evaluate);
+    if (onLine) this.#print(entry, outcome, evaluate);
+    const { result, output, failed, why, killed } = outcome;
+    if (onResult && (result !== "" || output.length > 0)) {
+      onResult({ line: entry.line, statement: this.#statement(entry), result, failed, output, why });
+    }
+    if (onIncident && (failed || killed.length > 0)) {
+      const { line, at, start } = entry;
+      const kind = killed.length > 0 ? "kill" : result.endsWith("dead") ? "dead" : "refusal";
+      const expected = entry.expected !== undefined && sameAnswer(entry.expected, outcome, evaluate);
+      onIncident({
+        line,
+        column: at - start + 1,
+        statement: this.#statement(entry),
+        kind,
+        result,
+        killed,
+        expected,
+        why,
+      }, entry);
+    }
   }
 
-  #compare(entry: Entry, { result, output, why }: Outcome): void {
-    const { text, isTranscript } = this.#program;
-    const expected = entry.expected ?? (isTranscript && entry.statement.kind === "read" ? NOTHING : undefined);
+  #statement({ at, end }: Entry): string {
+    return this.#program.text.slice(at, end);
+  }
+
+  #compare(entry: Entry, { result, output, why }: Outcome, evaluate: Evaluate | undefined): void {
+    const expected = entry.expected ??
+      (this.#program.isTranscript && entry.statement.kind === "read" ? NOTHING : undefined);
     if (!expected) return;
     this.checked++;
     const actual = { result, output };
-    if (sameAnswer(expected, actual)) return;
-    this.#options.onDifference!({
-      line: entry.line,
-      statement: text.slice(entry.at, entry.end),
-      expected,
-      actual,
-      why,
-    });
+    if (sameAnswer(expected, actual, evaluate)) return;
+    const note = evaluate && describeExpected(expected.result, result, evaluate);
+    if (note) why = [note, ...why];
+    this.#options.onDifference!({ line: entry.line, statement: this.#statement(entry), expected, actual, why });
   }
 
-  #print(entry: Entry, outcome: Outcome): void {
+  #print(entry: Entry, outcome: Outcome, evaluate: Evaluate | undefined): void {
     const { inPlace } = this.#options;
-    const { result, output } = inPlace && entry.expected ? merge(entry.expected, outcome) : outcome;
+    const { result, output } = inPlace && entry.expected ? merge(entry.expected, outcome, evaluate) : outcome;
     let line = this.#code(entry);
     if (result !== "") line += " => " + result;
     if (entry.comment !== "") line += "  " + this.#comment(entry.comment);
     this.#write(line);
     if (output.length + outcome.trace.length + outcome.why.length > 0) {
-      const indent = this.#program.text.slice(entry.start, entry.at);
+      const indent = this.#program.text.slice(entry.start, entry.at).replace(/\/\*.*/, "");
       for (const text of output) this.#write(`${indent}| ${expandTabs(text)}`.trimEnd());
       for (const text of outcome.trace) this.#write(indent + TRACE_PREFIX + text);
       for (const text of outcome.why) this.#write(indent + WHY_PREFIX + text);
@@ -121,21 +177,30 @@ export class Transcript implements Reporter {
   }
 }
 
+/** The lines up to the end of npm's banner, with the blank one after it. */
+function bannerLength(preamble: readonly string[]): number {
+  const own = preamble.findIndex((line) => line !== "" && !isBanner(line));
+  const length = own < 0 ? preamble.length : own;
+  return preamble.slice(0, length).some(isBanner) ? length : 0;
+}
+
 /** The actual answer, in the expected one's words wherever those hold. */
-function merge(expected: Answer, actual: Answer): Answer {
-  const holds = sameResult(expected.result, actual.result);
-  const changed = expected.result === "*" ? actual.result : keepTolerances(expected.result, actual.result);
-  return { result: holds ? expected.result : changed, output: mergeLines(expected.output, actual.output) };
+function merge(expected: Answer, actual: Answer, evaluate: Evaluate | undefined): Answer {
+  const holds = sameResult(expected.result, actual.result, evaluate);
+  const changed = expected.result === "*" ? actual.result : keepTolerances(expected.result, actual.result, evaluate);
+  return { result: holds ? expected.result : changed, output: mergeLines(expected.output, actual.output, evaluate) };
 }
 
 /** When lines have come or gone, each one looks only a little way ahead for its old self. */
-function mergeLines(expected: readonly string[], actual: readonly string[]): string[] {
+function mergeLines(expected: readonly string[], actual: readonly string[], evaluate: Evaluate | undefined): string[] {
   if (expected.length === actual.length) {
-    return actual.map((line, i) => sameLine(expected[i], line) ? expected[i] : keepTolerances(expected[i], line));
+    return actual.map((line, i) =>
+      sameLine(expected[i], line, evaluate) ? expected[i] : keepTolerances(expected[i], line, evaluate)
+    );
   }
   let next = 0;
   return actual.map((line) => {
-    const ahead = expected.slice(next, next + 32).findIndex((old) => sameLine(old, line));
+    const ahead = expected.slice(next, next + 32).findIndex((old) => sameLine(old, line, evaluate));
     return ahead < 0 ? line : expected[(next += ahead + 1) - 1];
   });
 }

@@ -1,7 +1,7 @@
 // A run's variables, and the values of expressions over them.
-import { unicodePattern } from "../syntax/characters.ts";
+import { unicodePattern } from "../text/characters.ts";
 import { Mistake, quote } from "../syntax/errors.ts";
-import { calculate, fromBigInt, type Integer } from "../syntax/integers.ts";
+import { calculate, fromBigInt, type Integer, MINUS_ONE } from "../syntax/integers.ts";
 import { constantNamed, constantNames, PREDEFINED } from "../syntax/constants.ts";
 import { checkRoom } from "../syntax/limits.ts";
 import { parseExpression } from "../syntax/parse_expression.ts";
@@ -10,6 +10,13 @@ import { didYouMean } from "../text/suggest.ts";
 import type { Expression, Reference, Template } from "../syntax/syntax.ts";
 
 const variableName = unicodePattern(String.raw`^[\p{L}_][\p{L}\p{M}\w]*$`);
+
+/** A number of more than 64 bits takes the room of so many values more. */
+const WIDE_WEIGHT = 2;
+
+function isWide(value: Integer | undefined): boolean {
+  return typeof value === "bigint" && (value > MINUS_ONE || value < -MINUS_ONE);
+}
 
 export class Variables {
   readonly #scalars = new Map<string, Integer>();
@@ -37,8 +44,28 @@ export class Variables {
     let elements = this.#arrays.get(name);
     if (!elements) this.#arrays.set(name, elements = new Map());
     const before = elements.size;
-    elements.set(this.evaluate(index), value);
-    if (elements.size > before) checkRoom(this.#elementCount++ + this.#scalars.size, at);
+    const key = this.evaluate(index);
+    const old = elements.get(key);
+    elements.set(key, value);
+    if (elements.size > before) this.#elementCount += isWide(key) ? 1 + WIDE_WEIGHT : 1;
+    this.#elementCount += (Number(isWide(value)) - Number(isWide(old))) * WIDE_WEIGHT;
+    checkRoom(this.#elementCount + this.#scalars.size - 1, at);
+  }
+
+  /** The value of an expression while `target` has the value given, or none. */
+  evaluateWith(expression: Expression, target: Reference, value: Integer | undefined): Integer {
+    const put = (value: Integer | undefined): void => {
+      if (value !== undefined) this.assign(target, value);
+      else if (target.index === undefined) this.#scalars.delete(target.name);
+      else if (this.#arrays.get(target.name)?.delete(this.evaluate(target.index))) this.#elementCount--;
+    };
+    const now = this.find(target);
+    put(value);
+    try {
+      return this.evaluate(expression);
+    } finally {
+      put(now);
+    }
   }
 
   /** The name with its index worked out, such as `t[3]`. */

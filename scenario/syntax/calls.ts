@@ -52,6 +52,7 @@ const DECLARATIONS = {
   strlen: ["size", "s:bytes"],
   strdup: ["pointer", "s:bytes"],
   strndup: ["pointer", "s:bytes n"],
+  print: ["ok", "s"],
   touch: ["ok", "p n"],
   scan: ["ok", "p n"],
   peek: ["word", "p"],
@@ -92,8 +93,8 @@ const DECLARATIONS = {
 
 export type CallName = keyof typeof DECLARATIONS;
 
-/** The calls that start no process or thread. */
-export type PlainCall = Exclude<CallName, "fork" | "posix_spawn" | "pthread_create">;
+/** The calls that a back end makes: all but those that start a process or thread, and `print`, which is built on others. */
+export type PlainCall = Exclude<CallName, "fork" | "posix_spawn" | "pthread_create" | "print">;
 
 export interface Signature {
   name: CallName;

@@ -10,3 +10,10 @@ const GENERATED = /^\s*(?:# why:|# {3}(?:[a-z_\d]+\(.*\) += \S|\.\.\. [\d,]+ mor
 export function isGenerated(line: string): boolean {
   return GENERATED.test(line.replaceAll("\xa0", " ")); // Text copied from a page may have no-break spaces.
 }
+
+const NPM_BANNER = /^> \S/;
+
+/** Whether a line before the first statement is from the banner that `npm run` prints: `> brkmap@1.0.0 record`. */
+export function isBanner(line: string): boolean {
+  return NPM_BANNER.test(line);
+}

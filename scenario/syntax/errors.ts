@@ -18,26 +18,70 @@ export class ScenarioError extends Error {
 
   /** Places `reason` at an offset into a scenario's text. */
   constructor(reason: string, text: string, offset: number) {
-    let line = 1;
-    let start = 0;
-    for (let end; (end = text.indexOf("\n", start)) >= 0 && end < offset; start = end + 1) line++;
-    super(`${line}:${offset - start + 1}: ${printable(reason)}`);
-    const end = text.indexOf("\n", start);
+    const { line, column, source } = placeOf(text, offset);
+    super(`${line}:${column}: ${printable(reason)}`);
     this.reason = printable(reason);
     this.line = line;
-    this.column = offset - start + 1;
-    this.source = text.slice(start, end < 0 ? text.length : end);
+    this.column = column;
+    this.source = source;
   }
 
   /** Three lines, safe for a terminal: `file:line:column: reason`, the line, and a caret under the mistake. */
   format(file: string): string {
-    const at = this.column - 1;
-    const from = at > 2 * EXCERPT_REACH ? at - EXCERPT_REACH : 0;
-    const before = (from > 0 ? "..." : "") + printable(this.source.slice(from, at));
-    const after = printable(this.source.slice(at, at + EXCERPT_REACH));
-    const cut = at + EXCERPT_REACH < this.source.length ? "..." : "";
-    return `${printable(file)}:${this.message}\n  ${before}${after}${cut}\n  ${before.replace(/[^\t]/gu, " ")}^`;
+    return `${printable(file)}:${this.message}\n${excerpt(this)}`;
   }
+}
+
+/** Something in a scenario that runs, but is probably not what was meant. */
+export class ScenarioWarning {
+  /** `line:column: warning: ` and the reason. */
+  readonly message: string;
+  /** What is doubtful, without the place. */
+  readonly reason: string;
+  /** The line's number, from 1. */
+  readonly line: number;
+  /** The column's number, from 1. */
+  readonly column: number;
+  /** The line as it was written. */
+  readonly source: string;
+
+  /** Places `reason` at an offset into a scenario's text. */
+  constructor(reason: string, text: string, offset: number) {
+    ({ line: this.line, column: this.column, source: this.source } = placeOf(text, offset));
+    this.reason = printable(reason);
+    this.message = `${this.line}:${this.column}: warning: ${this.reason}`;
+  }
+
+  /** Three lines, safe for a terminal: the file and the message, the line, and a caret under the place. */
+  format(file: string): string {
+    return `${printable(file)}:${this.message}\n${excerpt(this)}`;
+  }
+}
+
+/** Takes a warning's reason, and its offset into the text. */
+export type Warn = (reason: string, at: number) => void;
+
+interface Place {
+  line: number;
+  column: number;
+  source: string;
+}
+
+function placeOf(text: string, offset: number): Place {
+  let line = 1;
+  let start = 0;
+  for (let end; (end = text.indexOf("\n", start)) >= 0 && end < offset; start = end + 1) line++;
+  const end = text.indexOf("\n", start);
+  return { line, column: offset - start + 1, source: text.slice(start, end < 0 ? text.length : end) };
+}
+
+function excerpt({ column, source }: Place): string {
+  const at = column - 1;
+  const from = at > 2 * EXCERPT_REACH ? at - EXCERPT_REACH : 0;
+  const before = (from > 0 ? "..." : "") + printable(source.slice(from, at));
+  const after = printable(source.slice(at, at + EXCERPT_REACH));
+  const cut = at + EXCERPT_REACH < source.length ? "..." : "";
+  return `  ${before}${after}${cut}\n  ${before.replace(/[^\t]/gu, " ")}^`;
 }
 
 /** A mistake on its way to becoming a `ScenarioError`. Without an offset, it is the running statement's. */

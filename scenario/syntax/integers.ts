@@ -5,7 +5,7 @@ import { MAX_INTEGER_BITS } from "./limits.ts";
 /** A number if it is a safe integer, and a bigint only otherwise, so that `===` compares values. */
 export type Integer = number | bigint;
 
-export type Operator = "+" | "-" | "*" | "/" | "%" | "|";
+export type Operator = "+" | "-" | "*" | "/" | "%" | "|" | "&" | "^" | "<<" | ">>";
 
 const SAFE = BigInt(Number.MAX_SAFE_INTEGER);
 const TOO_LARGE = 1n << BigInt(MAX_INTEGER_BITS);
@@ -22,6 +22,7 @@ export function fromBigInt(value: bigint, at?: number): Integer {
 /** Division rounds down, and a remainder has the sign of the divisor. */
 export function calculate(operator: Operator, a: Integer, b: Integer, at: number): Integer {
   if (b === 0 && (operator === "/" || operator === "%")) throw new Mistake("division by zero", at);
+  if (operator.length === 2 && (b < 0 || b > MAX_INTEGER_BITS)) throw new Mistake(`cannot shift by ${b} bits`, at);
   if (typeof a === "number" && typeof b === "number") {
     const result = withNumbers(operator, a, b);
     if (Number.isSafeInteger(result)) return result + 0; // never -0
@@ -44,6 +45,8 @@ function withNumbers(operator: Operator, a: number, b: number): number {
       return a >= 0 && b > 0 ? a % b : NaN;
     case "|":
       return (a | 0) === a && (b | 0) === b ? a | b : NaN;
+    default:
+      return NaN;
   }
 }
 
@@ -61,6 +64,14 @@ function withBigInts(operator: Operator, a: bigint, b: bigint): bigint {
       return (a % b + b) % b;
     case "|":
       return a | b;
+    case "&":
+      return a & b;
+    case "^":
+      return a ^ b;
+    case "<<":
+      return a << b;
+    case ">>":
+      return a >> b;
   }
 }
 

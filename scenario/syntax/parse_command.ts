@@ -1,33 +1,35 @@
 // The statements that begin with a keyword.
-import { isLetterAt, unicodePattern } from "./characters.ts";
+import { MAX_UID } from "../../kernel/base/arguments.ts";
+import { isLetterAt, unicodePattern } from "../text/characters.ts";
 import { Mistake, quote } from "./errors.ts";
 import { parseExpression } from "./parse_expression.ts";
+import { parseCat, parseDmesg, parseGrep, parseHeadOrTail, parsePipes } from "./parse_reading.ts";
 import { parseWord } from "./parse_words.ts";
-import { Pattern } from "../text/pattern.ts";
+import { parseEcho, parseFile, parseMount, parsePathCommand, parseSysctl } from "./parse_writing.ts";
 import type { Scanner } from "./scanner.ts";
-import { readSpawnOptions } from "./spawn_options.ts";
 import { closest, didYouMean } from "../text/suggest.ts";
 import {
   type Expression,
+  LIBC_NAMES,
   MACHINE_OPTIONS,
   type MachineOption,
   type Reference,
   type SpawnOption,
+  type SpawnRequest,
   type Statement,
   type Template,
 } from "./syntax.ts";
 
 const wideProcessName = unicodePattern(String.raw`^[\p{L}\p{M}\w.-]+(\[0\])?$`);
-const OPTION = /-[-\w]+(?=[ \t])/y;
-/** `-n` makes no difference to the kernel's files. */
-const ECHO_OPTIONS = /[ \t]*-n(?=[ \t])/y;
-const TO_PROCESS_LIST = /^[^#]*\/cgroup\.procs/;
+const SIGKILL = /-(?:s[ \t]*)?(?:9|(?:SIG)?KILL)(?=[ \t])/y;
+/** A smaller size without a unit was more likely meant as kB or MB. */
+const LEAST_PLAIN_BYTES = 2 ** 24;
 const OWN_SPAWN_OPTIONS = ["uid", "cgroup", "libc"];
 /** These would otherwise pass for environment variables, and silently do nothing. */
 const SPAWN_HINTS = new Map([
   ["oom_score_adj", "after spawn, write 'echo 500 > /proc/NAME/oom_score_adj'"],
   ["oom_adj", "after spawn, write 'echo 8 > /proc/NAME/oom_adj'"],
-  ["allocator", "write libc=glibc or libc=minix"],
+  ["allocator", "write libc=glibc, libc=musl or libc=minix"],
 ]);
 
 export const COMMANDS: ReadonlyMap<string, (scanner: Scanner) => Statement> = new Map(
@@ -43,11 +45,17 @@ export const COMMANDS: ReadonlyMap<string, (scanner: Scanner) => Statement> = ne
     umount: (scanner) => parsePathCommand(scanner, "umount"),
     file: parseFile,
     sync: () => ({ kind: "sync" }),
+    sysctl: parseSysctl,
     cat: parseCat,
     grep: parseGrep,
+    egrep: (scanner) => parseGrep(scanner, "E"),
+    head: (scanner) => parseHeadOrTail(scanner, "head"),
+    tail: (scanner) => parseHeadOrTail(scanner, "tail"),
     kill: parseKill,
-    heap: (scanner) => ({ kind: "heap", name: parseProcessName(scanner) }),
-    dmesg: () => ({ kind: "dmesg" }),
+    stats: (scanner) => ({ kind: "stats", filters: parsePipes(scanner) }),
+    files: (scanner) => ({ kind: "files", filters: parsePipes(scanner) }),
+    heap: (scanner) => ({ kind: "heap", name: parseProcessName(scanner), filters: parsePipes(scanner) }),
+    dmesg: parseDmesg,
   }),
 );
 
@@ -63,7 +71,14 @@ function parseMachine(scanner: Scanner): Statement {
     }
     if (options.has(key)) throw new Mistake(`${key} is given twice`, at);
     scanner.expect("=");
-    options.set(key, parseExpression(scanner));
+    const valueAt = scanner.here();
+    const value = parseExpression(scanner);
+    const written = scanner.text.slice(valueAt, scanner.position).trim();
+    const isSize = key !== "cpus" && key !== "ignore_rlimit_data";
+    if (isSize && /^[1-9]\d*$/.test(written) && Number(written) < LEAST_PLAIN_BYTES) {
+      scanner.warn(`${key}=${written} is in bytes; give it a unit, as in ${written}K or ${written}M`, valueAt);
+    }
+    options.set(key, value);
   }
   return { kind: "machine", options };
 }
@@ -75,6 +90,9 @@ function parseSpawn(scanner: Scanner): Statement {
   while (!scanner.atStatementEnd()) {
     const at = scanner.position;
     const key = scanner.name();
+    if (!key && scanner.peek() === "-") {
+      throw new Mistake("spawn's options have no dashes, as in cgroup=a or uid=0", at);
+    }
     if (!key) throw scanner.unexpected("uid=, cgroup=, libc= or VARIABLE=value");
     if (SPAWN_HINTS.has(key)) throw new Mistake(`unknown option ${quote(key)}; ${SPAWN_HINTS.get(key)}`, at);
     const isSlip = !OWN_SPAWN_OPTIONS.includes(key) && /[a-z]/.test(key) && closest(key, OWN_SPAWN_OPTIONS);
@@ -107,126 +125,11 @@ function parseRepeat(scanner: Scanner): Statement {
   return { kind: "repeat", count, counter, body: [] };
 }
 
-function parseEcho(scanner: Scanner): Statement {
-  const value: Template = [];
-  scanner.match(ECHO_OPTIONS);
-  const kind = TO_PROCESS_LIST.test(scanner.rest()) ? "name" : "value";
-  while (!scanner.take(">")) {
-    if (value.length > 0) value.push(" ");
-    for (const part of parseWord(scanner, kind, "'> PATH'")) value.push(part);
-  }
-  scanner.take(">");
-  return { kind: "echo", value, path: parsePath(scanner) };
-}
-
-function parsePathCommand(scanner: Scanner, kind: "mkdir" | "rmdir" | "rm" | "umount", letter?: string): Statement {
-  const at = scanner.here();
-  const option = scanner.match(OPTION)?.[0];
-  if (option && option !== `-${letter}`) {
-    throw new Mistake(`${kind} takes ${letter ? `only -${letter}` : "no options"}, not ${quote(option)}`, at);
-  }
-  const paths = [parsePath(scanner)];
-  while (!scanner.atStatementEnd()) paths.push(parsePath(scanner));
-  return { kind, paths, lenient: option !== undefined };
-}
-
-/** `mount -t tmpfs [-o size=64M] tmpfs PATH`, with the options anywhere. */
-function parseMount(scanner: Scanner): Statement {
-  const usage = "write 'mount -t tmpfs -o size=64M tmpfs /mnt'";
-  const start = scanner.here();
-  let path: Template | undefined;
-  let size: Template | undefined;
-  let type = "";
-  while (!scanner.atStatementEnd()) {
-    const at = scanner.here();
-    const option = scanner.match(OPTION)?.[0];
-    if (option === "-t") type = parseWord(scanner, "value", "tmpfs").join("");
-    else if (option === "-o") size = parseMountOptions(scanner) ?? size;
-    else if (option) throw new Mistake(`mount has only -t and -o, not ${quote(option)}`, at);
-    else if (scanner.peek() !== "/") parseWord(scanner, "value", "a path"); // The source, which tmpfs ignores.
-    else if (path && type === "tmpfs") throw new Mistake(`mount takes one path; ${usage}`, at);
-    else path = parsePath(scanner);
-  }
-  if (type !== "tmpfs") throw new Mistake(`only a tmpfs can be mounted; ${usage}`, start);
-  if (!path) throw scanner.unexpected("a path");
-  return { kind: "mount", path, size };
-}
-
-/** Returns the size. The options that are passed over have no bearing on memory. */
-function parseMountOptions(scanner: Scanner): Template | undefined {
-  const at = scanner.here();
-  const options: Template[] = [[]];
-  for (const part of parseWord(scanner, "value", "options such as size=64M")) {
-    const [first, ...others] = typeof part === "string" ? part.split(",") : [part];
-    options.at(-1)!.push(first);
-    options.push(...others.map((other) => [other]));
-  }
-  let size: Template | undefined;
-  for (const [first, ...rest] of options as [string, ...Template][]) {
-    if (first.startsWith("size=")) size = [first.slice("size=".length), ...rest];
-    else if (!/^(rw|defaults|no(exec|suid|dev|atime)|relatime|(mode|uid|gid)=.*)$/.test(first)) {
-      throw new Mistake(`the mount option ${quote(first)} is not modelled; there is size=`, at);
-    }
-  }
-  return size;
-}
-
-function parseFile(scanner: Scanner): Statement {
-  const path = parsePath(scanner);
-  scanner.here();
-  scanner.match(/size=/y);
-  if (scanner.atStatementEnd()) throw scanner.unexpected("a size, as in 'file /data/big 10G'");
-  return { kind: "file", path, size: parseExpression(scanner) };
-}
-
-function parseCat(scanner: Scanner): Statement {
-  const path = parsePath(scanner);
-  if (scanner.peek() === "|") throw new Mistake("there are no pipes; write 'grep PATTERN PATH'", scanner.position);
-  return { kind: "read", path, pattern: undefined, invert: false };
-}
-
-function parseGrep(scanner: Scanner): Statement {
-  let flags = "";
-  for (let option; scanner.peek() === "-" && (option = scanner.match(OPTION)?.[0]) && option !== "--";) {
-    if (!/^-[Eiv]+$/.test(option)) {
-      throw new Mistake(`grep has only -E, -i and -v, not ${quote(option)}`, scanner.position - option.length);
-    }
-    flags += option;
-  }
-  // All words but the last are the pattern.
-  const at = scanner.here();
-  const words = [parseWord(scanner, "pattern", "a pattern and a path")[0]];
-  let pathAt;
-  do {
-    pathAt = scanner.here();
-    words.push(parseWord(scanner, "pattern", "a path after the pattern")[0]);
-  } while (!scanner.atStatementEnd());
-  scanner.position = pathAt;
-  const pattern = compile(words.slice(0, -1).join(" "), flags.includes("i"), at);
-  return { kind: "read", path: parsePath(scanner), pattern, invert: flags.includes("v") };
-}
-
-function compile(source: string, ignoreCase: boolean, at: number): Pattern {
-  try {
-    return new Pattern(source, ignoreCase);
-  } catch (error) {
-    throw error instanceof SyntaxError ? new Mistake(`the pattern ${quote(source)} ${error.message}`, at) : error;
-  }
-}
-
 function parseKill(scanner: Scanner): Statement {
-  if (scanner.peek() === "-") throw new Mistake("kill always sends SIGKILL; write 'kill NAME'", scanner.position);
-  return { kind: "kill", name: parseProcessName(scanner) };
-}
-
-function parsePath(scanner: Scanner): Template {
-  const at = scanner.here();
-  const path = parseWord(scanner, "name", "a path");
-  if (!String(path[0]).startsWith("/")) {
-    const found = quote(scanner.text.slice(at, scanner.position));
-    throw new Mistake(`expected a path that starts with '/', such as /proc/meminfo, but found ${found}`, at);
+  if (scanner.peek() === "-" && !scanner.match(SIGKILL)) {
+    throw new Mistake("kill always sends SIGKILL; write 'kill NAME'", scanner.position);
   }
-  return path;
+  return { kind: "kill", name: parseProcessName(scanner) };
 }
 
 function parseProcessName(scanner: Scanner): Template {
@@ -240,4 +143,31 @@ function parseProcessName(scanner: Scanner): Template {
     throw new Mistake(`expected the name of a process (letters, digits, '_', '-' and '.'), but found ${found}`, at);
   }
   return name;
+}
+
+/** Sorts the `key=value` words of `spawn` into its own options and the environment. */
+export function readSpawnOptions(
+  name: string,
+  options: SpawnOption[],
+  expand: (template: Template) => string,
+): SpawnRequest {
+  const request: SpawnRequest = { name, uid: 1000, cgroup: "", allocator: "glibc", namesLibc: false, env: new Map() };
+  for (const { at, key, value: template } of options) {
+    const value = expand(template);
+    if (key === "uid") {
+      if (!/^\d+$/.test(value) || Number(value) > MAX_UID) {
+        throw new Mistake(`uid must be a number from 0 (root) to ${MAX_UID}, not ${quote(value)}`, at);
+      }
+      request.uid = Number(value);
+    } else if (key === "libc") {
+      const libc = LIBC_NAMES.find((name) => name === (value === "glibc-2.36" ? "glibc" : value));
+      if (!libc) {
+        const hint = didYouMean(value, LIBC_NAMES);
+        throw new Mistake(`libc must be one of ${LIBC_NAMES.join(", ")}, not ${quote(value)}${hint}`, at);
+      }
+      [request.allocator, request.namesLibc] = [libc, true];
+    } else if (key === "cgroup") request.cgroup = value.replace(/^\/sys\/fs\/cgroup(\/|$)|^\/|\/$/g, "");
+    else request.env.set(key, value);
+  }
+  return request;
 }

@@ -1,9 +1,10 @@
-import { isDigit } from "./characters.ts";
+import { isDigit } from "../text/characters.ts";
 import { constantNamed } from "./constants.ts";
 import { Mistake } from "./errors.ts";
-import type { Operator } from "./integers.ts";
+import { fromBigInt, type Operator } from "./integers.ts";
 import { MAX_NESTING, MAX_OPERANDS } from "./limits.ts";
-import { parseNumber } from "./parse_number.ts";
+import { parseCharacterConstant, parseNumber } from "./parse_number.ts";
+import { parseCast, parseTypeInBrackets, type TypeName } from "./parse_type.ts";
 import type { Scanner } from "./scanner.ts";
 import type { Expression, Reference } from "./syntax.ts";
 
@@ -28,22 +29,26 @@ export function parseBracketed(scanner: Scanner, closing: string): Expression {
 }
 
 function precedence(scanner: Scanner): number {
-  switch (scanner.peek()) {
+  const next = scanner.peek();
+  switch (next) {
     case "|":
       return 1;
-    case "+":
-    case "-":
-      return 2;
-    case "*":
-    case "%":
-      return 3;
-    case "/":
-      return scanner.atComment() ? 0 : 3;
-    case "&":
     case "^":
+      return 2;
+    case "&":
+      return 3;
     case "<":
     case ">":
-      throw new Mistake(`there is no operator '${scanner.peek()}'; expressions have + - * / % |`, scanner.position);
+      if (scanner.text[scanner.position + 1] === next) return 4;
+      throw new Mistake(`there is no operator '${next}'; expressions have + - * / % << >> & ^ | ~`, scanner.position);
+    case "+":
+    case "-":
+      return 5;
+    case "*":
+    case "%":
+      return 6;
+    case "/":
+      return scanner.atComment() ? 0 : 6;
     default:
       return 0;
   }
@@ -53,10 +58,15 @@ function parseOperations(scanner: Scanner, weakest: number): Expression {
   let left = parseOperand(scanner);
   for (let strength; (strength = precedence(scanner)) >= weakest;) {
     const at = scanner.position++;
-    const operator = scanner.text[at] as Operator;
-    left = { kind: "operation", at, operator, left, right: parseOperations(scanner, strength + 1) };
+    let operator = scanner.text[at];
+    if (operator === "<" || operator === ">") operator += scanner.text[scanner.position++];
+    left = operation(at, operator as Operator, left, parseOperations(scanner, strength + 1));
   }
   return left;
+}
+
+export function operation(at: number, operator: Operator, left: Expression, right: Expression): Expression {
+  return { kind: "operation", at, operator, left, right };
 }
 
 function parseOperand(scanner: Scanner): Expression {
@@ -70,22 +80,59 @@ function parseOperand(scanner: Scanner): Expression {
 }
 
 function parsePrefixed(scanner: Scanner, at: number): Expression {
+  const type = parseCast(scanner);
+  if (type) return parseConverted(scanner, type, at);
   if (scanner.take("(")) return parseBracketed(scanner, ")");
   if (scanner.take("+")) return parseOperand(scanner);
-  if (scanner.take("-")) return { kind: "operation", at, operator: "-", left: 0, right: parseOperand(scanner) };
-  scanner.take("$");
+  if (scanner.take("-")) return operation(at, "-", 0, parseOperand(scanner));
+  if (scanner.take("~")) return operation(at, "-", -1, parseOperand(scanner));
+  if (/['‘]/.test(scanner.text[at] ?? "")) return parseCharacterConstant(scanner);
+  if (scanner.peek() === "&") {
+    throw new Mistake("variables have no address; for &p[i] write p + i, and for a structure its fields", at);
+  }
+  if (scanner.peek() === "*") throw new Mistake("there is no '*p'; read it first, as in 'app: word = peek(p)'", at);
+  const isBraced = scanner.take("$") && scanner.take("{");
   const name = scanner.name();
   if (name === "") throw scanner.unexpected("a number or a variable");
+  if (isBraced) scanner.expect("}");
   return parseNamedValue(scanner, name, at);
+}
+
+/** The operand of a cast, cut to the type's bits as C would. */
+function parseConverted(
+  scanner: Scanner,
+  { size, isSigned, isWholeNumber, isTypedPointer }: TypeName,
+  at: number,
+): Expression {
+  const value = parseOperand(scanner);
+  if (isTypedPointer) warnOfScaling(scanner);
+  if (!isWholeNumber || size === undefined) return value;
+  const bits = operation(at, "&", value, fromBigInt((1n << BigInt(8 * size)) - 1n));
+  const sign = fromBigInt(1n << BigInt(8 * size - 1));
+  return isSigned ? operation(at, "-", operation(at, "^", bits, sign), sign) : bits;
+}
+
+function warnOfScaling(scanner: Scanner): void {
+  if (scanner.peek() !== "+" && scanner.peek() !== "-") return;
+  scanner.warn(
+    "this counts bytes, whatever the pointer's type; multiply by the item's size, and use char *",
+    scanner.position,
+  );
 }
 
 function parseNamedValue(scanner: Scanner, name: string, at: number): Expression {
   const constant = constantNamed(name);
   if (constant !== undefined) return constant;
   if (scanner.peek() === "(") {
-    if (name === "sizeof") throw new Mistake("there are no types, so no sizeof; write the size in bytes", at);
-    throw new Mistake(`a call is a statement of its own, made by a process: 'NAME: p = ${name}(...)'`, at);
+    if (name !== "sizeof") {
+      throw new Mistake(`a call is a statement of its own, made by a process: 'NAME: p = ${name}(...)'`, at);
+    }
+    const size = parseTypeInBrackets(scanner)?.size;
+    if (size !== undefined) return size;
+    throw new Mistake("sizeof knows only C's basic types and pointers; write the size in bytes", at);
   }
   scanner.onRead?.(name, at);
-  return parseReference(scanner, name, at);
+  const reference = parseReference(scanner, name, at);
+  if (scanner.typedPointers.size > 0 && scanner.typedPointers.has(name)) warnOfScaling(scanner);
+  return reference;
 }

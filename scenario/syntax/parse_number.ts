@@ -1,13 +1,16 @@
 // Numbers as they are written. The commonest forms are read by hand, since the patterns are slow.
 import { GiB, KiB, MiB, TiB } from "../../kernel/base/units.ts";
-import { isDigit, isLetterAt } from "./characters.ts";
+import { isDigit, isLetterAt } from "../text/characters.ts";
 import { Mistake, quote } from "./errors.ts";
 import { fromBigInt, type Integer } from "./integers.ts";
 import { MAX_INTEGER_BITS } from "./limits.ts";
 import type { Scanner } from "./scanner.ts";
 
-const HEX = /0x[\da-f]+(?![\w.])/iy;
-const DECIMAL = /(\d+)(?:\.(\d+))?(?:[ \t\xa0]*(?:([kmgt])i?b?|b)(?![ \t]*=(?!>)))?(?![\w.])/iy;
+const HEX = /0x[\da-f]+(?=(?:ul{0,2}|ll?u?)?(?![\w.]))/iy;
+/** C's marks of a type, as in `1UL`. Arithmetic is exact here, so they change nothing. */
+const SUFFIX = /ul{0,2}|ll?u?/iy;
+const DECIMAL =
+  /(\d+)(?:\.(\d+))?(?:[ \t\xa0]*(?:([kmgt])i?b?|b)(?![ \t]*=(?!>)))?(?=(?:(?<=\d)(?:ul{0,2}|ll?u?))?(?![\w.]))/iy;
 /** A number of so many characters, decimal or hex, always fits a double. */
 const SAFE_DIGITS = 15;
 const ESCAPE = /\\(?:([0-7]{1,3})|x([\da-f]{1,2})|([^\n]))/iy;
@@ -60,6 +63,7 @@ function parseUnusualNumber(scanner: Scanner): Integer {
     const word = /^[\w.]*/.exec(scanner.rest())![0];
     throw new Mistake(`${quote(word)} is not a number; numbers look like 4096, 0x1000, 4K or 1.5G`, at);
   }
+  scanner.match(SUFFIX);
   const [written, whole, fraction = "", unit] = match;
   if (written.length > MAX_INTEGER_BITS) throw new Mistake("this number has too many digits", at);
   if (whole === undefined) return written.length <= SAFE_DIGITS ? Number(written) : fromBigInt(BigInt(written), at);
@@ -70,6 +74,14 @@ function parseUnusualNumber(scanner: Scanner): Integer {
   const scale = unit ? UNITS[unit.toUpperCase()] : 1;
   if (!fraction && Number.isSafeInteger(Number(whole) * scale)) return Number(whole) * scale;
   return fromBigInt(BigInt(whole + fraction) * BigInt(scale) / 10n ** BigInt(fraction.length), at);
+}
+
+/** Reads `'a'`, and gives its number. */
+export function parseCharacterConstant(scanner: Scanner): number {
+  const at = scanner.position++;
+  const code = scanner.position < scanner.end ? parseCharacter(scanner).charCodeAt(0) : NaN;
+  if (code <= 0x7f && /['’]/.test(scanner.text[scanner.position++] ?? "")) return code;
+  throw new Mistake("single quotes hold one ASCII character, as in 'a'; a string needs double quotes", at);
 }
 
 /** Takes one character of a string or of a character constant, which may be one of C's escapes. */

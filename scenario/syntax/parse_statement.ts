@@ -1,103 +1,99 @@
-import { CALL_NAMES, type CType, type Signature, signatureOf } from "./calls.ts";
-import { Mistake, quote } from "./errors.ts";
-import { COMMANDS } from "./parse_command.ts";
-import { parseExpression, parseReference } from "./parse_expression.ts";
-import { atString, parseString } from "./parse_words.ts";
-import type { Scanner } from "./scanner.ts";
 import { didYouMean } from "../text/suggest.ts";
-import type { CallStatement, Reference, Statement } from "./syntax.ts";
+import { signatureOf } from "./calls.ts";
+import { Mistake, quote } from "./errors.ts";
+import type { Operator } from "./integers.ts";
+import { parseCall } from "./parse_call.ts";
+import { COMMANDS } from "./parse_command.ts";
+import { operation, parseExpression, parseReference } from "./parse_expression.ts";
+import { parseDeclaration } from "./parse_type.ts";
+import { parseSetting } from "./parse_writing.ts";
+import type { Scanner } from "./scanner.ts";
+import type { Reference, Statement } from "./syntax.ts";
 
-/** What to write in place of shell commands that the language lacks. */
-const SHELL_HINTS = new Map([
-  ["sysctl", "write the file, as in 'echo 2 > /proc/sys/vm/overcommit_memory'"],
-  ["ulimit", "a process sets its own limits, as in 'app: setrlimit(RLIMIT_AS, 1G)'"],
-  ["sudo", "commands already run as root"],
-  ["free", "try 'cat /proc/meminfo'"],
+/** A prompt, or a word that changes nothing: commands run as root. */
+const PREFIX = /(?:\$[ \t]+)?(?:sudo[ \t]+(?=[a-z]))?/y;
+const UPDATE = /(\+\+)|(<<|>>|[-+*/%&^|])=/y;
+
+/** What to write in place of the commands that the language lacks. */
+const HINTS = new Map([
+  [/^ulimit$/, "a process sets its own limits, as in 'app: ulimit -v 102400' or 'app: setrlimit(RLIMIT_AS, 1G)'"],
+  [/^(sudo|su|sh|bash)$/, "commands already run as root, so write them plainly, as in 'echo 2 > PATH'"],
+  [/^(free|vmstat)$/, "try 'cat /proc/meminfo'"],
+  [/^(ps|top|htop)$/, "try 'grep VmRSS /proc/NAME/status'"],
+  [/^pmap$/, "try 'cat /proc/NAME/maps'"],
+  [/^(for|while|do)$/, "a loop is 'repeat 10 as i {', with '}' on a line of its own"],
+  [/^(export|env)$/, "a process gets its environment at the start: 'spawn NAME VARIABLE=value'"],
+  [/^(swapon|swapoff|mkswap)$/, "swap comes with the machine, as in 'machine swap=1G'"],
+  [/^(sleep|wait)$/, "there is no clock and nothing to wait for; leave it out"],
+  [/^cd$/, "write each path in full"],
+  [/^(dd|truncate|fallocate|touch|cp)$/, `write 'file /data/big 10G', or 'app: write_file("/data/big", 10G)'`],
+  [/^(df|du|ls)$/, "'files' lists the files, and what each holds in memory"],
+  [/^(pkill|killall)$/, "write 'kill NAME'"],
+  [
+    /^(docker|kubectl|cgcreate|cgset|systemd-run)$/,
+    "make a cgroup with mkdir, write its memory.max, and spawn with cgroup=",
+  ],
+  [/^choom$/, "write 'echo 500 > /proc/NAME/oom_score_adj'"],
 ]);
-
-const OCTAL = /0[0-7]{1,5}(?=\s*[,)])/y;
-const C_TYPES = new Set(["void", "char", "int", "long", "unsigned", "double", "size_t", "pid_t", "struct", "const"]);
 
 /** Reads one statement, and leaves the scanner after it. */
 export function parseStatement(scanner: Scanner): Statement {
   if (scanner.take("}")) return { kind: "end" };
   const at = scanner.here();
   const word = scanner.name(true);
-  if (word === "") throw scanner.unexpected("a statement");
+  if (word === "") return parseAfterPrefix(scanner, at) ?? throwing(scanner.unexpected("a statement"));
   const subject = parseReference(scanner, word, at);
   if (scanner.take(":")) return parseCall(scanner, subject);
-  if (scanner.takeEquals()) return { kind: "assign", target: subject, value: parseExpression(scanner) };
+  if (scanner.takeEquals()) {
+    if (word.startsWith("vm.") && subject.index === undefined) return parseSetting(scanner, word);
+    return { kind: "assign", target: subject, value: parseExpression(scanner) };
+  }
+  const update = parseUpdate(scanner, subject);
+  if (update) return update;
   if (subject.index !== undefined) throw scanner.unexpected("':' or '='");
   const command = COMMANDS.get(word);
   if (command) return command(scanner);
-  throw unknownStatement(scanner, word, at);
+  if (parseDeclaration(scanner, at)) return parseStatement(scanner);
+  return parseAfterPrefix(scanner, at) ?? throwing(unknownStatement(scanner, word, at));
+}
+
+function throwing(mistake: Mistake): never {
+  throw mistake;
+}
+
+/** A line has one prefix at most, which bounds the recursion. */
+function parseAfterPrefix(scanner: Scanner, at: number): Statement | undefined {
+  const before = scanner.position;
+  scanner.position = at;
+  if (scanner.match(PREFIX)![0] !== "" && !scanner.sees(/\$|sudo\b/y)) return parseStatement(scanner);
+  scanner.position = before;
+}
+
+/** `n += 1` and its kin, and `n++`. */
+function parseUpdate(scanner: Scanner, target: Reference): Statement | undefined {
+  const at = scanner.here();
+  const [written, increment, operator = "+"] = scanner.match(UPDATE) ?? [];
+  if (!written) return undefined;
+  scanner.onRead?.(target.name, target.at);
+  return {
+    kind: "assign",
+    target,
+    value: operation(at, operator as Operator, target, increment ? 1 : parseExpression(scanner)),
+  };
 }
 
 function unknownStatement(scanner: Scanner, word: string, at: number): Mistake {
   if (word === "frame" || (signatureOf(word) && scanner.peek() === "(")) {
-    return new Mistake(
-      `${word} needs a process before it, as in 'app: ${word}${word === "frame" ? " {" : "(...)"}'`,
-      at,
-    );
+    const example = `app: ${word}${word === "frame" ? " {" : "(...)"}`;
+    return new Mistake(`${word} needs a process before it, as in '${example}'`, at);
   }
-  if (/^\s*(\w+\s*=\s*)?\w+\s*\(/.test(scanner.rest())) {
+  const hint = [...HINTS].find(([pattern]) => pattern.test(word))?.[1];
+  if (!hint && /^\s*(\w+\s*=\s*)?\w+\s*\(/.test(scanner.rest())) {
     return scanner.unexpected(`':' after the process ${quote(word)}`);
   }
-  const hint = SHELL_HINTS.has(word) ? `; ${SHELL_HINTS.get(word)}` : didYouMean(word, COMMANDS.keys());
   const all = `; a line is 'NAME: call(...)', 'VAR = value' or one of ${[...COMMANDS.keys()].join(", ")}`;
-  return new Mistake(`unknown statement ${quote(word)}${hint || all}`, at);
-}
-
-function parseCall(scanner: Scanner, caller: Reference): Statement {
-  let at = scanner.here();
-  let name = scanner.name(true);
-  if (name === "frame" && scanner.take("{")) return { kind: "frame", caller, body: [] };
-  let target: Reference | undefined;
-  if (name !== "" && (scanner.peek() === "[" || (scanner.peek() === "=" && !scanner.atArrow()))) {
-    target = parseReference(scanner, name, at);
-    if (!scanner.takeEquals()) throw scanner.unexpected("'='");
-    at = scanner.here();
-    name = scanner.name();
-  }
-  const signature = signatureOf(name);
-  if (!signature) throw unknownCall(scanner, name, at);
-  const args = parseArguments(scanner, signature, at);
-  if (signature.result === "thread" && !target) {
-    throw new Mistake(`${name} needs a name for what it starts, as in 'child = ${name}()'`, at);
-  }
-  return { kind: "call", caller, target, signature, args };
-}
-
-function unknownCall(scanner: Scanner, name: string, at: number): Mistake {
-  if (name === "") return scanner.unexpected("a call such as malloc(100)");
-  if (name === "frame") return scanner.unexpected("'{'");
-  if (C_TYPES.has(name)) return new Mistake("variables have no types; write 'NAME: p = malloc(100)'", at);
-  if (COMMANDS.has(name)) return new Mistake(`${name} is a statement of its own, with no process before it`, at);
-  return new Mistake(`unknown call ${quote(name)}${didYouMean(name, [...CALL_NAMES, "frame"])}`, at);
-}
-
-function parseArgument(scanner: Scanner, type: CType | undefined): CallStatement["args"][number] {
-  const at = scanner.here();
-  if (atString(scanner)) {
-    if (type === "path" || type === "bytes" || type === undefined) {
-      return { kind: "string", text: parseString(scanner) };
-    }
-    throw new Mistake("expected a number or a pointer here, but found a string", at);
-  }
-  if (type === "path") throw scanner.unexpected("a string in double quotes");
-  const octal = type === "mode" && scanner.match(OCTAL);
-  return octal ? parseInt(octal[0], 8) : parseExpression(scanner);
-}
-
-function parseArguments(scanner: Scanner, signature: Signature, at: number): CallStatement["args"] {
-  scanner.expect("(");
-  const args = scanner.take(")") ? [] : [parseArgument(scanner, signature.types[0])];
-  if (args.length > 0) {
-    while (scanner.take(",")) args.push(parseArgument(scanner, signature.types[args.length]));
-    scanner.expect(")", "',' or ')'");
-  }
-  const { name, required, types, usage } = signature;
-  if (args.length >= required && args.length <= types.length) return args;
-  const count = required === types.length ? `${required}` : `${required} to ${types.length}`;
-  throw new Mistake(`${name} takes ${count} argument${count === "1" ? "" : "s"}, not ${args.length}: ${usage}`, at);
+  return new Mistake(
+    `unknown statement ${quote(word)}${hint ? `; ${hint}` : didYouMean(word, COMMANDS.keys()) || all}`,
+    at,
+  );
 }

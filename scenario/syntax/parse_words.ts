@@ -1,15 +1,18 @@
 // The words of shell commands: quotes, `$VAR`, and `[index]` in names and paths.
-import { SPACE, unicodePattern } from "./characters.ts";
-import { Mistake } from "./errors.ts";
+import { SPACE, unicodePattern } from "../text/characters.ts";
+import { Mistake, quote } from "./errors.ts";
 import { constantNamed } from "./constants.ts";
 import { parseBracketed, parseReference } from "./parse_expression.ts";
 import { parseCharacter } from "./parse_number.ts";
 import type { Scanner } from "./scanner.ts";
-import type { Expression, Template } from "./syntax.ts";
+import type { Expression, Path, Template } from "./syntax.ts";
 
 /** Each opening quote and what may close it. Word processors curl them. */
 const QUOTES = new Map([["'", "'"], ['"', '"'], ["‘", "’"], ["“", "”"]]);
 const variableUse = unicodePattern(String.raw`\$(?:([\p{L}_][\p{L}\d_]*)|\{([\p{L}_][\p{L}\d_]*)\})`, "y");
+const OPTION = /-[-\w]+(?![^\s;|#])/y;
+/** Elsewhere a bar may be part of a pattern or a value. */
+const PIPE = /\|[ \t]*(?:sudo|tee|head|tail|wc|e?grep)(?!\S)/y;
 
 /** A `pattern` is taken as it stands, a `value` has `$VAR` in it, and a `name` (or path) has `[index]` too. */
 export type WordKind = "pattern" | "value" | "name";
@@ -17,7 +20,7 @@ export type WordKind = "pattern" | "value" | "name";
 /** Reads the word that must come next. */
 export function parseWord(scanner: Scanner, kind: WordKind, wanted: string): Template {
   if (scanner.atStatementEnd() || (kind !== "pattern" && scanner.peek() === ">")) throw scanner.unexpected(wanted);
-  const { text } = scanner;
+  const { text, position: start } = scanner;
   const parts: Template = [];
   let literal = "";
   let closing: string | undefined;
@@ -39,7 +42,34 @@ export function parseWord(scanner: Scanner, kind: WordKind, wanted: string): Tem
     } else literal += character;
   }
   if (closing) throw new Mistake("this quote is never closed", opened);
+  if (scanner.position === start) throw scanner.unexpected(wanted);
   return [...parts, literal];
+}
+
+/** Takes a word such as `-p`, if one comes next. */
+export function parseOption(scanner: Scanner): string | undefined {
+  return scanner.peek() === "-" ? scanner.match(OPTION)?.[0] : undefined;
+}
+
+export function parsePath(scanner: Scanner): Path {
+  const at = scanner.here();
+  const text = parseWord(scanner, "name", "a path");
+  const written = scanner.text.slice(at, scanner.position);
+  if (!String(text[0]).startsWith("/")) {
+    throw new Mistake(`expected a path that starts with '/', such as /proc/meminfo, but found ${quote(written)}`, at);
+  }
+  const isBare = !/['"‘“]/.test(written);
+  const has = (pattern: RegExp): boolean =>
+    isBare && text.some((part) => typeof part === "string" && pattern.test(part));
+  if (has(/[*?]/)) scanner.warn("paths have no wildcards; name each one, or use repeat", at);
+  return { at, text, hasBraces: has(/\{/) };
+}
+
+/** One path or more. */
+export function parsePaths(scanner: Scanner): Path[] {
+  const paths = [parsePath(scanner)];
+  while (!scanner.atPipeOrEnd()) paths.push(parsePath(scanner));
+  return paths;
 }
 
 export function atString(scanner: Scanner): boolean {
@@ -67,8 +97,10 @@ export function parseString(scanner: Scanner): Template {
   return [...parts, literal];
 }
 
-function atWordEnd({ text, outline, position }: Scanner, kind: WordKind): boolean {
+function atWordEnd(scanner: Scanner, kind: WordKind): boolean {
+  const { text, outline, position } = scanner;
   const character = text[position];
+  if (character === "|") return kind === "name" || scanner.sees(PIPE);
   if (character === ">") return kind !== "pattern";
   if (character === "=") return text[position + 1] === ">";
   return character === "#" || character === ";" || outline[position] === SPACE;
@@ -77,6 +109,9 @@ function atWordEnd({ text, outline, position }: Scanner, kind: WordKind): boolea
 function parseVariable(scanner: Scanner): Expression | undefined {
   const at = scanner.position;
   const match = scanner.match(variableUse());
+  if (!match && /[({]/.test(scanner.text[at + 1] ?? "")) {
+    scanner.warn("only $VAR and ${VAR} are expanded; work the value out first, as in 'n = 512 * 1024'", at);
+  }
   if (!match) return undefined;
   const name = match[1] ?? match[2];
   const constant = constantNamed(name);

@@ -1,12 +1,12 @@
 // The first pass over a scenario: finds every mistake that can be found without running it.
 import { didYouMean } from "../text/suggest.ts";
-import { outlineOf } from "./characters.ts";
+import { outlineOf } from "../text/characters.ts";
 import { RECORDING_PREFIX } from "./comments.ts";
 import { constantNamed, constantNames, PREDEFINED } from "./constants.ts";
 import { locate, Mistake, quote, ScenarioError } from "./errors.ts";
-import { checkRoom, MAX_NESTING, MAX_TEXT_LENGTH } from "./limits.ts";
+import { checkRoom, MAX_BLOCK_LENGTH, MAX_NESTING, MAX_TEXT_LENGTH, MAX_WARNINGS } from "./limits.ts";
 import { Reader } from "./reader.ts";
-import type { Entry, Reference, Statement } from "./syntax.ts";
+import type { Answer, Entry, Reference, Statement } from "./syntax.ts";
 
 /** A scenario that is known to be well formed. */
 export interface Program {
@@ -21,6 +21,10 @@ export interface Program {
   isRecording: boolean;
   /** Whether all its results are written in. A `cat` or `grep` with no lines then expects none. */
   isTranscript: boolean;
+  /** Whether any result is written in. */
+  hasExpectations: boolean;
+  /** The reason for each warning that needs no run, by its offset. */
+  doubts: Map<number, string>;
 }
 
 /** The recorder writes out every figure of the machine, as measured, in kB. */
@@ -29,7 +33,26 @@ const MEASURED_MACHINE = /^machine\s+ram=\d+K\s+swap=\d+K\s+cpus=\d+\s+used=[1-9
 // deno-lint-ignore no-control-regex
 const COLOUR_CODE = /\x1b\[[\d;]*[mK]/g;
 /** The statements that may have no result. */
-const SILENT = new Set<Statement["kind"]>(["assign", "machine", "repeat", "frame", "read", "heap", "dmesg"]);
+const SILENT = new Set<Statement["kind"]>([
+  "assign",
+  "machine",
+  "repeat",
+  "frame",
+  "read",
+  "heap",
+  "dmesg",
+  "stats",
+  "files",
+]);
+/** Names of settings, which an assignment does not set, with what does. */
+const SETTINGS = new Map([
+  [/^(MALLOC_[A-Z_]+|GLIBC_TUNABLES)$/, "a process gets it with 'spawn NAME VARIABLE=value'"],
+  [/^(ram|swap|cpus)$/, "write it on the machine's line, as in 'machine ram=512M swap=1G'"],
+  [/^(overcommit_\w+|swappiness|max_map_count|panic_on_oom|\w+_kbytes)$/, "write 'sysctl vm.NAME=VALUE'"],
+  [/^oom_(score_)?adj$/, "write 'echo VALUE > /proc/NAME/oom_score_adj'"],
+  [/^RLIMIT_/, "write 'NAME: setrlimit(RESOURCE, VALUE)'"],
+]);
+const ANY_SETTING = new RegExp([...SETTINGS.keys()].map(({ source }) => source).join("|"));
 
 /** Throws a `ScenarioError` for the first mistake. */
 export function parseProgram(source: string, presets: Iterable<string> = []): Program {
@@ -49,18 +72,24 @@ export function parseProgram(source: string, presets: Iterable<string> = []): Pr
 class Survey {
   readonly #program: Program;
   /** Where each variable gets its value. A preset overrides assignments. */
-  readonly #sources = new Map<string, "preset" | "assignment">();
+  readonly #sources = new Map<string, "preset" | "assignment" | "call" | "elements">();
+  /** Variables with a setting's name that nothing has read yet, and where they were set. */
+  readonly #unread = new Map<string, number>();
   /** Where each variable was first read with no assignment above. In a loop, one below may do. */
   readonly #doubtful = new Map<string, number>();
   readonly #open: Entry[] = [];
+  readonly #presets: string[];
   #openRepeats = 0;
+  /** Where the outermost open `repeat` starts. */
+  #blockStart = 0;
   #started = false;
   #measured = false;
   #answered = false;
   #unanswered = false;
 
   constructor(text: string, presets: Iterable<string>) {
-    for (const name of presets) this.#sources.set(name, "preset");
+    this.#presets = [...presets];
+    for (const name of this.#presets) this.#sources.set(name, "preset");
     this.#program = {
       text,
       outline: outlineOf(text),
@@ -68,25 +97,40 @@ class Survey {
       presetsAssigned: new Set(),
       isRecording: false,
       isTranscript: false,
+      hasExpectations: false,
+      doubts: new Map(),
     };
   }
 
   run(): Program {
     const program = this.#program;
-    const reader = new Reader(program.text, program.outline, (name, at) => this.#read(name, at));
+    const reader = new Reader(program.text, program.outline, {
+      onRead: (name, at) => this.#read(name, at),
+      onWarning: (reason, at) => this.#warn(reason, at),
+    });
     for (let entry; (entry = reader.next());) this.#visit(entry);
     const unclosed = this.#open.at(-1);
     if (unclosed) throw new Mistake("this '{' is never closed; add a line with '}'", unclosed.end - 1);
     for (const [name, at] of this.#doubtful) {
       if (!this.#sources.has(name) && !PREDEFINED.has(name)) throw unknownVariable(name, at, this.#sources.keys());
     }
+    for (const [name, at] of this.#unread) {
+      const [, advice] = [...SETTINGS].find(([pattern]) => pattern.test(name))!;
+      this.#warn(`${name} is only a variable here, and nothing reads it; ${advice}`, at);
+    }
+    program.hasExpectations = this.#answered;
     const labelled = reader.preamble.some((line) => line.startsWith(RECORDING_PREFIX));
     program.isRecording = labelled || (this.#measured && this.#answered);
     program.isTranscript = labelled || (this.#answered && !this.#unanswered);
     return program;
   }
 
+  #warn(reason: string, at: number): void {
+    if (this.#program.doubts.size < MAX_WARNINGS) this.#program.doubts.set(at, reason);
+  }
+
   #read(name: string, at: number): void {
+    if (this.#unread.size > 0) this.#unread.delete(name);
     const source = this.#sources.get(name);
     if (source === "preset") this.#program.presetsRead.add(name);
     else if (!source && !this.#doubtful.has(name)) {
@@ -98,9 +142,13 @@ class Survey {
   #visit(entry: Entry): void {
     const { statement } = entry;
     if (statement.kind === "call") {
-      if (statement.signature.result !== "thread") this.#assign(statement.target);
+      if (statement.signature.result !== "thread") this.#assign(statement.target, "call");
     } else if (statement.kind === "assign") {
-      const { name, index } = statement.target;
+      const { name, index, at } = statement.target;
+      if (index !== undefined && this.#sources.get(name) === "call") {
+        this.#warn(`this sets a variable, not the memory at ${name}; for that, write 'NAME: poke(${name}, value)'`, at);
+      }
+      if (!this.#sources.has(name) && !this.#doubtful.has(name) && ANY_SETTING.test(name)) this.#unread.set(name, at);
       if (index === undefined && this.#sources.get(name) === "preset") this.#program.presetsAssigned.add(name);
       this.#assign(statement.target);
     } else if (statement.kind === "machine") {
@@ -108,8 +156,22 @@ class Survey {
       this.#measured = MEASURED_MACHINE.test(this.#program.text.slice(entry.at, entry.end));
     } else this.#visitBlock(entry);
     if (statement.kind !== "assign") this.#started = true;
-    if (entry.expected) this.#answered = true;
+    if (this.#openRepeats > 0 && entry.end - this.#blockStart > MAX_BLOCK_LENGTH) {
+      throw new Mistake(`this repeat is longer than the limit of ${MAX_BLOCK_LENGTH / 2 ** 20} MiB`, this.#blockStart);
+    }
+    if (entry.expected) this.#visitExpectation(entry, entry.expected);
     else if (this.#openRepeats === 0 && !SILENT.has(statement.kind)) this.#unanswered = true;
+  }
+
+  #visitExpectation(entry: Entry, { result, output }: Answer): void {
+    this.#answered = true;
+    if (this.#openRepeats > 0) {
+      this.#warn("a line within a repeat has no result of its own; write it after '}'", entry.at);
+    }
+    if (this.#presets.length + this.#unread.size === 0) return;
+    for (const word of [result, ...output].join(" ").split(/[^\w\x80-\uffff]+/)) {
+      if (this.#sources.has(word)) this.#read(word, entry.at);
+    }
   }
 
   #visitBlock(entry: Entry): void {
@@ -122,12 +184,12 @@ class Survey {
       throw new Mistake(`blocks are nested deeper than the limit of ${MAX_NESTING}`, entry.at);
     }
     if (statement.kind === "repeat") {
-      this.#openRepeats++;
+      if (this.#openRepeats++ === 0) this.#blockStart = entry.at;
       this.#assign(statement.counter);
     }
   }
 
-  #assign(target: Reference | undefined): void {
+  #assign(target: Reference | undefined, source: "assignment" | "call" = "assignment"): void {
     if (!target || this.#sources.get(target.name)) return;
     const { name, at } = target;
     if (constantNamed(name) !== undefined) throw new Mistake(`${name} is a constant, and cannot be set`, at);
@@ -135,7 +197,7 @@ class Survey {
       throw new Mistake(`${quote(name)} cannot name a variable; use letters, digits and '_'`, at);
     }
     checkRoom(this.#sources.size, at);
-    this.#sources.set(name, "assignment");
+    this.#sources.set(name, target.index === undefined ? source : "elements");
   }
 }
 

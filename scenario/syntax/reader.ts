@@ -1,7 +1,8 @@
 // Reads a scenario a statement at a time, so that a long one never has to be held as a tree.
-import { SPACE } from "./characters.ts";
-import { isGenerated } from "./comments.ts";
+import { SPACE } from "../text/characters.ts";
+import { isBanner, isGenerated } from "./comments.ts";
 import { Mistake } from "./errors.ts";
+import { MAX_LINES_BETWEEN, MAX_STATEMENT_LENGTH, withCommas } from "./limits.ts";
 import { parseStatement } from "./parse_statement.ts";
 import { Scanner } from "./scanner.ts";
 import { type Entry, NO_LINES } from "./syntax.ts";
@@ -14,9 +15,8 @@ export class Reader {
   #line = 1;
   #lineStart = 0;
 
-  constructor(text: string, outline: Uint8Array, onRead?: Scanner["onRead"]) {
-    this.#scanner = new Scanner(text, outline);
-    this.#scanner.onRead = onRead;
+  constructor(text: string, outline: Uint8Array, listeners?: Pick<Scanner, "onRead" | "onWarning">) {
+    this.#scanner = Object.assign(new Scanner(text, outline), listeners);
     this.#scanner.startLine(0);
     this.preamble = this.#readNotes(undefined);
   }
@@ -25,8 +25,11 @@ export class Reader {
     const scanner = this.#scanner;
     if (this.#lineStart >= scanner.text.length) return undefined;
     const at = scanner.position;
+    if (scanner.end - at > MAX_STATEMENT_LENGTH) {
+      throw new Mistake(`this line is longer than the limit of ${withCommas(MAX_STATEMENT_LENGTH)} characters`, at);
+    }
     const statement = parseStatement(scanner);
-    let end = scanner.position;
+    let end = scanner.here();
     while (scanner.outline[end - 1] === SPACE) end--;
     const entry: Entry = {
       statement,
@@ -39,7 +42,8 @@ export class Reader {
       expected: undefined,
       notes: NO_LINES,
     };
-    if (scanner.peek() !== "") this.#readRestOfLine(entry);
+    const rest = scanner.position;
+    if (scanner.peek() !== "") this.#readRestOfLine(entry, scanner.text.slice(rest, scanner.position).trim());
     this.#advance();
     entry.notes = this.#readNotes(entry);
     return entry;
@@ -51,7 +55,8 @@ export class Reader {
     this.#scanner.startLine(Math.min(this.#lineStart, this.#scanner.text.length));
   }
 
-  #readRestOfLine(entry: Entry): void {
+  /** `passed` is a C comment that stood between a semicolon and what follows. */
+  #readRestOfLine(entry: Entry, passed: string): void {
     const scanner = this.#scanner;
     if (scanner.atArrow()) {
       const arrow = scanner.position;
@@ -62,11 +67,39 @@ export class Reader {
       entry.expected = { result, output: NO_LINES };
       scanner.take(";");
     }
-    if (scanner.atComment()) entry.comment = scanner.rest().trimEnd();
-    else if (scanner.peek() !== "") {
-      const crowded = entry.semicolon || "body" in entry.statement;
-      throw scanner.unexpected(crowded ? "one statement a line" : "the end of the statement");
+    if (scanner.peek() !== "" && !scanner.atComment()) throw leftOver(scanner, entry);
+    entry.comment = `${passed} ${scanner.rest()}`.trim();
+    if (this.#atOpenComment()) {
+      throw new Mistake("a comment that runs over several lines must start on a line of its own", scanner.position);
     }
+  }
+
+  #atOpenComment(): boolean {
+    const rest = this.#scanner.rest();
+    return rest.startsWith("/*") && !rest.includes("*/", 2);
+  }
+
+  #currentLine(): string {
+    return this.#scanner.text.slice(this.#lineStart, this.#scanner.end).trimEnd();
+  }
+
+  /** Adds the lines of a C comment to `notes`, and stops on the last. */
+  #readLongComment(notes: string[]): void {
+    const scanner = this.#scanner;
+    const close = scanner.text.indexOf("*/", scanner.position + 2);
+    if (close < 0) throw new Mistake("this comment is never closed; end it with '*/'", scanner.position);
+    while (scanner.end < close) {
+      this.#advance();
+      this.#keep(notes, this.#currentLine());
+    }
+    scanner.position = close + 2;
+    if (scanner.peek() !== "") throw scanner.unexpected("a new line after this comment");
+  }
+
+  #keep(lines: string[], line: string): void {
+    if (lines.push(line) <= MAX_LINES_BETWEEN) return;
+    const limit = withCommas(MAX_LINES_BETWEEN);
+    throw new Mistake(`more than the limit of ${limit} lines stand between two statements`, this.#lineStart);
   }
 
   /** Reads up to the next statement. Lines of expected output go to the entry, and the user's notes are returned. */
@@ -77,13 +110,22 @@ export class Reader {
     for (; this.#lineStart < scanner.text.length; this.#advance()) {
       if (scanner.peek() === "|") {
         if (!entry) throw new Mistake("a line of output must follow its statement", scanner.position);
-        (output ??= []).push(scanner.rest().slice(1).trim());
-      } else if (scanner.peek() === "" || scanner.atComment()) {
-        const line = scanner.text.slice(this.#lineStart, scanner.end).trimEnd();
-        if (!entry || notes || !isGenerated(line)) (notes ??= []).push(line);
+        this.#keep(output ??= [], scanner.rest().slice(1).trim());
+      } else if (scanner.peek() === "" || scanner.atComment() || (!entry && isBanner(this.#currentLine()))) {
+        const line = this.#currentLine();
+        if (!entry || notes || !isGenerated(line)) this.#keep(notes ??= [], line);
+        if (notes && this.#atOpenComment()) this.#readLongComment(notes);
       } else break;
     }
     if (entry && output) entry.expected = { result: entry.expected?.result ?? "", output };
     return notes ?? NO_LINES;
   }
+}
+
+function leftOver(scanner: Scanner, { statement, semicolon }: Entry): Mistake {
+  if (statement.kind === "assign" && scanner.sees(/spawn\b/y)) {
+    return new Mistake("a process's environment comes after its name: 'spawn NAME VARIABLE=value'", scanner.position);
+  }
+  const crowded = semicolon || "body" in statement || scanner.sees(/&&/y);
+  return scanner.unexpected(crowded ? "one statement a line" : "the end of the statement");
 }

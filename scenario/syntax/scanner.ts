@@ -1,12 +1,17 @@
 // A cursor over one line of a scenario. It copies only the names that it is asked for.
-import * as characters from "./characters.ts";
+import * as characters from "../text/characters.ts";
 import { Mistake, quote } from "./errors.ts";
 
 // V8 folds a module's own constants into the code, but looks imported ones up at each use.
 const { IN_NAME, IN_PROCESS_NAME, isLetterAt, KINDS, outlineOf, SPACE, unicodePattern, WIDE } = characters;
 
 const anyToken = unicodePattern(String.raw`^(?:[\p{L}\d_]+|=>|.)`, "s");
-const NAME_SLOTS = 4096;
+const BLOCK_COMMENT = /\/\*.*?\*\//y;
+/** What may follow a comment that ends its line. */
+const NO_CODE = /[^\S\n]*(?:$|#|\/\/)/my;
+const SLASH = 0x2f;
+const STAR = 0x2a;
+const MOST_NAME_SLOTS = 4096;
 /** No two strings of up to so many ASCII characters have the same hash. */
 const WORD = 4;
 
@@ -21,17 +26,29 @@ export class Scanner {
   depth = 0;
   /** Told of each variable whose value is read. */
   onRead: ((name: string, at: number) => void) | undefined;
+  /** Told of what is valid, but probably not what was meant. */
+  onWarning: ((reason: string, at: number) => void) | undefined;
+  /** The variables that were declared as pointers to something larger than a byte. */
+  readonly typedPointers: Set<string> = new Set();
   /** The latest name with each hash. One that comes again is the same string, which a `Map` need not hash anew. */
-  readonly #names: string[] = new Array(NAME_SLOTS).fill("");
+  readonly #names: string[];
   /** Each one's whole hash, and where it last stood in the outline. Long-past text is slow to fetch. */
-  readonly #nameHashes: Int32Array = new Int32Array(NAME_SLOTS);
-  readonly #nameStarts: Int32Array = new Int32Array(NAME_SLOTS);
+  readonly #nameHashes: Int32Array;
+  readonly #nameStarts: Int32Array;
   readonly #words: DataView;
 
   constructor(text: string, outline: Uint8Array = outlineOf(text)) {
     this.text = text;
     this.outline = outline;
     this.#words = new DataView(outline.buffer);
+    const slots = text.length > MOST_NAME_SLOTS ? MOST_NAME_SLOTS : 16;
+    this.#names = new Array(slots).fill("");
+    this.#nameHashes = new Int32Array(slots);
+    this.#nameStarts = new Int32Array(slots);
+  }
+
+  warn(reason: string, at: number): void {
+    this.onWarning?.(reason, at);
   }
 
   startLine(start: number): void {
@@ -49,8 +66,19 @@ export class Scanner {
 
   /** Skips spaces, and gives the offset of what comes next. */
   here(): number {
-    while (this.outline[this.position] === SPACE) this.position++;
+    const { outline } = this;
+    do while (outline[this.position] === SPACE) this.position++; while (
+      outline[this.position] === SLASH && outline[this.position + 1] === STAR && this.#skipInnerComment()
+    );
     return this.position;
+  }
+
+  /** A C comment counts as a space if code follows it on its line. */
+  #skipInnerComment(): boolean {
+    const start = this.position;
+    if (this.match(BLOCK_COMMENT) && !this.sees(NO_CODE)) return true;
+    this.position = start;
+    return false;
   }
 
   /** Skips letters and digits, and then peeks. */
@@ -82,13 +110,18 @@ export class Scanner {
 
   atComment(): boolean {
     const next = this.peek();
-    return next === "#" || (next === "/" && this.text[this.position + 1] === "/");
+    return next === "#" ||
+      (next === "/" && (this.text[this.position + 1] === "/" || this.text[this.position + 1] === "*"));
   }
 
   /** Whether only a semicolon, an expectation or a comment can follow. */
   atStatementEnd(): boolean {
     const next = this.peek();
     return next === "" || next === ";" || this.atArrow() || this.atComment();
+  }
+
+  atPipeOrEnd(): boolean {
+    return this.peek() === "|" || this.atStatementEnd();
   }
 
   /** Takes a name, or gives an empty string. A process's name may have `-` and `.` in it. */
@@ -102,7 +135,7 @@ export class Scanner {
     for (; KINDS[outline[end]] & wanted; end++) hash = Math.imul(hash, 131) + outline[end] | 0;
     if (outline[end] === WIDE) return this.#wideName(start, wanted);
     this.position = end;
-    const slot = hash & NAME_SLOTS - 1;
+    const slot = hash & this.#names.length - 1;
     if (this.#nameHashes[slot] !== hash || !this.#spells(slot, start, end)) {
       this.#names[slot] = text.slice(start, end);
       this.#nameHashes[slot] = hash;
@@ -135,6 +168,12 @@ export class Scanner {
     const match = pattern.exec(this.text);
     if (match) this.position = pattern.lastIndex;
     return match;
+  }
+
+  /** Whether a sticky pattern matches right here. */
+  sees(pattern: RegExp): boolean {
+    pattern.lastIndex = this.position;
+    return pattern.test(this.text);
   }
 
   rest(): string {

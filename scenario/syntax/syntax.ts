@@ -1,7 +1,7 @@
 // What the parser makes. Every `at` is an offset into the scenario's text.
 import type { Signature } from "./calls.ts";
 import type { Integer, Operator } from "./integers.ts";
-import type { Pattern } from "../text/pattern.ts";
+import type { GrepOptions } from "../text/grep.ts";
 
 /** A variable, a process or a thread: `name` or `name[index]`. */
 export interface Reference {
@@ -24,6 +24,20 @@ export type Expression = Integer | Reference | Operation;
 /** A word of a shell command: text, and expressions whose values are written into it in decimal. */
 export type Template = (string | Expression)[];
 
+export interface Path {
+  at: number;
+  text: Template;
+  /** Whether a shell would expand braces in it. */
+  hasBraces: boolean;
+}
+
+/** A stage of a pipe. */
+export type Filter =
+  | { kind: "grep"; options: GrepOptions }
+  | { kind: "head" | "tail"; count: number }
+  | { kind: "count" }
+  | { kind: "label"; text: string };
+
 export const MACHINE_OPTIONS = ["ram", "swap", "cpus", "used", "committed", "ignore_rlimit_data"] as const;
 
 export type MachineOption = typeof MACHINE_OPTIONS[number];
@@ -45,6 +59,17 @@ export const LIBC_NAMES = ["glibc", "glibc-2.39", "musl", "minix", "first-fit"] 
 
 export type LibcName = typeof LIBC_NAMES[number];
 
+export interface SpawnRequest {
+  name: string;
+  uid: number;
+  /** Such as `a/b`, or empty for the root. */
+  cgroup: string;
+  allocator: LibcName;
+  /** Whether `libc=` chose the allocator. */
+  namesLibc: boolean;
+  env: Map<string, string>;
+}
+
 export interface SpawnOption {
   at: number;
   key: string;
@@ -60,15 +85,17 @@ export type Statement =
   | { kind: "repeat"; count: Expression; counter: Reference | undefined; body: Entry[] }
   | { kind: "frame"; caller: Reference; body: Entry[] }
   | { kind: "end" }
-  | { kind: "echo"; value: Template; path: Template }
+  | { kind: "echo"; at: number; value: Template; path: Template; appends: boolean; endsLine: boolean }
   // A `lenient` one is `mkdir -p` or `rm -f`.
-  | { kind: "mkdir" | "rmdir" | "rm" | "umount"; paths: Template[]; lenient: boolean }
+  | { kind: "mkdir" | "rmdir" | "rm" | "umount"; paths: Path[]; lenient: boolean }
   | { kind: "mount"; path: Template; size: Template | undefined }
   | { kind: "file"; path: Template; size: Expression }
   | { kind: "sync" }
-  | { kind: "read"; path: Template; pattern: Pattern | undefined; invert: boolean }
-  | { kind: "kill" | "heap"; name: Template }
-  | { kind: "dmesg" };
+  // `first` takes each file's lines, and `filters` those of all. `labels` puts the path before each: by default, if several.
+  | { kind: "read"; paths: Path[]; first: Filter | undefined; labels: boolean | undefined; filters: Filter[] }
+  | { kind: "heap"; name: Template; filters: Filter[] }
+  | { kind: "dmesg" | "stats" | "files"; filters: Filter[] }
+  | { kind: "kill"; name: Template };
 
 /** The statements of some kinds. */
 export type StatementOf<Kind> = Statement extends infer Each

@@ -27,8 +27,22 @@ describe("mistakes found before anything runs", () => {
     ["p = §malloc(1)", "a call is a statement of its own"],
     ["size = 1\na: malloc(§szie)", "did you mean 'size'?"],
     ["a: mprotect(0, 0, §PROT_REED)", "did you mean 'PROT_READ'?"],
-    ["a: §void *p = malloc(1);", "variables have no types"],
-    ["a: malloc(4 * §sizeof(int))", "no sizeof"],
+    ["a: §char buffer[100];", "alloca(size)"],
+    ["a: §p[0] = 1", "use poke"],
+    ["a: §*p = 1", "use poke"],
+    ["a: free(§&p)", "no address"],
+    ["a: r = posix_memalign(§&q, 64, 1)", "q = posix_memalign(alignment, size)"],
+    ["a: c = §vfork()", "posix_spawn()"],
+    ["a: ulimit -v §100M", "setrlimit(RLIMIT_AS, 100M)"],
+    ["a: memset(0, §'ab', 1)", "one ASCII character"],
+    ["§for (i = 0; i < 9; i++) {", "repeat 10 as i"],
+    ["§export MALLOC_ARENA_MAX=1", "spawn NAME VARIABLE=value"],
+    ["MALLOC_ARENA_MAX=1 §spawn b", "after its name"],
+    ["§sh -c 'echo 2 > /proc/x'", "already run as root"],
+    ["spawn b §--memory=1G", "no dashes"],
+    ["§/* open", "never closed"],
+    ["x = 1 §/* open\n*/", "a line of its own"],
+    ["a: malloc(4 * §sizeof(struct node))", "write the size in bytes"],
     ["spawn b §oom_score_adj=500", "/proc/NAME/oom_score_adj"],
     ["spawn b §allocator=minix", "libc=minix"],
     ["mkdir §-m 700 /sys/fs/cgroup/a", "takes only -p"],
@@ -37,8 +51,8 @@ describe("mistakes found before anything runs", () => {
     ['a: unlink(§"/data/x)', "never closed"],
     ["mount §-t ext4 /dev/sda /mnt", "only a tmpfs"],
     ["mount -t tmpfs -o §huge=always tmpfs /mnt", "not modelled"],
-    ["cat /proc/meminfo §| grep Mem", "grep PATTERN PATH"],
-    ["kill §-9 a", "always sends SIGKILL"],
+    ["cat /proc/meminfo | §awk 1", "only to grep, head, tail"],
+    ["kill §-TERM a", "always sends SIGKILL"],
     ["§NULL = 1", "is a constant"],
     ["x = §12Q", "is not a number"],
     ["x = §0x", "is not a number"],
@@ -47,7 +61,7 @@ describe("mistakes found before anything runs", () => {
     ["x = §1.5", "needs a unit"],
     ["x = §010", "octal"],
     ["x = (§04K)", "octal"],
-    ["x = 1 §<< 2", "no operator"],
+    ["x = 1 §< 2", "no operator"],
     ["x = 1; §y = 2", "one statement a line"],
     ["§machine ram=1G", "only assignments may come before"],
     ["spawn b §cgrup=x", "did you mean 'cgroup'?"],
@@ -126,6 +140,7 @@ describe("a formatted error", () => {
 describe("any text", () => {
   const tokens =
     ("machine ram= spawn repeat as { } frame a a: p v[ ] = => | ( ) , + - * / % 0 1 4K 1.5G 0x SIZE_MAX $ $p " +
+      "/* */ (char*) (int) & << ~ head wc -l sudo tee {a,b} < .. += ulimit -v sysctl vm.x 'a' sizeof( " +
       "malloc( free( fork() mmap( echo > cat grep ' \" /proc/a/maps /proc/meminfo kill heap dmesg mkdir # // ; \\ uid=")
       .split(" ").concat(" ", " ", "\n", "\n", "\r", "\t");
   const soup = fc.array(fc.constantFrom(...tokens), { maxLength: 12 }).map((parts) => parts.join(""));

@@ -1,6 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { outlineOf } from "../../scenario/syntax/characters.ts";
+import { outlineOf } from "../../scenario/text/characters.ts";
 import { runScenario } from "../../scenario/run_scenario.ts";
 
 function assertKeptApart(names) {

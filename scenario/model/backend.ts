@@ -1,0 +1,150 @@
+// The model as a back end of the runner.
+import { EINVAL } from "../../kernel/base/errno.ts";
+import { type DeathCause, Kernel, type KernelEvent, type Process, SystemError } from "../../kernel/mod.ts";
+import { type AllocatorClass, Libc, type LibcName } from "../../libc/mod.ts";
+import { formatSyscall } from "../explain/strace.ts";
+import { explain } from "../explain/why.ts";
+import type { Backend, Failure, FileCommand, Machine, News, SpawnRequest, Thread } from "../run/backend.ts";
+import { Mistake, quote } from "../syntax/errors.ts";
+import { MAX_HELD_TEXT, withCommas } from "../syntax/limits.ts";
+import { splitLines } from "../text/lines.ts";
+import { untyped } from "./calls.ts";
+import { attempt } from "./failures.ts";
+import { type Lives, ModelThread } from "./thread.ts";
+
+export interface ModelOptions {
+  strace?: boolean;
+  maxStoredBytes?: number;
+  /** For the processes that have no `libc=`. */
+  allocator?: AllocatorClass;
+}
+
+const ENDINGS: Partial<Record<DeathCause["kind"], string>> = {
+  oom: "was killed by the OOM killer",
+  panic: "ended in the kernel panic",
+  stuck: "was stuck at its cgroup's memory.max, and ended",
+};
+/** What one variable of an environment takes of the host, besides its text. */
+const VARIABLE_OVERHEAD = 32;
+
+export class ModelBackend implements Backend {
+  /** Set by `boot`. */
+  kernel!: Kernel;
+  readonly #options: ModelOptions;
+  readonly #lives: Lives = new Map();
+  /** The events of the running statement. */
+  #events: KernelEvent[] = [];
+  /** How each process ended in the running statement, and those of the one before, whom an observer has now seen. */
+  readonly #dying = new Map<Process, string>();
+  #dead: Process[] = [];
+  readonly #environmentSizes = new Map<Process, number>();
+  #environmentTotal = 0;
+
+  constructor(options: ModelOptions) {
+    this.#options = options;
+  }
+
+  boot(machine: Machine): undefined {
+    const { maxStoredBytes, strace } = this.#options;
+    try {
+      this.kernel = new Kernel(maxStoredBytes === undefined ? machine : { ...machine, maxStoredBytes });
+    } catch (error) {
+      throw error instanceof RangeError || error instanceof TypeError ? new Mistake(error.message) : error;
+    }
+    const keep = (event: KernelEvent): void => void this.#events.push(event);
+    for (const type of ["refusal", "kill", "stderr"] as const) this.kernel.on(type, keep);
+    if (strace) this.kernel.on("syscall", keep);
+    this.kernel.on("kill", ({ process, signal, cause }) => {
+      this.#dying.set(process, ENDINGS[cause.kind] ?? `was killed by ${signal}`);
+    });
+    this.kernel.on("exit", ({ process }) => this.#dying.set(process, "exited"));
+  }
+
+  spawn({ name, uid, cgroup, allocator: library, namesLibc, env }: SpawnRequest): Thread | Failure {
+    let size = 0;
+    for (const [key, value] of env) size += key.length + value.length + VARIABLE_OVERHEAD;
+    if (this.#environmentTotal + size > 4 * MAX_HELD_TEXT) {
+      throw new Mistake(
+        `the living processes' environments take more than the limit of ${withCommas(4 * MAX_HELD_TEXT)} bytes`,
+      );
+    }
+    const allocator = namesLibc ? library as LibcName : this.#options.allocator;
+    return attempt(() => {
+      const libc = Libc.spawn(this.kernel, { name, uid, cgroup, allocator, env: Object.fromEntries(env) });
+      if (size > 0) this.#environmentSizes.set(libc.process, size);
+      this.#environmentTotal += size;
+      return new ModelThread(libc, this.#lives);
+    });
+  }
+
+  readFile(path: string): string | Failure {
+    return attempt(() => this.kernel.readFile(path));
+  }
+
+  writeFile(path: string, text: string): Failure | undefined {
+    return attempt(() => void this.kernel.writeFile(path, text + "\n"));
+  }
+
+  mkdir(path: string): Failure | undefined {
+    return attempt(() => void this.kernel.mkdir(path));
+  }
+
+  changeFiles(command: FileCommand): Failure | undefined {
+    const kernel = untyped(this.kernel);
+    return attempt(() => {
+      if (command.kind === "sync") kernel.sync();
+      else if (command.kind === "file") kernel.createFile(command.path, { size: command.size });
+      else if (command.kind !== "mount") kernel[command.kind](command.path);
+      else kernel.mount(command.path, { size: tmpfsSize(command.size, kernel.usage().ram) });
+      return undefined;
+    });
+  }
+
+  dmesg(): string[] {
+    return this.kernel.dmesg();
+  }
+
+  takeNews(failed: boolean): News | undefined {
+    if (this.#dead.length + this.#dying.size > 0) this.#bury();
+    const events = this.#events;
+    if (events.length === 0) return undefined;
+    this.#events = [];
+    let written = "";
+    const victims: string[] = [];
+    const killed: string[] = [];
+    const trace: string[] = [];
+    for (const event of events) {
+      if (event.type === "stderr") written += event.text;
+      else if (event.type === "syscall") trace.push(formatSyscall(event));
+      else if (event.type === "kill" && event.cause.kind !== "kill") {
+        killed.push(event.process.name);
+        if (event.cause.kind === "oom") victims.push(`oom-kill: ${event.process.name}`);
+      }
+    }
+    return { output: splitLines(written).concat(victims), why: explain(events, failed), trace, killed };
+  }
+
+  #bury(): void {
+    for (const process of this.#dead) {
+      this.#lives.get(process)?.bury();
+      this.#lives.delete(process);
+      this.#environmentTotal -= this.#environmentSizes.get(process) ?? 0;
+      this.#environmentSizes.delete(process);
+    }
+    this.#dead = [...this.#dying.keys()];
+    for (const [process, ending] of this.#dying) {
+      const life = this.#lives.get(process);
+      if (life) life.ending = ending;
+    }
+    this.#dying.clear();
+  }
+}
+
+/** As tmpfs reads its `size=`: bytes with one letter for a unit, or a share of RAM. */
+function tmpfsSize(text: string | undefined, ram: number): number | undefined {
+  if (text === undefined) return undefined;
+  const [, digits, unit] = /^(\d+)([kmgt%]?)$/i.exec(text) ?? [];
+  if (!digits) throw new SystemError(EINVAL, `tmpfs takes a size such as 64M, 2G or 50%, not ${quote(text)}`);
+  const scale = unit === "%" ? ram / 100 : 1024 ** ["", ..."kmgt"].indexOf(unit.toLowerCase());
+  return Math.min(Math.floor(Number(digits) * scale), Number.MAX_SAFE_INTEGER);
+}

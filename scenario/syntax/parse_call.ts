@@ -1,0 +1,170 @@
+// What follows `NAME:`.
+import { RLIM_INFINITY } from "../../kernel/base/constants.ts";
+import { didYouMean } from "../text/suggest.ts";
+import { CALL_NAMES, type CType, type Signature, signatureOf } from "./calls.ts";
+import { constantNamed, PREDEFINED } from "./constants.ts";
+import { Mistake, quote } from "./errors.ts";
+import { COMMANDS } from "./parse_command.ts";
+import { operation, parseExpression, parseReference } from "./parse_expression.ts";
+import { parseCast, parseDeclaration } from "./parse_type.ts";
+import { atString, parseOption, parseString } from "./parse_words.ts";
+import type { Scanner } from "./scanner.ts";
+import type { CallStatement, Reference, Statement } from "./syntax.ts";
+
+const OCTAL = /0[0-7]{1,5}(?=\s*[,)])/y;
+const THOUSANDS = /0\d\d(?!\w)/y;
+const ULIMITS = new Map(Object.entries({ v: "AS", d: "DATA", s: "STACK", l: "MEMLOCK", m: "RSS", n: "NOFILE" }));
+
+/** What to write in place of functions that the language lacks. */
+const HINTS = new Map([
+  [/^(vfork|system|popen)$/, "to start a program without a copy of the caller, write 'child = posix_spawn()'"],
+  [/^clone3?$/, "write 'child = fork()' or 'thread = pthread_create()'"],
+  [/^exec[lv]p?e?$/, "write execve()"],
+  [/^(_exit|_Exit|return)$/, "write exit(0)"],
+  [/^(new|delete)$/, "write malloc(size) and free(p)"],
+  [/^bzero$/, "write memset(p, 0, n)"],
+  [/^(strn?cpy|strcat|sn?printf)$/, 'write memcpy(p, "text", 5), counting the final zero'],
+  [/^(printf|puts)$/, "results are printed as they come; peek(p) shows a word, and print(p) a string"],
+  [/^(u?sleep|wait|waitpid|pthread_join)$/, "there is no clock and nothing to wait for; leave it out"],
+  [/^(fopen|creat|openat)$/, 'write fd = open("/data/name", O_RDWR | O_CREAT)'],
+  [/^shm_open$/, 'write fd = open("/dev/shm/name", O_RDWR | O_CREAT)'],
+  [/^(export|setenv|putenv)$/, "malloc reads its environment at the start: 'spawn NAME VARIABLE=value'"],
+  [/^mallinfo$/, "write mallinfo2()"],
+]);
+
+export function parseCall(scanner: Scanner, caller: Reference): Statement {
+  let at = scanner.here();
+  let name = scanner.name(true);
+  if (name === "frame" && scanner.take("{")) return { kind: "frame", caller, body: [] };
+  if (scanner.peek() !== "(" && scanner.peek() !== "=") {
+    if (name === "ulimit") return parseUlimit(scanner, caller, at);
+    if (parseDeclaration(scanner, at)) [at, name] = [scanner.here(), scanner.name()];
+  }
+  let target: Reference | undefined;
+  if (name !== "" && (scanner.peek() === "[" || (scanner.peek() === "=" && !scanner.atArrow()))) {
+    target = parseReference(scanner, name, at);
+    if (!scanner.takeEquals()) throw scanner.unexpected("'='");
+    at = scanner.here();
+    name = scanner.name();
+  }
+  const valueAt = at;
+  if (name === "" && parseCast(scanner)) [at, name] = [scanner.here(), scanner.name()];
+  const signature = signatureOf(name);
+  if (!signature) {
+    if (!target || (name !== "" && (scanner.peek() === "(" || name === "new"))) throw unknownCall(scanner, name, at);
+    if (target.index !== undefined) throw storeMistake(target.at);
+    scanner.position = valueAt;
+    return { kind: "assign", target, value: parseExpression(scanner) };
+  }
+  scanner.expect("(");
+  if (name === "posix_memalign" && scanner.peek() !== ")") target = parseResultPointer(scanner, target);
+  const args = parseArguments(scanner, signature, at);
+  if (signature.result === "thread" && !target) {
+    throw new Mistake(`${name} needs a name for what it starts, as in 'child = ${name}()'`, at);
+  }
+  return { kind: "call", caller, target, signature, args };
+}
+
+function storeMistake(at: number): Mistake {
+  return new Mistake("to write into memory, use poke(p + offset, value) or memset(p, byte, n)", at);
+}
+
+function unknownCall(scanner: Scanner, name: string, at: number): Mistake {
+  if (name === "" && scanner.peek() === "*") return storeMistake(at);
+  if (name === "") return scanner.unexpected("a call such as malloc(100)");
+  if (name === "frame") return scanner.unexpected("'{'");
+  if (COMMANDS.has(name)) return new Mistake(`${name} is a statement of its own, with no process before it`, at);
+  if (/^[ \t*]*[A-Za-z_]\w*(\[\w*\])?\s*;?\s*$/.test(scanner.rest()) && /^(void|char|int|long|\w+_t)$/.test(name)) {
+    return new Mistake("variables need no declaration; for an array on the stack, write 'p = alloca(size)'", at);
+  }
+  const hint = [...HINTS].find(([pattern]) => pattern.test(name))?.[1];
+  return new Mistake(
+    `unknown call ${quote(name)}${hint ? `; ${hint}` : didYouMean(name, [...CALL_NAMES, "frame"])}`,
+    at,
+  );
+}
+
+/** The `&p` of C's `posix_memalign(&p, ...)`, which names the variable to set. */
+function parseResultPointer(scanner: Scanner, target: Reference | undefined): Reference | undefined {
+  const start = scanner.here();
+  scanner.match(/\([ \t]*void[ \t*]*\)/y);
+  if (!scanner.take("&")) {
+    scanner.position = start;
+    return target;
+  }
+  const at = scanner.here();
+  const name = scanner.name();
+  if (target || name === "") {
+    throw new Mistake(`the result is the address; write '${name || "p"} = posix_memalign(alignment, size)'`, start);
+  }
+  const reference = parseReference(scanner, name, at);
+  scanner.expect(",");
+  return reference;
+}
+
+/** Reads what follows the opening bracket. */
+function parseArguments(scanner: Scanner, signature: Signature, at: number): CallStatement["args"] {
+  const { name, required, types, usage } = signature;
+  const args = scanner.take(")") ? [] : [parseArgument(scanner, types[0])];
+  if (args.length > 0) {
+    while (scanner.take(",")) {
+      if (types[args.length] !== "mode" && scanner.text[scanner.position] === "0" && scanner.sees(THOUSANDS)) {
+        scanner.warn("this comma ends an argument; write numbers without commas", scanner.position - 1);
+      }
+      args.push(parseArgument(scanner, types[args.length]));
+    }
+    scanner.expect(")", "',' or ')'");
+  }
+  if (args.length < required || args.length > types.length) {
+    const count = required === types.length ? `${required}` : `${required} to ${types.length}`;
+    throw new Mistake(`${name} takes ${count} argument${count === "1" ? "" : "s"}, not ${args.length}: ${usage}`, at);
+  }
+  if (name === "memset" && typeof args[1] === "number" && args[1] > 0xff && args[1] % 256 === 0) {
+    scanner.warn(`the byte comes before the length, and only its low 8 bits count: ${usage}`, at);
+  }
+  if (name === "setrlimit") doubtLimit(scanner, args, at);
+  return args;
+}
+
+/** No program fits in an address space of a few hundred thousand bytes: that figure is from ulimit. */
+function doubtLimit(scanner: Scanner, [resource, soft]: CallStatement["args"], at: number): void {
+  const isPlain = scanner.text.slice(at, scanner.position).replaceAll(" ", "").match(/,\d+[,)]/) !== null;
+  if (resource === constantNamed("RLIMIT_AS") && typeof soft === "number" && isPlain && soft > 0 && soft < 2 ** 21) {
+    scanner.warn(`setrlimit counts bytes, where ulimit counts kB; for those, write ${soft}K`, at);
+  }
+}
+
+function parseArgument(scanner: Scanner, type: CType | undefined): CallStatement["args"][number] {
+  const at = scanner.here();
+  if (atString(scanner)) {
+    if (type === "path" || type === "bytes" || !type) return { kind: "string", text: parseString(scanner) };
+    throw new Mistake("expected a number or a pointer here, but found a string", at);
+  }
+  if (type === "path") throw scanner.unexpected("a string in double quotes");
+  const octal = type === "mode" && scanner.match(OCTAL);
+  return octal ? parseInt(octal[0], 8) : parseExpression(scanner);
+}
+
+/** As in a shell, this sets both limits unless it has -S, and sizes are in kB. */
+function parseUlimit(scanner: Scanner, caller: Reference, at: number): Statement {
+  let letters = "";
+  for (let option; (option = parseOption(scanner));) letters += option.slice(1);
+  const letter = letters.replace("S", "");
+  const name = `RLIMIT_${ULIMITS.get(letter)}`;
+  const resource = constantNamed(name) ?? PREDEFINED.get(name);
+  if (resource === undefined || scanner.atStatementEnd()) {
+    throw new Mistake(
+      "write 'ulimit -v KILOBYTES' (or -d, -s, -l, -n), or a call such as setrlimit(RLIMIT_AS, 100M)",
+      at,
+    );
+  }
+  const valueAt = scanner.here();
+  if (scanner.sees(/[\d.]+[ \t]*[kmgt]i?b?\b/iy)) {
+    throw new Mistake(`ulimit counts kB, and takes no unit; write setrlimit(${name}, 100M) to use one`, valueAt);
+  }
+  const limit = scanner.match(/unlimited\b/y)
+    ? RLIM_INFINITY
+    : operation(valueAt, "*", parseExpression(scanner), letter === "n" ? 1 : 1024);
+  const args = letters.includes("S") ? [resource, limit] : [resource, limit, limit];
+  return { kind: "call", caller, target: undefined, signature: signatureOf("setrlimit")!, args };
+}
