@@ -1,7 +1,7 @@
-// Adds up what an allocator's walk reports.
+// What a C library can say about its heap.
+import type { LiveBlock } from "./allocation_log.ts";
 import type { HeapBlock } from "./allocator.ts";
-import type { LibraryAllocator } from "./profile.ts";
-import type { Runtime } from "./runtime.ts";
+import type { Thread } from "./threads/thread.ts";
 
 /** One arena's part of a heap, in bytes. */
 export interface ArenaTotals {
@@ -37,15 +37,28 @@ export interface HeapReport extends HeapSummary {
   blocks: HeapBlock[];
 }
 
+/** Address space that counts toward RLIMIT_AS though the program never asked for it. */
+export interface Reservations {
+  /** How many arenas there are besides the main one. */
+  arenas: number;
+  /** The size of their heaps' reservations. */
+  arenaBytes: number;
+  /** How many threads there are besides the first. */
+  threads: number;
+  /** The size of threads' stacks, with those that are kept for reuse. */
+  stackBytes: number;
+}
+
 export function isLive({ state }: HeapBlock): boolean {
   return state === "in use" || state === "mmapped";
 }
 
-export function walkHeap(
-  runtime: Runtime,
-  allocator: LibraryAllocator,
-  visit: (block: HeapBlock) => void,
-): HeapSummary {
+export function walkHeap({ runtime, allocator }: Thread, visit: (block: HeapBlock) => void): HeapSummary {
+  // Listeners hear of a process's end while it still has its memory.
+  if (runtime.process.usage().virtual === 0) runtime.support.requireAlive();
+  if (runtime.isReplaced) {
+    throw new TypeError("cannot walk the heap: execve has ended this thread, and its heap is gone");
+  }
   const byNumber = new Map<number | null, ArenaTotals>();
   const totalsOf = (arena: number | null): ArenaTotals => {
     if (!byNumber.has(arena)) byNumber.set(arena, { arena, liveBytes: 0, heapBytes: 0, residentBytes: 0 });
@@ -55,11 +68,13 @@ export function walkHeap(
   allocator.walk({
     range(start, end, arena) {
       totalsOf(arena).heapBytes += end - start;
-      totalsOf(arena).residentBytes += runtime.residentBytes(start, end);
+      totalsOf(arena).residentBytes += runtime.support.residentBytes(start, end);
     },
     block(block) {
-      if (isLive(block)) totalsOf(block.arena).liveBytes += block.size;
-      visit(block);
+      if (!isLive(block)) return visit(block);
+      totalsOf(block.arena).liveBytes += block.size;
+      const purpose = runtime.ownBlocks.get(block.address);
+      visit(purpose === undefined ? block : { ...block, purpose });
     },
     problem: (text) => void problems.push(text),
   });
@@ -73,5 +88,25 @@ export function walkHeap(
     residentBytes: sum("residentBytes"),
     arenas,
     problems,
+  };
+}
+
+export function liveBlocks(thread: Thread): LiveBlock[] {
+  const { log } = thread.runtime;
+  if (log?.tracksBlocks) return log.liveBlocks();
+  const blocks: LiveBlock[] = [];
+  walkHeap(thread, (block) => {
+    if (isLive(block) && block.purpose === undefined) blocks.push({ address: block.address, size: block.size });
+  });
+  return blocks.sort((a, b) => a.address - b.address);
+}
+
+export function reservations({ allocator, runtime, stacks }: Thread): Reservations {
+  const secondaries = allocator.arenas?.().slice(1) ?? [];
+  return {
+    arenas: secondaries.length,
+    arenaBytes: secondaries.reduce((sum, { reservedBytes }) => sum + reservedBytes, 0),
+    threads: runtime.support.threads - 1,
+    stackBytes: stacks.reservedBytes?.() ?? 0,
   };
 }

@@ -1,42 +1,32 @@
-import { describe, exactUnsigned, int, knownOptions, signed, unsigned } from "../kernel/base/arguments.ts";
+import { describe, exactUnsigned, inRange, int, knownOptions, signed, unsigned } from "../kernel/base/arguments.ts";
 import { EAGAIN, EINVAL, ENOMEM } from "../kernel/base/errno.ts";
 import { outOfLine } from "../kernel/base/out_of_line.ts";
-import { Kernel, Process, type Rlimit, type SpawnOptions } from "../kernel/mod.ts";
 import { PAGE_SIZE, pageUp } from "../kernel/base/units.ts";
-import type { AllocatorClass, HeapBlock } from "./allocator.ts";
-import { profileFor } from "./custom/profile.ts";
-import { UnsupportedCall } from "./errors.ts";
-import { GlibcAllocator } from "./glibc/glibc_allocator.ts";
-import { type HeapReport, type HeapSummary, walkHeap } from "./heap_report.ts";
-import { LIBC_NAMES, type LibcName, LIBRARIES } from "./libraries.ts";
-import type { LibcProfile, LibraryAllocator, OddAlignment } from "./profile.ts";
+import { Kernel, Process } from "../kernel/mod.ts";
+import { allocate, allocateAligned, allocateZeroed, product, reallocate, release, tuningOf } from "./allocation.ts";
+import { AllocationLog, type FailurePlan, type LiveBlock } from "./allocation_log.ts";
+import type { HeapBlock } from "./allocator.ts";
+import { QuickCache, stopQuickCaches } from "./glibc/fast/mod.ts";
+import {
+  type HeapReport,
+  type HeapSummary,
+  liveBlocks,
+  type Reservations,
+  reservations,
+  walkHeap,
+} from "./heap_report.ts";
+import { flag, LIBC_OPTIONS, type LibcOptions, type LibcSpawnOptions, profileOf } from "./options.ts";
+import type { ArenaLayout, OddAlignment } from "./profile.ts";
+import { compareBytes } from "./strings.ts";
+import { orErrno, processOf, SystemCalls } from "./system_calls.ts";
 import { Thread } from "./threads/thread.ts";
-import type { Mallinfo, Tuning } from "./tuning.ts";
-
-/** How to set up a process's C library. */
-export interface LibcOptions {
-  /** One of `LIBC_NAMES`, or a class of your own. The default is glibc 2.36. */
-  allocator?: LibcName | AllocatorClass;
-}
-
-/** How to start a process on a C library. */
-export interface LibcSpawnOptions extends SpawnOptions, LibcOptions {}
-
-interface QuickCalls {
-  tryMalloc(size: unknown): number;
-  tryFree(address: unknown): boolean;
-}
-
-/** The first size that malloc refuses outright: PTRDIFF_MAX + 1. */
-const TOO_LARGE = 2 ** 63;
-
-const NO_QUICK_CALLS: QuickCalls = { tryMalloc: () => 0, tryFree: () => false };
+import type { Mallinfo } from "./tuning.ts";
 
 const processesWithLibc: WeakSet<Process> = new WeakSet();
 
 // A call of a # method would make `malloc` and `free` too long for V8 to inline them always.
-let mallocSlowly: (libc: Libc, size: number | bigint) => number;
-let freeSlowly: (libc: Libc, address: number | bigint) => void;
+let mallocInModel: (libc: Libc, size: number | bigint) => number;
+let freeInModel: (libc: Libc, address: number | bigint) => void;
 
 /** @internal Opens a stack frame, and returns the function that closes it. */
 export let openFrame: (libc: Libc) => () => void;
@@ -44,33 +34,43 @@ export let openFrame: (libc: Libc) => () => void;
 /**
  * The C library, as one thread of a process calls it. Functions keep their C names and conventions: a failure returns
  * 0 (NULL) or -1 and sets `errno`. A call during which the process dies throws `ProcessKilled`.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { ENOMEM, Kernel, Libc, TiB } from "../mod.ts";
+ *
+ * const libc = Libc.spawn(new Kernel(), { name: "store" });
+ * const block = libc.malloc(100);
+ * assert.equal(block, 0x5555555592a0);
+ * libc.free(block);
+ *
+ * assert.equal(libc.malloc(TiB), 0);
+ * assert.equal(libc.errno, ENOMEM);
+ * ```
  */
-export class Libc {
-  /** The process that this thread belongs to. */
-  readonly process: Process;
-  /** Why this thread's latest failed call failed. As in C, success does not clear it. */
-  errno = 0;
-  readonly #thread: Thread;
-  declare private readonly quick: QuickCalls;
+export class Libc extends SystemCalls {
+  #thread: Thread;
+  /** The accelerator, which serves most calls of malloc and free, and declines the rest. */
+  declare private readonly quick: QuickCache;
 
   static {
-    mallocSlowly = outOfLine((libc, size) =>
-      (libc.#thread.allocator as GlibcAllocator).tryMallocLarge?.(size) ||
-      libc.#malloc(unsigned(size, "malloc: the size"))
+    mallocInModel = outOfLine((libc, size) =>
+      libc.#orNull(allocate(libc.#thread, "malloc", unsigned(size, "malloc: the size")))
     );
-    freeSlowly = outOfLine((libc, address) => libc.#free(unsigned(address, "free: the pointer")));
-    openFrame = (libc) => libc.#enter("frame").stack.openFrame(libc.#thread.runtime);
+    freeInModel = outOfLine((libc, address) => {
+      const block = libc.#pointer(address, "free: the pointer");
+      release(libc.#thread, "free", block);
+      libc.quick.follow(libc.#thread.allocator, block);
+    });
+    openFrame = (libc) => libc.#thread.enter("frame").stack.openFrame(libc.#thread.runtime);
   }
 
   /** The main thread of `process`. A process has one C library; more threads come from `pthread_create`. */
   constructor(process: Process, options: LibcOptions = {}) {
+    super(process);
     this.#thread = options instanceof Thread ? options : mainThread(process, options);
     // Hidden as a # field would be; but V8 takes this one for a constant, since it never held undefined.
-    const { allocator } = this.#thread;
-    Object.defineProperty(this, "quick", {
-      value: allocator instanceof GlibcAllocator ? allocator.quick : NO_QUICK_CALLS,
-    });
-    this.process = process;
+    Object.defineProperty(this, "quick", { value: new QuickCache(process) });
     processesWithLibc.add(process);
   }
 
@@ -79,10 +79,11 @@ export class Libc {
     if (!(kernel instanceof Kernel)) {
       throw new TypeError(`Libc.spawn takes a Kernel, but was given ${describe(kernel)}`);
     }
-    knownOptions(options, "Libc.spawn", ["allocator", "name", "uid", "env", "cgroup"]);
-    const { allocator, ...spawnOptions } = options;
+    knownOptions(options, "Libc.spawn", [...LIBC_OPTIONS, "name", "uid", "env", "cgroup", "image", "rlimits"]);
+    const { allocator, trackBlocks, ...spawnOptions } = options;
+    flag(trackBlocks, "trackBlocks");
     const { image } = profileOf(allocator);
-    return new Libc(kernel.spawn({ ...spawnOptions, image }), { allocator });
+    return new Libc(kernel.spawn({ ...spawnOptions, image: options.image ?? image }), { allocator, trackBlocks });
   }
 
   /** Whether neither this thread nor its process has ended. */
@@ -93,181 +94,153 @@ export class Libc {
   /** A block of `size` bytes, aligned to 16, which holds whatever was there before. */
   malloc(size: number | bigint): number {
     // The plus tells V8 that both results are numbers, so that it need not box the first.
-    return this.quick.tryMalloc(size) || +mallocSlowly(this, size);
+    return this.quick.tryMalloc(size) || +mallocInModel(this, size);
   }
 
   /** Frees a block. `free(0)` does nothing. */
   free(address: number | bigint): void {
-    if (!this.quick.tryFree(address)) freeSlowly(this, address);
+    if (!this.quick.tryFree(address)) freeInModel(this, address);
   }
 
   /** A zeroed block for `count` items of `size` bytes. */
   calloc(count: number | bigint, size: number | bigint): number {
     const total = product(count, size, "calloc: the count", "calloc: the size");
-    return this.#orNoMemory(this.#allocatorFor("calloc", total)?.calloc(total));
+    return this.#orNull(allocateZeroed(this.#thread, "calloc", total));
   }
 
-  /** Resizes a block and keeps its contents. NULL acts as malloc and size 0 as free; a failure leaves the block. */
+  /** Resizes a block and keeps its contents. NULL acts as malloc, and in glibc size 0 as free. A failure leaves the block. */
   realloc(address: number | bigint, size: number | bigint): number {
-    return this.#realloc("realloc", unsigned(address, "realloc: the pointer"), unsigned(size, "realloc: the size"));
+    const block = this.#pointer(address, "realloc: the pointer");
+    return this.#orNull(reallocate(this.#thread, "realloc", block, unsigned(size, "realloc: the size")));
   }
 
   /** `realloc` to `count` items of `size` bytes, failing if the product overflows. */
   reallocarray(address: number | bigint, count: number | bigint, size: number | bigint): number {
-    const block = unsigned(address, "reallocarray: the pointer");
+    const block = this.#pointer(address, "reallocarray: the pointer");
     const total = product(count, size, "reallocarray: the count", "reallocarray: the size");
-    return this.#realloc("reallocarray", block, total);
+    return this.#orNull(reallocate(this.#thread, "reallocarray", block, total));
   }
 
-  /** A block aligned to `alignment`, which is rounded up to a power of two. */
+  /** A block aligned to `alignment`, which glibc rounds up to a power of two. */
   memalign(alignment: number | bigint, size: number | bigint): number {
-    const wanted = exactUnsigned(alignment, "memalign: the alignment");
-    const rule = this.#thread.runtime.profile.oddAlignment.memalign;
-    return this.#align("memalign", wanted, unsigned(size, "memalign: the size"), rule);
+    return this.#orNull(this.#align("memalign", alignment, size, this.#thread.runtime.profile.oddAlignment.memalign));
   }
 
   /** The same as `memalign`; but only glibc 2.36 rounds the alignment. */
   aligned_alloc(alignment: number | bigint, size: number | bigint): number {
-    const wanted = exactUnsigned(alignment, "aligned_alloc: the alignment");
     const rule = this.#thread.runtime.profile.oddAlignment.aligned_alloc;
-    return this.#align("aligned_alloc", wanted, unsigned(size, "aligned_alloc: the size"), rule);
+    return this.#orNull(this.#align("aligned_alloc", alignment, size, rule));
   }
 
   /** An aligned block, with the error number as a result. ENOMEM also goes to `errno`, but EINVAL does not. */
   posix_memalign(alignment: number | bigint, size: number | bigint): { error: number; address: number } {
-    const call = "posix_memalign";
-    const wanted = exactUnsigned(alignment, `${call}: the alignment`);
-    const bytes = unsigned(size, `${call}: the size`);
-    this.#aligner(call);
-    if (wanted < 8n || (wanted & (wanted - 1n)) !== 0n) {
-      this.#thread.runtime.refuse(call, EINVAL, `the alignment, ${wanted}, is not a power of two of at least 8`);
-      return { error: EINVAL, address: 0 };
-    }
-    const address = this.#align(call, wanted, bytes);
-    return { error: address === 0 ? ENOMEM : 0, address };
+    const result = this.#align("posix_memalign", alignment, size, "refuse");
+    return { error: Math.max(0, -result), address: result === -EINVAL ? 0 : this.#orNull(result) };
   }
 
   /** A block aligned to a page. */
   valloc(size: number | bigint): number {
-    return this.#align("valloc", BigInt(PAGE_SIZE), unsigned(size, "valloc: the size"));
+    return this.#orNull(this.#align("valloc", PAGE_SIZE, size, "refuse"));
   }
 
   /** A block of whole pages, aligned to a page. */
   pvalloc(size: number | bigint): number {
     const bytes = unsigned(size, "pvalloc: the size");
-    // glibc 2.36's mask is one short, so an even size comes out one byte over a whole number of pages.
-    return this.#align("pvalloc", BigInt(PAGE_SIZE), pageUp(bytes) + 1 - (bytes & 1));
+    // glibc's mask is one short, so an even size comes out one byte over a whole number of pages.
+    const rounded = pageUp(bytes) + 1 - (bytes & 1);
+    return this.#orNull(allocateAligned(this.#thread, "pvalloc", BigInt(PAGE_SIZE), rounded, "refuse"));
   }
 
   /** How many bytes of a block may be used. */
   malloc_usable_size(address: number | bigint): number {
-    const block = unsigned(address, "malloc_usable_size: the pointer");
-    const { allocator } = this.#enter("malloc_usable_size");
+    const block = this.#pointer(address, "malloc_usable_size: the pointer");
+    const { allocator } = this.#thread.enter("malloc_usable_size");
     return block === 0 ? 0 : allocator.usableSize(block);
   }
 
   /** Gives free pages back, keeping `pad` bytes at the top of the heap. Returns 1 if there were any, or else 0. */
   malloc_trim(pad: number | bigint = 0): number {
-    return Number(this.#tuning("malloc_trim").trim(unsigned(pad, "malloc_trim: the pad")));
+    return Number(tuningOf(this.#thread, "malloc_trim").trim(unsigned(pad, "malloc_trim: the pad")));
   }
 
   /** Sets one of the `M_` parameters. Returns 1, or 0 for a value that it does not take. */
   mallopt(parameter: number, value: number): number {
-    const extensions = this.#tuning("mallopt");
-    return Number(extensions.mallopt(int(parameter, "mallopt: the parameter"), int(value, "mallopt: the value")));
+    const tuning = tuningOf(this.#thread, "mallopt");
+    return Number(tuning.mallopt(int(parameter, "mallopt: the parameter"), int(value, "mallopt: the value")));
   }
 
   /** Totals over all arenas. */
   mallinfo2(): Mallinfo {
-    return this.#tuning("mallinfo2").mallinfo();
+    return tuningOf(this.#thread, "mallinfo2").mallinfo();
   }
 
   /** Writes each arena's totals to the process's stderr. */
   malloc_stats(): void {
-    this.#thread.runtime.task.writeStderr(this.#tuning("malloc_stats").stats());
+    this.#thread.runtime.print(tuningOf(this.#thread, "malloc_stats").stats());
   }
 
   /** Sets `length` bytes, and returns `address`. */
   memset(address: number | bigint, byte: number, length: number | bigint): number {
-    this.#running("memset").memory.fill(address, byte, length);
+    processOf(this, "memset").memory.fill(address, byte, length);
     return Number(address);
   }
 
   /** Copies `length` bytes between ranges that may overlap, and returns `to`. */
   memmove(to: number | bigint, from: number | bigint, length: number | bigint): number {
-    this.#running("memmove").memory.copy(to, from, length);
+    processOf(this, "memmove").memory.copy(to, from, length);
     return Number(to);
+  }
+
+  /** Copies `length` bytes, and returns `to`. Ranges that overlap are copied as `memmove` would. */
+  memcpy(to: number | bigint, from: number | bigint, length: number | bigint): number {
+    processOf(this, "memcpy").memory.copy(to, from, length);
+    return Number(to);
+  }
+
+  /** The difference between the first two bytes that differ, or 0. */
+  memcmp(first: number | bigint, second: number | bigint, length: number | bigint): number {
+    const [a, b] = [
+      this.#pointer(first, "memcmp: the first pointer"),
+      this.#pointer(second, "memcmp: the second pointer"),
+    ];
+    const count = unsigned(length, "memcmp: the length");
+    return compareBytes(this.#thread.enter("memcmp").runtime.process.memory, a, b, count);
+  }
+
+  /** How many bytes come before a string's NUL. */
+  strlen(address: number | bigint): number {
+    return processOf(this, "strlen").memory.stringLength(address);
+  }
+
+  /** A copy of a string, in a new block. */
+  strdup(address: number | bigint): number {
+    return this.#duplicate("strdup", address, processOf(this, "strdup").memory.stringLength(address));
+  }
+
+  /** A copy of at most `most` bytes of a string, with a NUL after them, in a new block. */
+  strndup(address: number | bigint, most: number | bigint): number {
+    const limit = Math.min(unsigned(most, "strndup: the length"), Number.MAX_SAFE_INTEGER);
+    return this.#duplicate("strndup", address, processOf(this, "strndup").memory.stringLength(address, limit));
   }
 
   /** Sets the program break. */
   brk(address: number | bigint): number {
-    const { runtime } = this.#enter("brk");
+    const { runtime } = this.#thread.enter("brk");
     unsigned(address, "brk: the address");
-    return this.#mayMoveBreak("brk") && runtime.brk(address) ? 0 : this.#orErrno(-ENOMEM);
+    return this.#mayMoveBreak("brk") && runtime.brk(address) ? 0 : orErrno(this, -ENOMEM);
   }
 
   /** Moves the program break, and returns where it was. */
   sbrk(increment: number | bigint): number {
-    const { runtime } = this.#enter("sbrk");
+    const { runtime } = this.#thread.enter("sbrk");
     const bytes = signed(increment, "sbrk: the increment");
     const old = bytes === 0 || this.#mayMoveBreak("sbrk") ? runtime.sbrk(bytes) : -1;
-    return old >= 0 ? old : this.#orErrno(-ENOMEM);
-  }
-
-  /** Maps anonymous memory. */
-  mmap(
-    address: number | bigint,
-    length: number | bigint,
-    protection: number,
-    flags: number,
-    fd = -1,
-    offset: number | bigint = 0,
-  ): number {
-    return this.#orErrno(this.#running("mmap").mmap(address, length, protection, flags, fd, offset));
-  }
-
-  /** Unmaps a range. */
-  munmap(address: number | bigint, length: number | bigint): number {
-    return this.#orErrno(this.#running("munmap").munmap(address, length));
-  }
-
-  /** Changes what access a range allows. */
-  mprotect(address: number | bigint, length: number | bigint, protection: number): number {
-    return this.#orErrno(this.#running("mprotect").mprotect(address, length, protection));
-  }
-
-  /** Resizes or moves a mapping. */
-  mremap(
-    address: number | bigint,
-    oldLength: number | bigint,
-    newLength: number | bigint,
-    flags: number,
-    newAddress: number | bigint = 0,
-  ): number {
-    return this.#orErrno(this.#running("mremap").mremap(address, oldLength, newLength, flags, newAddress));
-  }
-
-  /** Advises the kernel about a range. */
-  madvise(address: number | bigint, length: number | bigint, advice: number): number {
-    return this.#orErrno(this.#running("madvise").madvise(address, length, advice));
-  }
-
-  /** A resource's limits, or null. */
-  getrlimit(resource: number): Rlimit | null {
-    const limit = this.#running("getrlimit").getrlimit(resource);
-    if (typeof limit !== "number") return limit;
-    this.errno = -limit;
-    return null;
-  }
-
-  /** Sets a resource's limits. The hard limit stays as it is unless it is given. */
-  setrlimit(resource: number, soft: number | bigint, hard?: number | bigint): number {
-    return this.#orErrno(this.#running("setrlimit").setrlimit(resource, soft, hard));
+    return old >= 0 ? old : orErrno(this, -ENOMEM);
   }
 
   /** Takes `size` bytes from the stack until the innermost `frame` ends. Overflow is SIGSEGV. */
   alloca(size: number | bigint): number {
-    const { stack, runtime } = this.#enter("alloca");
+    const { stack, runtime } = this.#thread.enter("alloca");
     return stack.alloca(runtime, unsigned(size, "alloca: the size"));
   }
 
@@ -289,15 +262,15 @@ export class Libc {
 
   /** The child's `Libc`, in which only this thread goes on; or null. */
   fork(options: { name?: string } = {}): Libc | null {
-    const child = this.#running("fork").fork(options);
+    const child = processOf(this, "fork").fork(options);
     if (typeof child !== "number") return new Libc(child, this.#thread.inChild(child) as never);
     this.errno = -child;
     return null;
   }
 
-  /** The `Libc` of a new detached thread, or null with EAGAIN. A size under 16 KiB gives the default stack, of 8 MiB. */
+  /** The `Libc` of a new detached thread, or null with EAGAIN. Without a size, it gets its C library's usual stack. */
   pthread_create(stackSize: number | bigint = 0): Libc | null {
-    const thread = this.#enter("pthread_create").create(unsigned(stackSize, "pthread_create: the stack size"));
+    const thread = this.#thread.enter("pthread_create").create(unsigned(stackSize, "pthread_create: the stack size"));
     if (thread !== null) return new Libc(this.process, thread as never);
     this.errno = EAGAIN;
     return null;
@@ -305,12 +278,32 @@ export class Libc {
 
   /** Ends this thread, and the process if it was the last. */
   pthread_exit(): void {
-    this.#enter("pthread_exit").end();
+    this.quick.stop();
+    this.#thread.enter("pthread_exit").end();
   }
 
-  /** Ends the process. */
-  exit(status = 0): void {
-    this.#running("exit").exit(status);
+  /**
+   * Makes the process's `nth` allocation from now fail with ENOMEM, and with `onward` all the later ones too. It
+   * replaces any earlier plan, so 0 only ends that.
+   */
+  failAllocation(nth: number, options: { onward?: boolean } = {}): Readonly<FailurePlan> {
+    knownOptions(options, "failAllocation", ["onward"]);
+    nth = inRange(nth, "failAllocation: the number of the allocation", 0, Number.MAX_SAFE_INTEGER);
+    const plan = { nth, onward: flag(options.onward, "failAllocation: onward"), allocations: 0, failures: 0 };
+    const { runtime } = this.#thread.enter("failAllocation");
+    stopQuickCaches(runtime);
+    runtime.log ??= new AllocationLog(false);
+    runtime.log.plan = nth === 0 ? null : plan;
+    if (nth === 0 && !runtime.log.tracksBlocks) runtime.log = null;
+    return plan;
+  }
+
+  /**
+   * The blocks that the program has not freed, in order of address. With the option `trackBlocks` this also works
+   * after the process has ended; without it, only until listeners have heard of that.
+   */
+  liveBlocks(): LiveBlock[] {
+    return liveBlocks(this.#thread);
   }
 
   /** The process's heap, block by block. This changes nothing, and works on a corrupt heap. */
@@ -323,38 +316,34 @@ export class Libc {
   /** As `heap`, but hands each block to `visit` and keeps none. `visit` must leave the process alone. */
   walkHeap(visit: (block: HeapBlock) => void = () => {}): HeapSummary {
     if (typeof visit !== "function") throw new TypeError(`walkHeap takes a function, but was given ${describe(visit)}`);
-    const { runtime, allocator } = this.#thread;
-    // Listeners hear of a process's end while it still has its memory.
-    if (runtime.process.usage().virtual === 0) runtime.task.requireAlive();
-    return walkHeap(runtime, allocator, visit);
+    return walkHeap(this.#thread, visit);
   }
 
-  #enter(call: string): Thread {
-    const thread = this.#thread;
-    thread.runtime.task.requireAlive();
-    if (thread.hasEnded) throw new TypeError(`cannot call ${call}: this thread has ended`);
-    return thread;
+  /** Where each of glibc's arenas lies, without a walk. Other allocators have none. */
+  arenas(): ArenaLayout[] {
+    return this.#thread.allocator.arenas?.() ?? [];
   }
 
-  #running(call: string): Process {
-    return this.#enter(call).runtime.process;
+  /** The address space that the C library holds for threads. */
+  reservations(): Reservations {
+    return reservations(this.#thread);
   }
 
-  #tuning(call: string): Tuning {
-    return this.#enter(call).allocator.tuning ?? this.#unsupported(call);
+  #pointer(address: number | bigint, what: string): number {
+    return this.#thread.runtime.support.address(address, what);
   }
 
-  #aligner(call: string): LibraryAllocator {
-    const { allocator, runtime } = this.#enter(call);
-    return allocator.memalign && !runtime.profile.lacks.includes(call) ? allocator : this.#unsupported(call);
+  #align(call: string, alignment: number | bigint, size: number | bigint, rule: OddAlignment): number {
+    const wanted = exactUnsigned(alignment, `${call}: the alignment`);
+    return allocateAligned(this.#thread, call, wanted, unsigned(size, `${call}: the size`), rule);
   }
 
-  #unsupported(call: string): never {
-    const { name, memalign } = this.#thread.allocator;
-    const aligned = memalign ? "memalign, aligned_alloc, posix_memalign, valloc, " : "";
-    throw new UnsupportedCall(
-      `the ${name} allocator has no ${call}; it has malloc, calloc, realloc, reallocarray, ${aligned}free and malloc_usable_size`,
-    );
+  #duplicate(call: string, address: number | bigint, length: number): number {
+    const copy = this.#orNull(allocate(this.#thread, call, length + 1));
+    if (copy === 0) return 0;
+    this.process.support.copy(copy, address, length);
+    this.process.support.fill(copy + length, 0, 1);
+    return copy;
   }
 
   #mayMoveBreak(call: string): boolean {
@@ -363,81 +352,19 @@ export class Libc {
     return profile.sharesBreak;
   }
 
-  /** The allocator, unless the size is one that no allocator is asked for. */
-  #allocatorFor(call: string, size: number): LibraryAllocator | null {
-    const { allocator, runtime } = this.#enter(call);
-    runtime.task.machine.requireHostRoom();
-    if (size < TOO_LARGE) return allocator;
-    runtime.refuse(call, ENOMEM, "the size is above PTRDIFF_MAX (2^63 - 1), the most that one object can have");
-    return null;
-  }
-
-  #malloc(size: number): number {
-    return this.#orNoMemory(this.#allocatorFor("malloc", size)?.malloc(size));
-  }
-
-  #free(block: number): void {
-    const { allocator } = this.#enter("free");
-    if (block !== 0) allocator.free(block);
-  }
-
-  #realloc(call: string, address: number, size: number): number {
-    if (address === 0) {
-      return this.quick.tryMalloc(size) || this.#orNoMemory(this.#allocatorFor(call, size)?.malloc(size));
-    }
-    if (size !== 0 || !this.#thread.runtime.profile.reallocZeroFrees) {
-      return this.#orNoMemory(this.#allocatorFor(call, size)?.realloc(address, size));
-    }
-    this.free(address);
-    return 0;
-  }
-
-  #align(call: string, wanted: bigint, size: number, rule: OddAlignment = "refuse"): number {
-    this.#aligner(call);
-    const isOdd = wanted === 0n ? rule === "refuse" : rule !== "round up" && (wanted & (wanted - 1n)) !== 0n;
-    if (isOdd || wanted > TOO_LARGE) {
-      const problem = isOdd ? `, ${wanted}, is not a power of two` : " is above 2^63, the largest power of two";
-      this.#thread.runtime.refuse(call, this.errno = EINVAL, `the alignment${problem}`);
-      return 0;
-    }
-    let alignment = 1;
-    while (alignment < wanted) alignment *= 2;
-    return this.#orNoMemory(this.#allocatorFor(call, size)?.memalign?.(alignment, size));
-  }
-
-  #orNoMemory(address = 0): number {
-    if (address === 0) this.errno = ENOMEM;
-    return address;
-  }
-
-  #orErrno(result: number): number {
-    if (result >= 0) return result;
-    this.errno = -result;
-    return -1;
+  #orNull(result: number): number {
+    if (result > 0) this.quick.follow(this.#thread.allocator, result);
+    else if (result < 0) this.errno = -result;
+    return Math.max(result, 0);
   }
 }
 
 function mainThread(process: Process, options: LibcOptions): Thread {
   if (!(process instanceof Process)) throw new TypeError(`Libc takes a Process, but was given ${describe(process)}`);
-  knownOptions(options, "Libc", ["allocator"]);
+  knownOptions(options, "Libc", LIBC_OPTIONS);
   const profile = profileOf(options.allocator);
   if (processesWithLibc.has(process)) {
     throw new TypeError(`process ${process.pid} has a Libc already: use that one, or its pthread_create()`);
   }
-  return Thread.main(process, profile);
-}
-
-function profileOf(allocator: LibcOptions["allocator"] = "glibc"): LibcProfile {
-  if (typeof allocator === "function") return profileFor(allocator);
-  if (LIBC_NAMES.includes(allocator)) return LIBRARIES[allocator];
-  const names = LIBC_NAMES.map((name) => `"${name}"`).join(", ");
-  throw new RangeError(`the allocator must be ${names} or a class, but is ${describe(allocator)}`);
-}
-
-/** The size of an array. Past 2^53 only whether it is too large matters, which needs the exact product. */
-function product(count: number | bigint, size: number | bigint, countName: string, sizeName: string): number {
-  const total = unsigned(count, countName) * unsigned(size, sizeName);
-  if (total <= Number.MAX_SAFE_INTEGER) return total;
-  const exact = BigInt(count) * BigInt(size);
-  return exact >= TOO_LARGE ? TOO_LARGE : unsigned(exact, sizeName);
+  return Thread.main(process, profile, flag(options.trackBlocks, "trackBlocks"));
 }

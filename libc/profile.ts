@@ -41,11 +41,24 @@ export interface LibraryAllocator extends Allocator {
   walk(walker: HeapWalker): void;
   copy?(host: AllocatorHost): LibraryAllocator;
   readonly tuning?: Tuning;
+  arenas?(): ArenaLayout[];
   /** A new thread's own way into the same heap. Without this, threads share the allocator. */
   forNewThread?(): LibraryAllocator;
   endThread?(): void;
   /** Called in the child of a fork, on the copy of the forking thread's allocator. */
   afterFork?(): void;
+}
+
+/** Where an arena lies. */
+export interface ArenaLayout {
+  /** Its number, 0 being the main one. */
+  number: number;
+  /** The addresses that it cuts chunks from, oldest first. */
+  ranges: [start: number, end: number][];
+  /** Where its top chunk starts, in the last range. */
+  top: number;
+  /** The address space that it takes: for an arena of threads, 64 MiB a range. */
+  reservedBytes: number;
 }
 
 /** The memory that a thread runs on. */
@@ -63,6 +76,8 @@ export interface ThreadStacks {
   /** Null if memory was refused. `size` is what the program asked for, or 0; `allocator` is the creating thread's. */
   acquire(size: number, allocator: LibraryAllocator): ThreadStack | null;
   release(stack: ThreadStack, allocator: LibraryAllocator): void;
+  /** The size of all the mappings that it holds. */
+  reservedBytes?(): number;
   /** Called in the child of a fork, where only one thread goes on. `own` is null for the main thread. */
   afterFork?(own: ThreadStack | null): void;
 }

@@ -1,34 +1,37 @@
 import { ENOMEM } from "../kernel/base/errno.ts";
-import { PAGE_SIZE } from "../kernel/base/units.ts";
-import { type Task, taskOf } from "../kernel/internals.ts";
-import type { Process } from "../kernel/mod.ts";
-import type { AllocatorHost } from "./allocator.ts";
+import { DEFAULT_IMAGE, type LibrarySupport, type Process } from "../kernel/mod.ts";
+import type { AllocationLog } from "./allocation_log.ts";
+import type { AllocatorHost, HeapBlock } from "./allocator.ts";
 import type { LibcProfile } from "./profile.ts";
-import { Words } from "./words.ts";
+import type { Words } from "./words.ts";
 
 /** What every part of libc in one process uses: words of memory, the break, and ways to refuse and to abort. */
 export class Runtime implements AllocatorHost {
-  readonly process: Process;
-  readonly profile: LibcProfile;
-  readonly words: Words;
-  readonly task: Task;
+  readonly support: LibrarySupport;
+  /** Whether the process has this library's image, and so its data. */
+  readonly hasOwnImage: boolean;
   /** Once true it stays so, in children too. */
   hasHadThreads = false;
+  /** True once execve has started another program, which ends every thread of this one. */
+  isReplaced = false;
+  /** Null while nothing needs allocations counted. */
+  log: AllocationLog | null = null;
+  /** The blocks that libc has allocated for itself, and not for the program. */
+  ownBlocks: Map<number, HeapBlock["purpose"]> = new Map();
   /** The break as libc last saw it, or 0 before it has asked. */
   private knownBreak = 0;
 
-  constructor(process: Process, profile: LibcProfile) {
-    this.process = process;
-    this.profile = profile;
-    this.task = taskOf(process);
-    this.words = new Words(this.task);
+  constructor(readonly process: Process, readonly profile: LibcProfile, readonly words: Words) {
+    this.support = process.support;
+    this.hasOwnImage = process.image === (profile.image ?? DEFAULT_IMAGE);
   }
 
-  copyFor(process: Process): Runtime {
-    const copy = new Runtime(process, this.profile);
-    copy.hasHadThreads = this.hasHadThreads;
-    copy.knownBreak = this.knownBreak;
-    return copy;
+  /** Takes over what the parent's knew. */
+  inherit(parent: Runtime, log: AllocationLog | null): void {
+    this.hasHadThreads = parent.hasHadThreads;
+    this.knownBreak = parent.knownBreak;
+    this.ownBlocks = new Map(parent.ownBlocks);
+    this.log = log;
   }
 
   load(address: number): number {
@@ -40,15 +43,7 @@ export class Runtime implements AllocatorHost {
   }
 
   peek(address: number): number {
-    return this.words.inspect(address);
-  }
-
-  residentBytes(start: number, end: number): number {
-    let bytes = 0;
-    this.task.pages.forEachRun(Math.floor(start / PAGE_SIZE), Math.ceil(end / PAGE_SIZE), (run, from, to) => {
-      if (run.state !== "swapped") bytes += Math.min(to * PAGE_SIZE, end) - Math.max(from * PAGE_SIZE, start);
-    });
-    return bytes;
+    return this.words.peek(address);
   }
 
   /** Whether the break is now at least at `address`. A refused shrink thus counts as success, as in glibc. */
@@ -57,7 +52,6 @@ export class Runtime implements AllocatorHost {
     return this.knownBreak >= address;
   }
 
-  /** The old break, or -1. */
   sbrk(increment: number): number {
     if (this.knownBreak === 0) this.brk(0);
     const old = this.knownBreak;
@@ -67,17 +61,16 @@ export class Runtime implements AllocatorHost {
     return -1;
   }
 
-  /** Tells listeners why a C function fails without asking the kernel. */
   refuse(call: string, errno: number, problem: string): void {
-    this.task.call = call;
-    this.task.refuseInvalid(errno, problem);
+    this.support.refuse(call, errno, { rule: "invalid", problem });
   }
 
   print(text: string): void {
-    this.task.writeStderr(text);
+    // A process may have been killed while it started.
+    if (this.process.alive) this.support.writeStderr(text);
   }
 
   abort(message: string, detail: string, signal: "SIGABRT" | "SIGSEGV" = "SIGABRT"): never {
-    this.task.die(signal, { kind: "abort", message, detail });
+    return this.support.abort(message, detail, signal);
   }
 }

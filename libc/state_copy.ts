@@ -13,6 +13,7 @@ export function copyState<State>(state: State, from: Runtime, to: Runtime): Stat
     [from, to],
     [from.words, to.words],
     [from.process, to.process],
+    [from.support, to.support],
     [from.process.memory, to.process.memory],
     [from.process.kernel, to.process.kernel],
   ]);

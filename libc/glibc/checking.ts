@@ -1,16 +1,16 @@
 // MALLOC_CHECK_, as the classic manual pages describe it. Three things make errors harmless as well as visible:
 // a register of the blocks in use, guard bytes after each, and a copy of the heap's own words that no overrun reaches.
 import { EINVAL } from "../../kernel/base/errno.ts";
-import { type Task, wholeAddressOf } from "../../kernel/internals.ts";
 import { hex } from "../../kernel/base/units.ts";
-import type { AllocatorHost, HeapWalker } from "../allocator.ts";
-import type { LibraryAllocator } from "../profile.ts";
-import type { Tuning } from "../tuning.ts";
+import type { HeapWalker } from "../allocator.ts";
+import type { ArenaLayout, LibraryAllocator } from "../profile.ts";
 import type { Runtime } from "../runtime.ts";
-import { Words } from "../words.ts";
+import type { Tuning } from "../tuning.ts";
+import { maskLink, Words } from "../words.ts";
 import { GlibcAllocator } from "./glibc_allocator.ts";
 import { Heap } from "./heap.ts";
-import { parametersFrom, tunableValues } from "./tunables.ts";
+import type { Parameters } from "./tunables.ts";
+import type { GlibcVersion } from "./versions.ts";
 
 /** None is a byte that text or a common fill has, and they differ, so that a longer overrun cannot match them all. */
 const GUARD = Uint8Array.of(0x9d, 0xc1, 0x8f, 0xf6, 0x93, 0xc0, 0x8d, 0xf9);
@@ -18,131 +18,124 @@ const foundGuard = new Uint8Array(GUARD.length);
 /** In the register, a block that was freed and has not been handed out again. */
 const FREED = -1;
 
-/** The action that the environment asks for, or null if it asks for no checking. */
-export function checkLevel(env: Readonly<Record<string, string>>): number | null {
-  const level = env.MALLOC_CHECK_ === "" ? undefined : tunableValues(env, "check", "MALLOC_CHECK_").at(-1);
-  return level === undefined ? null : level & 3;
-}
-
-/** A `Map` is twice as quick with small integers, which near addresses are. The half keeps others apart from them. */
-function keyOf(address: number): number {
-  return wholeAddressOf(address | 0) === address ? address | 0 : address + 0.5;
-}
-
 /** Writes through to memory, but reads back what the allocator wrote, whatever the program has done since. */
 class ShieldedWords extends Words {
-  readonly #written: Map<number, number>;
+  private readonly written: Map<number, number> = new Map();
 
-  constructor(task: Task, inherited?: ShieldedWords) {
-    super(task, false);
-    this.#written = new Map(inherited && inherited.#written);
+  constructor(private readonly runtime: Runtime) {
+    super(runtime.support);
   }
 
-  override load(base: number, offset: number): number {
-    return this.#written.get(keyOf(base + offset)) ?? super.load(base, offset);
+  override load(record: number, offset: number): number {
+    return this.written.get(record + offset) ?? this.runtime.words.load(record, offset);
   }
 
-  override store(base: number, offset: number, word: number): void {
-    super.store(base, offset, word);
-    this.#written.set(keyOf(base + offset), word);
+  override store(record: number, offset: number, word: number): void {
+    this.runtime.words.store(record, offset, word);
+    this.written.set(record + offset, word);
   }
 
-  override changeBits(base: number, offset: number, set: number, clear: number): void {
-    const word = this.load(base, offset);
-    this.store(base, offset, word - (word & (set | clear)) + set);
+  override changeBits(record: number, offset: number, set: number, clear: number): void {
+    const word = this.load(record, offset);
+    this.store(record, offset, word - (word & (set | clear)) + set);
   }
 
-  override inspect(address: number): number {
-    return this.#written.get(keyOf(address)) ?? super.inspect(address);
+  override copyMasked(to: number, from: number, address: number): void {
+    this.store(to, 0, maskLink(address, this.load(from, 0)));
+  }
+
+  override peek(address: number): number {
+    return this.written.get(address) ?? this.runtime.words.peek(address);
   }
 }
 
 export class CheckingAllocator implements LibraryAllocator {
-  readonly name = "glibc";
-  readonly tuning: Tuning;
-  readonly #inner: GlibcAllocator;
-  /** The size that was asked for each block, shared by the threads of a process. */
-  readonly #register: Map<number, number>;
+  constructor(
+    private readonly inner: GlibcAllocator,
+    /** The size that was asked for each block, shared by the threads of a process. */
+    private readonly register: Map<number, number>,
+  ) {}
 
-  constructor(inner: GlibcAllocator, register: Map<number, number>) {
-    this.#inner = inner;
-    this.#register = register;
-    this.tuning = inner;
-  }
-
-  static start(runtime: Runtime, checkAction: number): CheckingAllocator {
-    const heap = new Heap(runtime, new ShieldedWords(runtime.task), {
-      ...parametersFrom(runtime.process.env),
-      checkAction,
-    });
+  static start(runtime: Runtime, version: GlibcVersion, parameters: Parameters): CheckingAllocator {
+    const heap = new Heap(runtime, new ShieldedWords(runtime), version, parameters);
     return new CheckingAllocator(new GlibcAllocator(heap, false), new Map());
   }
 
+  get name(): string {
+    return this.inner.name;
+  }
+
+  get tuning(): Tuning {
+    return this.inner;
+  }
+
   malloc(size: number): number {
-    return this.#enter(this.#inner.malloc(size + GUARD.length), size);
+    return this.enter(this.inner.malloc(size + GUARD.length), size);
   }
 
   /** An overrun may have dirtied memory that glibc takes to be fresh, but not that of a new mapping. */
   calloc(size: number): number {
-    const { words, mappings } = this.#inner.heap;
-    const block = this.#inner.calloc(size + GUARD.length);
+    const { words, mappings } = this.inner.heap;
+    const block = this.inner.calloc(size + GUARD.length);
     if (block !== 0 && mappings.get(block - 16) === undefined) words.fill(block, size, 0);
-    return this.#enter(block, size);
+    return this.enter(block, size);
   }
 
   realloc(block: number, size: number): number {
-    if (!this.#isSound("realloc", block)) return 0;
-    const resized = this.#inner.realloc(block, size + GUARD.length);
-    if (resized !== 0) this.#register.set(block, FREED);
-    return this.#enter(resized, size);
+    if (!this.isSound("realloc", block)) return 0;
+    const resized = this.inner.realloc(block, size + GUARD.length);
+    if (resized !== 0) this.register.set(block, FREED);
+    return this.enter(resized, size);
   }
 
   free(block: number): void {
-    if (!this.#isSound("free", block)) return;
-    this.#register.set(block, FREED);
-    this.#inner.free(block);
+    if (!this.isSound("free", block)) return;
+    this.register.set(block, FREED);
+    this.inner.free(block);
   }
 
   usableSize(block: number): number {
-    return Math.max(this.#register.get(block) ?? 0, 0);
+    return Math.max(this.register.get(block) ?? 0, 0);
   }
 
   memalign(alignment: number, size: number): number {
-    return this.#enter(this.#inner.memalign(alignment, size + GUARD.length), size);
+    return this.enter(this.inner.memalign(alignment, size + GUARD.length), size);
   }
 
   walk(walker: HeapWalker): void {
-    this.#inner.walk(walker);
+    this.inner.walk(walker);
   }
 
   forNewThread(): LibraryAllocator {
-    return new CheckingAllocator(this.#inner.forNewThread(), this.#register);
+    return new CheckingAllocator(this.inner.forNewThread(), this.register);
   }
 
-  copy(host: AllocatorHost): LibraryAllocator {
-    const runtime = host as Runtime;
-    const words = new ShieldedWords(runtime.task, this.#inner.heap.words as ShieldedWords);
-    return new CheckingAllocator(this.#inner.copy(runtime, words), new Map(this.#register));
+  afterFork(): void {
+    this.inner.afterFork();
+  }
+
+  arenas(): ArenaLayout[] {
+    return this.inner.arenas();
   }
 
   endThread(): void {
-    this.#inner.endThread();
+    this.inner.endThread();
   }
 
-  #enter(block: number, size: number): number {
+  private enter(block: number, size: number): number {
     if (block === 0) return 0;
-    this.#register.set(block, size);
-    this.#inner.heap.runtime.process.memory.write(block + size, GUARD);
+    this.register.set(block, size);
+    this.inner.heap.runtime.process.memory.write(block + size, GUARD);
     return block;
   }
 
   /** Whether the call may go on. If not, the error has been dealt with as the check action says. */
-  #isSound(call: string, block: number): boolean {
-    const { runtime, parameters: { checkAction } } = this.#inner.heap;
-    const problem = this.#problemWith(block);
+  private isSound(call: string, block: number): boolean {
+    const { runtime, parameters: { checkAction } } = this.inner.heap;
+    const problem = this.problemWith(block);
     if (problem === null) return true;
     const message = `${call}(): invalid pointer ${hex(block)}: ${problem}`;
-    if (checkAction & 1) runtime.task.writeStderr(`${message}\n`);
+    if (checkAction & 1) runtime.print(`${message}\n`);
     if (checkAction & 2) {
       runtime.abort(message, `MALLOC_CHECK_ found this, and its action, ${checkAction}, says to abort`);
     }
@@ -150,11 +143,11 @@ export class CheckingAllocator implements LibraryAllocator {
     return false;
   }
 
-  #problemWith(block: number): string | null {
-    const size = this.#register.get(block);
+  private problemWith(block: number): string | null {
+    const size = this.register.get(block);
     if (size === undefined) return "it was not returned by malloc";
     if (size === FREED) return "double free, or use of a freed block";
-    this.#inner.heap.runtime.process.memory.readInto(block + size, foundGuard);
+    this.inner.heap.runtime.process.memory.readInto(block + size, foundGuard);
     return GUARD.every((byte, i) => foundGuard[i] === byte) ? null : `overrun past the end of its ${size} bytes`;
   }
 }

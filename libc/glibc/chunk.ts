@@ -38,7 +38,7 @@ export function chunkSizeFor(request: number): number {
   return request <= 24 ? MIN_CHUNK : request + 23 - ((request + 23) & 15);
 }
 
-/** Large bins get wider as sizes grow: 64 bytes, then 512, 4 KiB, 32 KiB and 256 KiB. A minimum needs no branch. */
+/** Large bins get wider as sizes grow: 64 bytes, then 512, 4 KiB, 32 KiB and 256 KiB. */
 export function binFor(size: number): number {
   if (size < 45056) return Math.min(size >> 4, 48 + (size >> 6), 91 + (size >> 9), 110 + (size >> 12));
   return size < 786432 ? Math.min(119 + (size >> 15), 124 + (size >> 18)) : LAST_BIN;

@@ -1,18 +1,35 @@
 // Chunks with a mapping of their own. Their first word says how far into the mapping they start.
-import { MAP_ANONYMOUS, MAP_PRIVATE, MREMAP_MAYMOVE, PROT_READ, PROT_WRITE } from "../../kernel/base/constants.ts";
-import { isPageAligned, MiB, pageUp } from "../../kernel/base/units.ts";
+import {
+  MADV_HUGEPAGE,
+  MAP_ANONYMOUS,
+  MAP_PRIVATE,
+  MREMAP_MAYMOVE,
+  PROT_READ,
+  PROT_WRITE,
+} from "../../kernel/base/constants.ts";
+import { isPageAligned, MiB, pageDown, pageUp } from "../../kernel/base/units.ts";
 import { asSigned, wrap } from "../words.ts";
 import { BLOCK, MAPPED, SIZE, sizeOf } from "./chunk.ts";
 import type { Heap } from "./heap.ts";
+import type { Check } from "./messages.ts";
 
 const HIGHEST_MOVING_THRESHOLD = 32 * MiB;
 
 /** Writable memory, or a negative errno. */
 export function mapMemory(heap: Heap, length: number): number {
-  return heap.runtime.process.mmap(0, Math.min(length, 2 ** 63), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS);
+  const { process } = heap.runtime;
+  const start = process.mmap(0, Math.min(length, 2 ** 63), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS);
+  if (start >= 0) adviseHugePages(heap, start, length);
+  return start;
 }
 
-/** A chunk of at least `size`, or 0. With no next chunk to borrow a word from, it needs 8 bytes more. */
+/** Asks for transparent huge pages in new memory, if `glibc.malloc.hugetlb=1` wants them. glibc's `madvise_thp`. */
+export function adviseHugePages({ parameters, runtime }: Heap, start: number, length: number): void {
+  if (length < parameters.adviceThreshold) return;
+  runtime.process.madvise(pageDown(start), start + length - pageDown(start), MADV_HUGEPAGE);
+}
+
+/** A chunk of at least `size`, or 0. With no next chunk to borrow a word from, it needs 8 bytes more. glibc's `sysmalloc_mmap`. */
 export function mapChunk(heap: Heap, size: number): number {
   const length = pageUp(size + 8);
   const start = mapMemory(heap, length);
@@ -30,17 +47,17 @@ export function placeChunk(heap: Heap, start: number, offset: number, length: nu
   return chunk;
 }
 
-function count({ totals }: Heap, chunks: number, bytes: number): void {
-  totals.peakMappedCount = Math.max(totals.peakMappedCount, totals.mappedCount += chunks);
-  totals.peakMappedBytes = Math.max(totals.peakMappedBytes, totals.mappedBytes += bytes);
+function count({ mapped }: Heap, chunks: number, bytes: number): void {
+  mapped.peakCount = Math.max(mapped.peakCount, mapped.count += chunks);
+  mapped.peakBytes = Math.max(mapped.peakBytes, mapped.bytes += bytes);
 }
 
-function mappingOf(heap: Heap, chunk: number, complaint: string): { start: number; offset: number; length: number } {
+function mappingOf(heap: Heap, chunk: number, check: Check): { start: number; offset: number; length: number } {
   const offset = asSigned(heap.words.load(chunk, 0));
   const start = wrap(chunk - offset);
   const length = wrap(offset + sizeOf(heap.words.load(chunk, SIZE)));
   const inPage = (chunk + BLOCK) & 0xfff;
-  if (!isPageAligned(start) || !isPageAligned(length) || inPage & (inPage - 1)) heap.corrupt(complaint, chunk);
+  if (!isPageAligned(start) || !isPageAligned(length) || inPage & (inPage - 1)) heap.corrupt(check, chunk);
   return { start, offset, length };
 }
 
@@ -51,24 +68,24 @@ export function raiseThresholds({ parameters }: Heap, head: number): void {
   parameters.trimThreshold = 2 * sizeOf(head);
 }
 
+/** glibc's `munmap_chunk`. */
 export function unmapChunk(heap: Heap, chunk: number): void {
-  const { start, length } = mappingOf(heap, chunk, "munmap_chunk(): invalid pointer");
+  const { start, length } = mappingOf(heap, chunk, "unmapPointer");
   count(heap, -1, -length);
   heap.mappings.delete(start);
   heap.runtime.process.munmap(start, length);
 }
 
-/** The chunk, resized to at least `size` and perhaps moved; or 0. */
+/** The chunk, resized to at least `size` and perhaps moved; or 0. glibc's `mremap_chunk`. */
 export function remapChunk(heap: Heap, chunk: number, size: number): number {
-  const { start, offset, length } = mappingOf(heap, chunk, "mremap_chunk(): invalid pointer");
+  const { start, offset, length } = mappingOf(heap, chunk, "remapPointer");
   const newLength = wrap(pageUp(size + offset + 8));
   if (newLength === length) return chunk;
   const newStart = heap.runtime.process.mremap(start, length, newLength, MREMAP_MAYMOVE);
   if (newStart < 0) return 0;
+  adviseHugePages(heap, newStart, newLength);
   // With an offset that was overwritten, the header may lie below the mapping, and has not moved with it.
-  if (asSigned(heap.words.load(newStart, offset)) !== offset) {
-    heap.failAssertion("mremap_chunk", "prev_size (p) == offset", chunk);
-  }
+  if (asSigned(heap.words.load(newStart, offset)) !== offset) heap.corrupt("remapOffset", chunk);
   count(heap, 0, newLength - length);
   heap.mappings.delete(start);
   return placeChunk(heap, newStart, offset, newLength);

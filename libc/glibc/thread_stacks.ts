@@ -9,20 +9,21 @@ import {
   PROT_NONE,
   PROT_READ,
   PROT_WRITE,
+  RLIMIT_STACK,
 } from "../../kernel/base/constants.ts";
-import { alignDown, KiB, MiB, PAGE_SIZE, pageDown } from "../../kernel/base/units.ts";
+import { alignDown, KiB, MiB, PAGE_SIZE, pageDown, pageUp } from "../../kernel/base/units.ts";
 import type { LibraryAllocator, ThreadStack, ThreadStacks } from "../profile.ts";
 import type { Runtime } from "../runtime.ts";
+import type { GlibcVersion } from "./versions.ts";
 
-/** RLIMIT_STACK as it was when the program started. */
-const DEFAULT_SIZE = 8 * MiB;
+/** The usual size when RLIMIT_STACK sets no limit. */
+const SIZE_IF_UNLIMITED = 2 * MiB;
 const PTHREAD_STACK_MIN = 16 * KiB;
 const CACHE_LIMIT = 40 * MiB;
 /** From the end of the mapping down to the stack pointer in the thread's function. */
 const RESERVED_AT_TOP = 0x12b0;
 /** The thread's table of thread-local storage, which comes from its creator's heap. */
 const TLS_TABLE_BYTES = 272;
-const TLS_BELOW_TOP = 0x9d0;
 
 interface MappedStack extends ThreadStack {
   readonly start: number;
@@ -36,7 +37,17 @@ export class GlibcThreadStacks implements ThreadStacks {
   private used: Set<MappedStack> = new Set();
   private cached: MappedStack[] = [];
 
-  constructor(private readonly runtime: Runtime) {}
+  /** RLIMIT_STACK as it was when the program started. */
+  private readonly usualSize: number;
+
+  constructor(private readonly runtime: Runtime, private readonly version: GlibcVersion) {
+    const limit = runtime.support.softLimit(RLIMIT_STACK);
+    this.usualSize = limit === Infinity ? SIZE_IF_UNLIMITED : pageUp(Math.max(limit, PTHREAD_STACK_MIN));
+  }
+
+  reservedBytes(): number {
+    return [...this.used, ...this.cached].reduce((sum, { size }) => sum + size, 0);
+  }
 
   /** The other threads are gone, and their stacks are free for new ones. */
   afterFork(own: MappedStack | null): void {
@@ -46,7 +57,7 @@ export class GlibcThreadStacks implements ThreadStacks {
 
   /** Null if memory was refused. A size that pthread_attr_setstacksize would reject leaves the default. */
   acquire(wanted: number, allocator: LibraryAllocator): MappedStack | null {
-    const size = alignDown(wanted < PTHREAD_STACK_MIN ? DEFAULT_SIZE : wanted, 64) + PAGE_SIZE;
+    const size = alignDown(wanted < PTHREAD_STACK_MIN ? this.usualSize : wanted, 64) + PAGE_SIZE;
     const stack = this.reuse(size) ?? this.map(size, allocator);
     if (stack !== null) this.used.add(stack);
     return stack;
@@ -63,6 +74,7 @@ export class GlibcThreadStacks implements ThreadStacks {
     while (total > CACHE_LIMIT && this.cached.length > 1) {
       const oldest = this.cached.shift()!;
       total -= oldest.size;
+      this.runtime.ownBlocks.delete(oldest.tlsTable);
       allocator.free(oldest.tlsTable);
       this.runtime.process.munmap(oldest.start, oldest.size);
     }
@@ -87,8 +99,9 @@ export class GlibcThreadStacks implements ThreadStacks {
       process.memory.touch(start + size - RESERVED_AT_TOP, RESERVED_AT_TOP);
       const tlsTable = allocator.calloc(TLS_TABLE_BYTES);
       if (tlsTable !== 0) {
+        this.runtime.ownBlocks.set(tlsTable, "thread-local storage");
         // Its length, its generation and the address of libc's variables, which a later block there would show.
-        const entries = [15, 1, start + size - TLS_BELOW_TOP];
+        const entries = [15, 1, start + size - this.version.tlsBelowTop];
         entries.forEach((word, i) => process.memory.setBigUint64(tlsTable + 16 * i, BigInt(word)));
         const end = start + size;
         return { start, size, tlsTable, bottom: start + PAGE_SIZE, pointer: end - RESERVED_AT_TOP, end };

@@ -1,9 +1,9 @@
-// malloc's parameters, and the three ways to set them: mallopt, the MALLOC_ variables and GLIBC_TUNABLES.
-import { KiB } from "../../kernel/base/units.ts";
+// malloc's parameters, and what each setting does to them. environment.ts reads the settings that mallopt does not make.
+import { KiB, MiB, PAGE_SIZE } from "../../kernel/base/units.ts";
 import * as M from "../constants.ts";
+import { CACHE_BINS } from "./bins/tcache.ts";
 import { chunkSizeFor } from "./chunk.ts";
 
-export const CACHE_BINS = 64;
 const LARGEST_CACHED = 1032;
 const LARGEST_FAST = 160;
 const INT_MAX = 2 ** 31 - 1;
@@ -26,6 +26,18 @@ export interface Parameters {
   cacheUnsortedLimit: number;
   /** Bit 0 prints an error and bit 1 aborts. */
   checkAction: number;
+  /** Whether the environment asks for the checking allocator. */
+  isChecking: boolean;
+  /** The tunable of that name. The rest follow from it. */
+  hugetlb: number;
+  /** The size of a secondary heap's reservation, a power of two; and the least that is made writable at first. */
+  heapSize: number;
+  smallestHeap: number;
+  /** Whether the main arena grows by brk, and in multiples of what. */
+  usesBreak: boolean;
+  breakUnit: number;
+  /** From this size on, new memory gets MADV_HUGEPAGE. */
+  adviceThreshold: number;
 }
 
 /** Applies a value, read as a signed 64-bit number. */
@@ -33,7 +45,10 @@ type Setter = (parameters: Parameters, value: number) => boolean;
 
 const asSize = (value: number): number => value < 0 ? value + 2 ** 64 : value;
 
-function setter(key: Exclude<keyof Parameters, "thresholdsMove">, convert: (value: number) => number | null): Setter {
+function setter(
+  key: Exclude<keyof Parameters, "thresholdsMove" | "isChecking" | "usesBreak">,
+  convert: (value: number) => number | null,
+): Setter {
   const pinsThresholds = ["trimThreshold", "topPad", "mmapThreshold", "mmapMax"].includes(key);
   return (parameters, value) => {
     const converted = convert(value);
@@ -53,6 +68,7 @@ const setFastLimit = setter("fastLimit", upTo(LARGEST_FAST, (value) => (value + 
 const setTrimThreshold = setter("trimThreshold", asSize);
 const setTopPad = setter("topPad", same);
 const setMmapThreshold = setter("mmapThreshold", asSize);
+const setCheckAction = setter("checkAction", (value) => value & 3);
 const setArenaTest = setter("arenaTest", (value) => value === 0 ? null : asSize(value));
 const setArenaMax = setter("arenaMax", (value) => value === 0 ? null : asSize(value));
 
@@ -62,14 +78,14 @@ const MALLOPT: Record<number, Setter> = {
   [M.M_TOP_PAD]: setTopPad,
   [M.M_MMAP_THRESHOLD]: setMmapThreshold,
   [M.M_MMAP_MAX]: setter("mmapMax", same),
-  [M.M_CHECK_ACTION]: setter("checkAction", (value) => value & 3),
+  [M.M_CHECK_ACTION]: setCheckAction,
   [M.M_PERTURB]: setter("perturb", same),
   [M.M_ARENA_TEST]: (parameters, value) => value <= 0 || setArenaTest(parameters, value),
   [M.M_ARENA_MAX]: (parameters, value) => value <= 0 || setArenaMax(parameters, value),
 };
 
 /** Each tunable's setter, and its older variable. */
-const TUNABLES: Record<string, [Setter, string?]> = {
+export const TUNABLES: Record<string, [Setter, string?]> = {
   top_pad: [setTopPad, "MALLOC_TOP_PAD_"],
   perturb: [setter("perturb", upTo(255)), "MALLOC_PERTURB_"],
   mmap_threshold: [setMmapThreshold, "MALLOC_MMAP_THRESHOLD_"],
@@ -81,6 +97,8 @@ const TUNABLES: Record<string, [Setter, string?]> = {
   tcache_count: [setter("cacheCount", upTo(0xffff))],
   tcache_unsorted_limit: [setter("cacheUnsortedLimit", (value) => asSize(value) || Infinity)],
   mxfast: [setFastLimit],
+  hugetlb: [setter("hugetlb", same)],
+  check: [(parameters, value) => parameters.isChecking = setCheckAction(parameters, value), "MALLOC_CHECK_"],
 };
 
 /** Like glibc, this accepts a parameter that it does not know. */
@@ -88,23 +106,8 @@ export function setParameter(parameters: Parameters, parameter: number, value: n
   return MALLOPT[parameter]?.(parameters, value) ?? true;
 }
 
-/** The values that the environment gives a tunable, in rising order of precedence. */
-export function tunableValues(env: Readonly<Record<string, string>>, name: string, variable?: string): number[] {
-  const prefix = `glibc.malloc.${name}=`;
-  const entries = env.GLIBC_TUNABLES?.split(":").filter((entry) => entry.startsWith(prefix)) ?? [];
-  const texts = entries.map((entry) => entry.slice(prefix.length));
-  return (variable !== undefined && variable in env ? [env[variable], ...texts] : texts).map(parseNumber);
-}
-
-/** As strtoul reads it: hex, octal or decimal, up to the first other character, and 0 if there is none. */
-function parseNumber(text: string): number {
-  const [, sign, hex, octal, decimal] = /^[ \t]*([-+]?)(?:0x([0-9a-f]*)|0([0-7]*)|([0-9]*))/i.exec(text)!;
-  const magnitude = BigInt(hex ? `0x${hex}` : octal ? `0o${octal}` : decimal ?? 0);
-  return magnitude >= 2 ** 64 ? -1 : Number(BigInt.asIntN(64, sign === "-" ? -magnitude : magnitude));
-}
-
-export function parametersFrom(env: Readonly<Record<string, string>>): Parameters {
-  const parameters: Parameters = {
+export function defaultParameters(): Parameters {
+  return {
     fastLimit: 128,
     trimThreshold: 128 * KiB,
     topPad: 128 * KiB,
@@ -118,11 +121,12 @@ export function parametersFrom(env: Readonly<Record<string, string>>): Parameter
     cacheCount: 7,
     cacheUnsortedLimit: Infinity,
     checkAction: 3,
+    isChecking: false,
+    hugetlb: 0,
+    heapSize: 64 * MiB,
+    smallestHeap: 32 * KiB,
+    usesBreak: true,
+    breakUnit: PAGE_SIZE,
+    adviceThreshold: Infinity,
   };
-  for (const name in TUNABLES) {
-    const [set, variable] = TUNABLES[name];
-    if (env.GLIBC_TUNABLES === undefined && (variable === undefined || !(variable in env))) continue;
-    for (const value of tunableValues(env, name, variable)) set(parameters, value);
-  }
-  return parameters;
 }

@@ -1,6 +1,6 @@
 import { RLIMIT_STACK } from "../../kernel/base/constants.ts";
 import { ENOMEM } from "../../kernel/base/errno.ts";
-import { ADDRESS_LIMIT, STACK_POINTER } from "../../kernel/internals.ts";
+import { ADDRESS_LIMIT, STACK_POINTER } from "../../kernel/base/layout.ts";
 import { alignDown, alignUp, pageUp } from "../../kernel/base/units.ts";
 import type { Process } from "../../kernel/mod.ts";
 import type { Runtime } from "../runtime.ts";
@@ -49,13 +49,17 @@ export class Stack {
   }
 
   /** A large step may land anywhere, where the fault alone would not show that a stack was the cause. */
-  private reportOverflow({ task }: Runtime, bytes: number): void {
-    const limit = this.bottom === null ? task.limits.soft[RLIMIT_STACK] : this.end - this.bottom;
+  private reportOverflow({ support }: Runtime, bytes: number): void {
+    const limit = this.bottom === null ? support.softLimit(RLIMIT_STACK) : this.end - this.bottom;
     const needed = this.end - this.pointer + bytes + 8;
     if (needed <= limit) return;
     const used = pageUp(this.end - this.pointer);
     const requested = pageUp(needed) - used;
-    task.call = "alloca";
-    task.refuse(ENOMEM, { rule: this.bottom === null ? "RLIMIT_STACK" : "thread stack", limit, used, requested });
+    support.refuse("alloca", ENOMEM, {
+      rule: this.bottom === null ? "RLIMIT_STACK" : "thread stack",
+      limit,
+      used,
+      requested,
+    });
   }
 }

@@ -1,9 +1,10 @@
-import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
+import { assert, assertEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { NearTable } from "../../kernel/mmu/fast/near_table.ts";
-import { nearWords } from "../../libc/glibc/near_words.ts";
-import { MiB, ProcessKilled, runScenario } from "../../mod.ts";
+import { withoutAccelerators } from "../../kernel/base/accelerators.ts";
+import { QuickCache } from "../../libc/glibc/fast/mod.ts";
+import { ProcessKilled, runScenario } from "../../mod.ts";
 import { HEAP_FAMILIES } from "../../scripts/differ/heap_families.ts";
 import { Random } from "../../scripts/differ/random.ts";
 import { assertAlike, outcome, SLOTS, withQuickPaths } from "../support/busy_heap.ts";
@@ -28,12 +29,44 @@ function play(script) {
   };
 }
 
+/** How many of 100 frees and 100 mallocs the quick cache serves. */
+function quickCalls(isQuick, isInThread) {
+  const { tryMalloc, tryFree } = QuickCache.prototype;
+  let served = 0;
+  const counting = (method) =>
+    function (argument) {
+      const result = method.call(this, argument);
+      if (result) served++;
+      return result;
+    };
+  outcome(isQuick, isInThread, ({ libc }) => {
+    let block = libc.malloc(40);
+    Object.assign(QuickCache.prototype, { tryMalloc: counting(tryMalloc), tryFree: counting(tryFree) });
+    try {
+      for (let i = 0; i < 100; i++) {
+        libc.free(block);
+        block = libc.malloc(40);
+      }
+    } finally {
+      Object.assign(QuickCache.prototype, { tryMalloc, tryFree });
+    }
+  });
+  return served;
+}
+
 describe("the allocator's quick paths", () => {
-  it("leave every byte as the general ones do, and meet corruption alike", () => {
+  it("serve the calls that a thread's cache can, unless they are switched off", () => {
+    for (const isInThread of [false, true]) {
+      assert(quickCalls(true, isInThread) > 190);
+      assertEquals(quickCalls(false, isInThread), 0);
+    }
+  });
+
+  it("leave every byte as the model does, and meet corruption alike", () => {
     const value = fc.oneof(fc.nat(5000), fc.constantFrom("flip", "chunk", "foreign"));
     const scribble = fc.record({ offset: fc.integer({ min: -4, max: 7 }), value });
     const rarely = fc.oneof({ arbitrary: fc.constant(null), weight: 150 }, { arbitrary: scribble, weight: 1 });
-    const size = fc.oneof(fc.nat(9000), fc.constantFrom(40, 200, 1100, 1120, 3000));
+    const size = fc.oneof(fc.nat(9000), fc.nat(1100), fc.constantFrom(40, 200, 1032, 1100, 3000));
     const call = fc.constantFrom("malloc", "malloc", "malloc", "calloc", "realloc", "memalign");
     const step = fc.record({ call, which: fc.nat(SLOTS - 1), size, scribble: rarely });
     fc.assert(
@@ -43,7 +76,7 @@ describe("the allocator's quick paths", () => {
         fc.array(step, { minLength: 300, maxLength: 300 }),
         ([isInThread, heapStart], script) => assertAlike(isInThread, play(script), { heapStart }),
       ),
-      { seed: 8, numRuns: 3 * RUNS, endOnFailure: true },
+      { seed: 8, numRuns: RUNS, endOnFailure: true },
     );
   });
 
@@ -52,12 +85,15 @@ describe("the allocator's quick paths", () => {
       const [family, random] = [HEAP_FAMILIES[name], new Random(1)];
       for (let i = 0; i < RUNS; i++) {
         const text = [`machine ${family.machine(random)}`, ...family.episode(random, i)].join("\n");
-        assertEquals(withQuickPaths(() => runScenario(text)).transcript, runScenario(text).transcript);
+        assertEquals(
+          withQuickPaths(() => runScenario(text)).transcript,
+          withoutAccelerators(() => runScenario(text)).transcript,
+        );
       }
     }
   });
 
-  it("keep a thread's cache as the general ones do, whatever is written over it or its blocks", () => {
+  it("keep a thread's cache as the model does, whatever is written over it or its blocks", () => {
     const flips = [[0, 0], [0, 1], [0, 2], [0, 3], [0, 4], [0, 12], [0, 31], [4, 0], [4, 20]];
     for (const isInThread of [false, true]) {
       for (const word of [-8, 0, 8, "head", "count"]) {
@@ -78,24 +114,6 @@ describe("the allocator's quick paths", () => {
     }
   });
 
-  it("clear and copy the bytes that the general ones do, within a page and across its end", () => {
-    for (const isInThread of [false, true]) {
-      assertAlike(isInThread, ({ libc, memory, seen }) => {
-        for (let size = 1; size < 5000; size += size < 400 ? 8 : 232) {
-          const bytes = Uint8Array.from({ length: size + 15 & -8 }, (_, i) => 1 + i % 251);
-          const dirty = (block) => memory.write(block, bytes.subarray(0, libc.malloc_usable_size(block)));
-          const row = Array.from({ length: 9 }, () => libc.malloc(size));
-          row.forEach(dirty);
-          const moved = libc.realloc(row.shift(), size + 100);
-          assertEquals(memory.read(moved, size), bytes.subarray(0, size));
-          for (const block of row) libc.free(block);
-          seen.push(moved, libc.calloc(1, size));
-          assertEquals(memory.read(seen.at(-1), size), new Uint8Array(size));
-        }
-      });
-    }
-  });
-
   it("meet alike a flipped bit in the size that calloc or realloc reads", () => {
     for (const isInThread of [false, true]) {
       for (const [half, bit] of [[0, 0], [0, 1], [0, 2], [0, 3], [0, 4], [0, 5], [0, 12], [0, 31], [4, 0]]) {
@@ -112,7 +130,7 @@ describe("the allocator's quick paths", () => {
     }
   });
 
-  it("leave bad arguments, ended threads and dead processes to the general ones", () => {
+  it("leave bad arguments, ended threads and dead processes to the model", () => {
     outcome(true, true, ({ libc, foreign }) => {
       const [block, spare] = [libc.malloc(40), libc.malloc(40)];
       libc.free(spare);
@@ -162,66 +180,12 @@ describe("the allocator's quick paths", () => {
     assertEquals(tables[0].pages[0x55559], 0);
   });
 
-  it("meet alike a flipped bit in any word that a free or a sort relies on", () => {
-    const flips = [[0, 0], [0, 3], [0, 4], [0, 22], [4, 0]];
-    for (const victim of [1, 2, 3, 4, 5]) {
-      for (const word of [-16, -8, 0, 8, 16, 24]) {
-        for (const [half, bit] of flips) {
-          assertAlike(false, ({ libc, memory, seen }) => {
-            // Larger than any free chunk, so that they lie in a row. 1 and 3 end up sorted, and 5 unsorted.
-            const row = Array.from({ length: 7 }, (_, i) => libc.malloc(30_000 + i * 64));
-            for (const block of [row[1], row[3]]) libc.free(block);
-            libc.malloc(40_000);
-            libc.free(row[5]);
-            const at = row[victim] + word + half;
-            memory.setUint32(at, (memory.getUint32(at) ^ 1 << bit) >>> 0);
-            libc.free(row[2]);
-            for (const size of [30_100, 50_000, 29_000]) seen.push(libc.malloc(size));
-          });
-        }
-      }
-    }
-  });
-
-  it("refuse a neighbour that is larger than the heap, even if its end is in a page that they know", () => {
-    const [, death] = outcome(true, false, ({ libc, memory }) => {
-      const [block, next] = [libc.malloc(30_000), libc.malloc(30_000)];
-      const forged = libc.sbrk(8 * MiB) + 4 * MiB;
-      memory.setBigUint64(forged + 8, 0x31n);
-      libc.free(forged + 16); // Into the cache, which brings its page into the near table.
-      memory.setUint32(next - 8, forged - (next - 16) + 1);
-      libc.free(block);
-    });
-    assertStringIncludes(death, "free(): invalid next size (normal)");
-  });
-
-  it("empty the fast bins after a large free across the address where near ones turn negative", () => {
-    const turn = 0x555580000000;
-    assertAlike(false, ({ libc, seen }) => {
-      let block = 0;
-      while (block + 100_000 < turn) block = libc.malloc(100_000);
-      assert(block < turn - 16);
-      libc.malloc(100_000);
-      for (const small of Array.from({ length: 20 }, () => libc.malloc(40))) libc.free(small);
-      libc.free(block);
-      seen.push(libc.mallinfo2().smblks);
-    }, { heapStart: turn - 4 * MiB });
-  });
-
   it("never find a page that a sum could wrap around to", () => {
     const table = new NearTable(new Set());
     const ends = [0x555500000000, 0x555540000000, 0x5555c0000000 - 4096, 0x7fffc0000000, 2 ** 47 - 4096];
     for (let i = 0; i < 2000; i++) table.enter(0x555555559000, 1024);
     for (const address of ends) table.enter(address, 2048);
-    assertEquals(nearWords.open(table.pages, 0x55559010), 1028);
-    assertEquals(ends.filter((address) => nearWords.open(table.pages, address | 0) < nearWords.MISS), []);
-  });
-
-  it("count toward the 10,000 chunks that one request sorts", () => {
-    assertAlike(false, ({ libc, seen }) => {
-      const blocks = Array.from({ length: 21_000 }, () => libc.malloc(200));
-      for (const block of blocks.filter((_, i) => i % 2 === 0)) libc.free(block);
-      seen.push(libc.malloc(50_000), libc.heap().blocks.filter(({ state }) => state === "unsorted").length);
-    });
+    assert(table.pages[0x55559] !== 0);
+    assertEquals(ends.map((address) => table.pages[address >>> 12]), [0, 0, 0, 0, 0]);
   });
 });

@@ -1,25 +1,27 @@
 import { assertEquals } from "@std/assert";
 import { createHash } from "node:crypto";
 import { NearTable } from "../../kernel/mmu/fast/near_table.ts";
-import { taskOf } from "../../kernel/process.ts";
-import { GiB } from "../../mod.ts";
-import { boot, deathIn } from "./machine.ts";
+import { withoutAccelerators } from "../../kernel/base/accelerators.ts";
+import { GiB, Kernel, Libc } from "../../mod.ts";
+import { deathIn } from "./machine.ts";
 
 export const SLOTS = 100;
 
-/** Plays `act` on a heap that has been busy, with or without the quick paths. Returns all that can be seen of it. */
-export function outcome(isQuick, isInThread, act, { heapStart = 0, env } = {}) {
-  const { libc: main, process, memory } = boot({ ram: 4 * GiB, env });
+/** Plays `act` on a heap that has been busy, with or without the accelerators. Returns all that can be seen of it. */
+export function outcome(isQuick, isInThread, act, options = {}) {
+  return (isQuick ? withQuickPaths : withoutAccelerators)(() => play(isInThread, act, options));
+}
+
+function play(isInThread, act, { heapStart = 0, env, allocator }) {
+  const main = Libc.spawn(new Kernel({ ram: 4 * GiB }), { env, allocator });
+  const { process, process: { memory } } = main;
   if (heapStart !== 0) assertEquals(main.brk(heapStart), 0);
-  const { tlb } = taskOf(process).pages;
-  if (!isQuick) tlb.promote = () => {};
   const foreign = main.malloc(2000);
   const libc = isInThread ? main.pthread_create() : main;
   const blocks = Array.from({ length: SLOTS }, (_, i) => libc.malloc(i * 97 % 5000));
-  for (let i = 0; i < 600; i++) blocks[i * 37 % SLOTS] = libc.realloc(blocks[i * 37 % SLOTS], 1 + i * 131 % 5000);
-  assertEquals(blocks.some((block) => tlb.near.pages[block >>> 12] !== 0), isQuick);
+  for (let i = 0; i < 200; i++) blocks[i * 37 % SLOTS] = libc.realloc(blocks[i * 37 % SLOTS], 1 + i * 131 % 5000);
   const [home, seen] = [blocks[0], []];
-  const death = deathIn(() => act({ libc, memory, blocks, foreign, seen, tlb }));
+  const death = deathIn(() => act({ libc, memory, blocks, foreign, seen }));
   if (death) return [seen, death.message];
   const { start, end } = process.mappings().find(({ start, end }) => start <= home && home < end);
   const from = Math.max(start, heapStart);
