@@ -2,6 +2,7 @@
 import {
   type Backend,
   Failure,
+  type FileCommand,
   type Machine,
   type News,
   type SpawnRequest,
@@ -10,14 +11,33 @@ import {
 } from "../../scenario/run/backend.ts";
 import { Mistake } from "../../scenario/syntax/errors.ts";
 import { Guest, sleep } from "./guest.ts";
-import { type Image, KERNEL_RELEASE, SetupError } from "./image.ts";
+import { type Image, KERNEL_RELEASE } from "./image.ts";
+import { LIBRARIES } from "./libraries.ts";
 import { errnoName, Processes, signalName } from "./processes.ts";
+import { SetupError } from "./setup.ts";
 import { Worker } from "./worker.ts";
 
 /** As in init.c. */
 const MAX_VARIABLES = 255;
 /** The kernel goes on freeing what it needed for booting for a moment after init starts. */
 const BOOT_SETTLING_MS = 1000;
+/** Small changes reach memory.stat only when the kernel sums them, every two seconds. */
+const STATISTICS_SETTLING_MS = 2200;
+/** Which is the swap area and which the disk depends on which answers first. */
+const DRIVES = ["/dev/nvme0n1", "/dev/nvme1n1"];
+const HUGE_PAGES = "/sys/kernel/mm/transparent_hugepage";
+
+const SETTINGS = {
+  "/sys/fs/cgroup/cgroup.subtree_control": "+memory",
+  // Keeps MemFree steady.
+  "/proc/sys/vm/percpu_pagelist_high_fraction": "100000",
+  "/proc/sys/kernel/printk_ratelimit": "0",
+  "/proc/sys/debug/exception-trace": "0",
+  // khugepaged works by the clock, so it is given nothing to do.
+  [`${HUGE_PAGES}/khugepaged/scan_sleep_millisecs`]: "4000000000",
+  [`${HUGE_PAGES}/khugepaged/max_ptes_none`]: "0",
+  [`${HUGE_PAGES}/shrink_underused`]: "0",
+};
 
 export class LinuxBackend implements Backend {
   readonly tolerances: Tolerances | undefined;
@@ -38,12 +58,15 @@ export class LinuxBackend implements Backend {
     if (!release.startsWith(KERNEL_RELEASE + ".")) {
       throw new SetupError(`${this.#image.kernel} is Linux ${release}, but recordings are of ${KERNEL_RELEASE}`);
     }
-    const refusal = machine.swap > 0 ? guest.ask("swapon", ["/dev/nvme0n1"]).status : 0;
-    if (refusal) throw new Mistake(`the guest cannot use this swap: ${errnoName(refusal)}`);
-    guest.write("/sys/fs/cgroup/cgroup.subtree_control", "+memory");
-    guest.write("/proc/sys/vm/percpu_pagelist_high_fraction", "100000"); // keeps MemFree steady
-    guest.write("/proc/sys/kernel/printk_ratelimit", "0");
-    guest.write("/proc/sys/debug/exception-trace", "0");
+    if (machine.swap > 0 && !DRIVES.some((drive) => guest.ask("swapon", [drive]).status === 0)) {
+      throw new Mistake("the guest cannot use a swap area of this size");
+    }
+    if (this.#image.hasDisk && !DRIVES.some((drive) => guest.ask("mount", [drive, "/data", "ext4"]).status === 0)) {
+      throw new SetupError(`${this.#image.kernel} cannot mount ext4 from an NVMe drive`);
+    }
+    this.mkdir("/dev/shm");
+    this.changeFiles({ kind: "mount", path: "/dev/shm", size: undefined });
+    for (const [path, value] of Object.entries(SETTINGS)) guest.write(path, value);
     sleep(BOOT_SETTLING_MS);
     guest.write("/proc/sys/vm/compact_memory", "1"); // empties the per-processor lists of free pages
     const meminfo = this.readFile("/proc/meminfo") as string;
@@ -59,19 +82,22 @@ export class LinuxBackend implements Backend {
   }
 
   spawn({ name, uid, cgroup, allocator, env }: SpawnRequest): Thread | Failure {
-    if (allocator !== "glibc") throw new Mistake(`libc=${allocator} cannot be recorded, as the guest has only glibc`);
+    const library = this.#image.libraries.find((name) => name === allocator);
+    if (!library) throw new Mistake(`libc=${allocator} cannot be recorded; try ${Object.keys(LIBRARIES).join(", ")}`);
     if (env.size > MAX_VARIABLES) throw new Mistake(`the guest takes at most ${MAX_VARIABLES} environment variables`);
     const channel = this.#processes.freeChannel();
-    const words = [cgroup && `/sys/fs/cgroup/${cgroup}/cgroup.procs`, ...[...env].map((entry) => entry.join("="))];
+    const procs = cgroup && `/sys/fs/cgroup/${cgroup}/cgroup.procs`;
+    const words = [LIBRARIES[library].program, procs, ...[...env].map((entry) => entry.join("="))];
     const { status, data } = this.#guest.ask("spawn", words, channel, uid);
     if (status !== 0) return failure(status)!;
-    const worker = new Worker(this.#processes, this.#processes.add(data.readInt32LE(0), name), channel, true);
+    const worker = new Worker(this.#processes, this.#processes.add(data.readInt32LE(0), name, library), channel, true);
     // A child that could not become the worker exits with the errno.
     const ending = worker.process.status ?? 0;
     return signalName(ending) ? worker : failure(ending >> 8) ?? worker;
   }
 
   readFile(path: string): string | Failure {
+    if (path.endsWith("/memory.stat") && !this.tolerances) sleep(STATISTICS_SETTLING_MS);
     this.#guest.write("/proc/sys/vm/stat_refresh", "1");
     const { status, data } = this.#guest.ask("read", [path]);
     return failure(status) ?? data.toString();
@@ -85,6 +111,10 @@ export class LinuxBackend implements Backend {
     return failure(this.#guest.ask("mkdir", [path]).status);
   }
 
+  changeFiles(command: FileCommand): Failure | undefined {
+    return failure(this.#guest.ask(command.kind, operandsOf(command)).status);
+  }
+
   dmesg(): string[] {
     return [...this.#processes.log];
   }
@@ -92,6 +122,19 @@ export class LinuxBackend implements Backend {
   takeNews(): News | undefined {
     const output = this.#processes?.takeOutput() ?? [];
     return output.length > 0 ? { output, why: [], trace: [] } : undefined;
+  }
+}
+
+function operandsOf(command: FileCommand): string[] {
+  switch (command.kind) {
+    case "sync":
+      return [];
+    case "mount":
+      return ["tmpfs", command.path, "tmpfs", command.size === undefined ? "" : `size=${command.size}`];
+    case "file":
+      return [command.path, String(command.size)];
+    default:
+      return [command.path];
   }
 }
 

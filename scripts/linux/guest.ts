@@ -3,7 +3,9 @@ import { Buffer } from "node:buffer";
 import { join } from "node:path";
 import type { Machine } from "../../scenario/run/backend.ts";
 import { Mistake } from "../../scenario/syntax/errors.ts";
-import { type Image, QEMU, run } from "./image.ts";
+import { makeFileSystem, makeSwapArea } from "./disks.ts";
+import { type Image, QEMU } from "./image.ts";
+import { run } from "./setup.ts";
 
 // These are repeated in init.c.
 const MAILBOX_BYTES = 64 * 2 ** 20;
@@ -21,6 +23,12 @@ const COMMANDS = {
   read: "R",
   write: "W",
   mkdir: "M",
+  rmdir: "D",
+  rm: "U",
+  mount: "T",
+  umount: "O",
+  file: "I",
+  sync: "Y",
   kill: "K",
   swapon: "P",
   stderr: "E",
@@ -29,7 +37,6 @@ const COMMANDS = {
 
 const BELL = "!".charCodeAt(0);
 const PATIENCE_SECONDS = 300;
-const PAGE = 4096;
 const BOOT_OPTIONS = "console=ttyS0 quiet loglevel=1 panic=-1 nokaslr norandmaps rootfstype=ramfs mitigations=off " +
   "transparent_hugepage=never init_on_alloc=0 zswap.enabled=0 no_timer_check";
 
@@ -72,7 +79,8 @@ export class Guest {
       this.#mailbox = Deno.openSync(join(folder, "mailbox"), create);
       this.#mailbox.truncateSync(MAILBOX_BYTES);
       run("mkfifo", [join(folder, "bell")], "coreutils");
-      if (machine.swap > 0) makeSwapFile(join(folder, "swap"), machine.swap);
+      if (machine.swap > 0) makeSwapArea(join(folder, "swap"), machine.swap);
+      if (image.hasDisk) makeFileSystem(join(folder, "data"));
       const args = ["-c", SUPERVISOR, folder, QEMU, ...qemuArguments(image, machine, folder)];
       this.#supervisor = new Deno.Command("sh", { args, stdin: "null", stdout: "null", stderr: "null" }).spawn();
       this.#bell = Deno.openSync(join(folder, "bell"));
@@ -145,7 +153,7 @@ export function sleep(milliseconds: number): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
 }
 
-function qemuArguments({ kernel, initrd }: Image, machine: Machine, folder: string): string[] {
+function qemuArguments({ kernel, initrd, libraries, hasDisk }: Image, machine: Machine, folder: string): string[] {
   const { ram, swap, cpus, ignoreRlimitData } = machine;
   const file = (name: string): string => join(folder, name).replaceAll(",", ",,");
   // The kernel keeps about this much of the physical memory out of MemTotal.
@@ -159,22 +167,13 @@ function qemuArguments({ kernel, initrd }: Image, machine: Machine, folder: stri
     ["-object", `memory-backend-file,id=mailbox,share=on,size=${MAILBOX_BYTES},mem-path=${file("mailbox")}`],
     ["-device", "ivshmem-plain,memdev=mailbox,addr=0x10"],
   ];
-  const disk = [
-    ["-drive", `file=${file("swap")},format=raw,if=none,id=swap,cache=unsafe`],
-    ["-device", "nvme,serial=swap,drive=swap"],
-  ];
-  return options.concat(swap > 0 ? disk : []).flat();
-}
-
-/** A sparse file with a swap area's header in a page of its own. */
-function makeSwapFile(path: string, size: number): void {
-  const pages = Math.floor(size / PAGE);
-  const header = Buffer.alloc(PAGE);
-  header.writeUInt32LE(1, 1024); // the format's version
-  header.writeUInt32LE(Math.min(pages, 2 ** 32 - 1), 1028); // the last page
-  header.write("SWAPSPACE2", PAGE - 10);
-  Deno.writeFileSync(path, header);
-  Deno.truncateSync(path, (pages + 1) * PAGE);
+  for (const disk of [...swap > 0 ? ["swap"] : [], ...hasDisk ? ["data"] : []]) {
+    options.push(["-drive", `file=${file(disk)},format=raw,if=none,id=${disk},cache=unsafe`]);
+    options.push(["-device", `nvme,serial=${disk},drive=${disk}`]);
+  }
+  // That build is for x86-64-v3. Five levels of page tables would cost each process one more.
+  if (libraries.includes("glibc-2.39")) options.push(["-cpu", "max,la57=off"]);
+  return options.flat();
 }
 
 function writeAt(file: Deno.FsFile, offset: number, bytes: Uint8Array): void {

@@ -4,6 +4,7 @@
 #define _GNU_SOURCE
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -13,6 +14,7 @@
 #include <sys/mount.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
+#include <sys/statfs.h>
 #include <sys/swap.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -61,15 +63,37 @@ static int write_file(const char *path, const char *text) {
   return status;
 }
 
+// On the disk it is one hole, which reads as a file of zeros does. On a tmpfs its pages are written.
+static int make_file(const char *path, long size) {
+  struct statfs system;
+  int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC, 0666);
+  if (fd < 0) return errno;
+  int failed = fstatfs(fd, &system);
+  memset(chunk, 0, sizeof chunk);
+  if (system.f_type != TMPFS_MAGIC) failed = ftruncate(fd, size);
+  else
+    for (long n; size > 0 && !failed; size -= n)
+      failed = (n = write(fd, chunk, size < (long)sizeof chunk ? size : (long)sizeof chunk)) < 0;
+  int status = failed ? errno : 0;
+  close(fd);
+  return status;
+}
+
+// The data is the source, the target, the type and the options. Anyone may write there.
+static int mount_for_all(char *source) {
+  char *target = next(source), *type = next(target);
+  return mount(source, target, type, 0, next(type)) || chmod(target, 0777) ? errno : 0;
+}
+
 // Whether anything waits in the workers' stderr or the kernel log.
 static int has_news(void) {
-  struct pollfd fds[] = {{kmsg, POLLIN}, {errors[0], POLLIN}};
+  struct pollfd fds[] = {{kmsg, POLLIN, 0}, {errors[0], POLLIN, 0}};
   return poll(fds, 2, 0) > 0;
 }
 
 // Waits for a reply on the channel, or for the end of the process: then the status is ESRCH.
 static int await_reply(int channel) {
-  struct pollfd fds[] = {{channels[channel], POLLIN}, {watches[channel], POLLIN}};
+  struct pollfd fds[] = {{channels[channel], POLLIN, 0}, {watches[channel], POLLIN, 0}};
   if (recv(fds[0].fd, answer->data, sizeof(struct reply), MSG_DONTWAIT) <= 0) {
     while (poll(fds, 2, -1) <= 0) {}
     if (recv(fds[0].fd, answer->data, sizeof(struct reply), MSG_DONTWAIT) <= 0) return ESRCH;
@@ -86,9 +110,10 @@ static void clear_channel(int channel) {
   watches[channel] = 0;
 }
 
-// The data is the path of a cgroup.procs, or nothing, and then the environment. A failure is the child's exit status.
+// The data is the program, the path of a cgroup.procs or nothing, and then the environment.
+// A failure is the child's exit status.
 static int spawn(int channel, int uid, const char *data) {
-  char *cgroup = memcpy(chunk, data, ANSWER_OFFSET - sizeof *command);  // the mailbox moves on without the child
+  char *program = memcpy(chunk, data, ANSWER_OFFSET - sizeof *command);  // the mailbox moves on without the child
   int pid = fork();
   if (pid < 0) return errno;
   if (pid > 0) {
@@ -96,13 +121,14 @@ static int spawn(int channel, int uid, const char *data) {
     answer->length = sizeof pid;
     return 0;
   }
-  char *env[MAX_VARIABLES + 1] = {0}, id[] = {channel + 1, 0};
+  char *env[MAX_VARIABLES + 1] = {0}, id[] = {channel + 1, 0}, *cgroup = next(program);
   int count = 0;
   for (char *entry = next(cgroup); *entry && count < MAX_VARIABLES; entry = next(entry)) env[count++] = entry;
   int refusal = *cgroup ? write_file(cgroup, "0") : 0;
   if (refusal) _exit(refusal);
-  dup2(errors[1], 2);
-  if (!setgid(uid) && !setuid(uid)) execle("/usr/bin/app", "app", id, (char *)0, env);
+  for (int fd = 0; fd < 3; fd++) dup2(errors[1], fd);
+  close_range(3, FIRST_CHANNEL - 1, 0);
+  if (!setgid(uid) && !setuid(uid)) execle(program, "app", id, (char *)0, env);
   _exit(errno);
 }
 
@@ -115,7 +141,13 @@ static int carry_out(int letter, int channel, int number, char *data) {
     case 'S': return spawn(channel, number, data);
     case 'R': return read_file(data);
     case 'W': return write_file(data, next(data));
-    case 'M': return mkdir(data, 0755) ? errno : 0;
+    case 'M': return mkdir(data, 0777) ? errno : 0;
+    case 'D': return rmdir(data) ? errno : 0;
+    case 'U': return unlink(data) ? errno : 0;
+    case 'T': return mount_for_all(data);
+    case 'O': return umount(data) ? errno : 0;
+    case 'I': return make_file(data, atol(next(data)));
+    case 'Y': sync(); return 0;
     case 'K': return kill(number, SIGKILL) ? errno : 0;
     case 'P': return swapon(data, 0) ? errno : 0;
     case 'E': return drain(errors[0]);
@@ -151,6 +183,7 @@ int main(void) {
     close(pair[0]);
     close(pair[1]);
   }
+  umask(0);
   mlockall(MCL_CURRENT);
   for (int sequence = 1;; sequence++) {
     answer->news = has_news();

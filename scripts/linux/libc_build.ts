@@ -5,12 +5,14 @@ const MODELLED_PAGES = 0x1e2;
 const PT_LOAD = 1;
 
 /** A warning if this `libc.so.6` takes more or less address space than the one that the model has; or null. */
-export function buildWarning(library: Uint8Array): string | null {
+export function buildWarning(library: Uint8Array, unpackTo: string): string | null {
   const extra = loadedPages(library) - MODELLED_PAGES;
   if (extra === 0) return null;
   const difference = `${Math.abs(extra) * 4} kB ${extra > 0 ? "longer" : "shorter"}`;
   return `warning: this machine's libc is ${difference} than that of libc6 ${MODELLED_BUILD}, which the model follows. ` +
-    "The addresses of mappings and the size of a process will differ by as much. For the same, record with that build.";
+    `The addresses of mappings and the size of a process will differ by as much. To record with that build, unpack it:
+
+  apt-get download libc6=${MODELLED_BUILD} && dpkg-deb -x libc6_*.deb '${unpackTo}'`;
 }
 
 /** From the program headers of a 64-bit ELF file. */

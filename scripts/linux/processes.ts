@@ -3,6 +3,7 @@ import { constants } from "node:os";
 import { Mistake } from "../../scenario/syntax/errors.ts";
 import { splitLines } from "../../scenario/run/executor.ts";
 import { type Guest, sleep } from "./guest.ts";
+import type { LibraryName } from "./libraries.ts";
 
 /** As in wire.h. */
 const CHANNELS = 128;
@@ -16,6 +17,9 @@ const STAT = { state: 0, threads: 17, exitStatus: 49 };
 export interface GuestProcess {
   pid: number;
   name: string;
+  library: LibraryName;
+  /** How many times it has called execve, which ends its other threads and its frames. */
+  programs: number;
   /** As `wait` gives it, once the process is known to have ended. */
   status?: number;
 }
@@ -31,8 +35,8 @@ export class Processes {
     this.guest = guest;
   }
 
-  add(pid: number, name: string): GuestProcess {
-    const process = { pid, name };
+  add(pid: number, name: string, library: LibraryName): GuestProcess {
+    const process = { pid, name, library, programs: 0 };
     this.#byPid.set(pid, process);
     return process;
   }
@@ -113,7 +117,7 @@ export function waitUntil(condition: () => boolean): void {
 }
 
 export function errnoName(errno: number): string {
-  return errno === constants.errno.EOPNOTSUPP ? "EOPNOTSUPP" : nameOf(constants.errno, errno);
+  return errno === constants.errno.EOPNOTSUPP ? "ENOTSUP" : nameOf(constants.errno, errno);
 }
 
 /** The signal in a status from `wait`, if there is one. */

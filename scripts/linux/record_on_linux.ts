@@ -1,4 +1,4 @@
-// Runs a scenario on real Linux and glibc, with the same parser and runner as the model has.
+// Runs a scenario on real Linux, with the same parser and runner as the model has.
 import { RECORDING_PREFIX } from "../../scenario/syntax/comments.ts";
 import type { Integer } from "../../scenario/syntax/integers.ts";
 import { parseProgram } from "../../scenario/syntax/program.ts";
@@ -7,10 +7,11 @@ import { NO_LINES } from "../../scenario/syntax/syntax.ts";
 import { Transcript } from "../../scenario/run/transcript.ts";
 import { readPresets } from "../../scenario/run/variables.ts";
 import { LinuxBackend } from "./backend.ts";
-import { GLIBC_RELEASE, KERNEL_RELEASE, prepareImage } from "./image.ts";
+import { KERNEL_RELEASE, prepareImage } from "./image.ts";
+import { LIBRARIES } from "./libraries.ts";
 import { TOLERANCES } from "./tolerances.ts";
 
-export { SetupError } from "./image.ts";
+export { SetupError } from "./setup.ts";
 
 export interface RecordOptions {
   /** Gives exact figures, without the `N~D` and `*` on those that a real kernel does not repeat. */
@@ -23,8 +24,6 @@ export interface RecordOptions {
   onLine?(line: string): void;
 }
 
-const HEADER = `${RECORDING_PREFIX} ${KERNEL_RELEASE} with glibc ${GLIBC_RELEASE}. Never edit a result by hand.`;
-
 /**
  * Boots a new guest, and returns the recording: `runScenario(recording).differences` is where the model departs from it.
  * Throws `SetupError` if the guest cannot be built, and `ScenarioError` for a mistake or a guest that stopped.
@@ -32,7 +31,8 @@ const HEADER = `${RECORDING_PREFIX} ${KERNEL_RELEASE} with glibc ${GLIBC_RELEASE
 export function recordOnLinux(text: string, options: RecordOptions = {}): string {
   const presets = readPresets(Object.entries(options.set ?? {}));
   const program = parseProgram(text, presets.keys());
-  const backend = new LinuxBackend(prepareImage(options.kernel), options.raw ? undefined : TOLERANCES);
+  const image = prepareImage(text, options.kernel);
+  const backend = new LinuxBackend(image, options.raw ? undefined : TOLERANCES);
   const lines: string[] = [];
   const onLine = (line: string): void => {
     lines.push(line);
@@ -46,7 +46,8 @@ export function recordOnLinux(text: string, options: RecordOptions = {}): string
     report: (entry, outcome) => transcript.report(entry, { ...outcome, why: NO_LINES }),
   };
   try {
-    onLine(HEADER);
+    const libraries = image.libraries.map((name) => LIBRARIES[name].title).join(" and ");
+    onLine(`${RECORDING_PREFIX} ${KERNEL_RELEASE} with ${libraries}. Never edit a result by hand.`);
     new Runner(program, backend, reporter, { presets }).run();
   } finally {
     backend.close();

@@ -15,7 +15,10 @@ describe("the recorder", () => {
       ["/sys/fs/cgroup/pod/memory.max", "104857600", "104857600"],
       ["/proc/a/maps", "1000-2000 r--p 00000000 00:02 17    /usr/bin/app", "1000-2000 r--p 00000000 * * /usr/bin/app"],
       ["/proc/a/maps", "1000-2000 rw-p 00000000 00:00 0 ", "1000-2000 rw-p 00000000 00:00 0"],
+      ["/sys/fs/cgroup/pod/memory.stat", "shmem 73400320", "shmem 73400320~1782579"],
+      ["/proc/137/stat", "137 (a) S 1 0 0 0 -1 256 318 0 4 0", "* (a) * * * * * * * 318~35 * 4~2 *"],
     ];
+    assertEquals(TOLERANCES.usage("ru_maxrss=1000 ru_minflt=58"), "ru_maxrss=1000~514 ru_minflt=58~32");
     for (const [path, line, marked] of cases) assertEquals(TOLERANCES.fileLine(path, line), marked);
   });
 
@@ -33,8 +36,8 @@ describe("the recorder", () => {
       return new Uint8Array(view.buffer);
     };
     // As in deb12u14 and deb12u15.
-    assertEquals(buildWarning(libraryWithDataAt(0x1cf8d0)), null);
-    assertStringIncludes(buildWarning(libraryWithDataAt(0x1ce8d0)), "4 kB shorter");
+    assertEquals(buildWarning(libraryWithDataAt(0x1cf8d0), "cache"), null);
+    assertStringIncludes(buildWarning(libraryWithDataAt(0x1ce8d0), "cache"), "4 kB shorter");
   });
 
   it("finds mistakes and missing parts before it boots", () => {
