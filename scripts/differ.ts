@@ -2,22 +2,30 @@
 import { parse } from "@std/flags";
 import { join } from "node:path";
 import { describeDifference } from "../cli/difference.ts";
+import { CACHE_FAMILIES } from "./differ/cache_families.ts";
 import { compare, shrink } from "./differ/comparison.ts";
 import type { Episode, Family } from "./differ/family.ts";
 import { FILE_FAMILIES } from "./differ/file_families.ts";
 import { HEAP_FAMILIES } from "./differ/heap_families.ts";
 import { KERNEL_FAMILIES } from "./differ/kernel_families.ts";
+import { LIBRARY_FAMILIES } from "./differ/library_families.ts";
+import { PROC_FAMILIES } from "./differ/proc_families.ts";
 import { traceProgram } from "./differ/program_trace.ts";
 import { Random } from "./differ/random.ts";
 import { RARE_FAMILIES } from "./differ/rare_families.ts";
+import { RESIDENCE_FAMILIES } from "./differ/residence_families.ts";
 import { screen } from "./differ/screening.ts";
 import { SetupError } from "./linux/record_on_linux.ts";
 
 const FAMILIES: Record<string, Family> = {
   ...HEAP_FAMILIES,
+  ...LIBRARY_FAMILIES,
   ...KERNEL_FAMILIES,
   ...RARE_FAMILIES,
+  ...PROC_FAMILIES,
   ...FILE_FAMILIES,
+  ...RESIDENCE_FAMILIES,
+  ...CACHE_FAMILIES,
 };
 
 const USAGE = `Usage: deno task differ [OPTIONS]
@@ -34,6 +42,7 @@ Runs random scenarios on the model and on real Linux in QEMU, and shrinks each d
   --keep             Save the recordings that agree, too
   --out FOLDER       Where recordings go (default: differences)`;
 
+const MAX_TRIES_PER_EPISODE = 200;
 const DEFAULTS = { seed: 1, seeds: 1, calls: 200_000, boots: 20 };
 
 type Options = typeof DEFAULTS & { families: string[]; program?: string; keep: boolean; out: string };
@@ -63,7 +72,10 @@ function generate(family: Family, seed: number): { machine: string; episodes: Ep
   const random = new Random(seed);
   const machine = family.machine(random);
   const episodes: Episode[] = [];
-  while (episodes.length < family.episodesPerBoot) {
+  for (let tries = 0; episodes.length < family.episodesPerBoot; tries++) {
+    if (tries > MAX_TRIES_PER_EPISODE * (episodes.length + 1)) {
+      throw new SetupError(`the model takes hardly any episode of this family, on 'machine ${machine}'`);
+    }
     const episode = screen(machine, family.episode(random, episodes.length), family.keepsCrashes ?? false);
     if (episode !== null) episodes.push(episode);
   }

@@ -1,10 +1,11 @@
-// Every recording of real Linux must hold on the model.
+// Every recording of real Linux must hold on the model, with its accelerators and without them.
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import { describeDifference } from "../cli/difference.ts";
 import { findScenarios } from "../cli/files/scenario_files.ts";
+import { withoutAccelerators } from "../kernel/base/accelerators.ts";
 import { parseProgram } from "../scenario/syntax/program.ts";
 import { runScenario } from "../scenario/run_scenario.ts";
 import { audit } from "./support/audit.ts";
@@ -22,6 +23,7 @@ describe("recordings of real Linux", () => {
       audit(kernel);
       assert(checked > 0);
       assert(differences.length === 0, differences[0] && describeDifference(path, differences[0]).join("\n"));
+      assertEquals(withoutAccelerators(() => runScenario(text)).transcript, transcript);
       assertEquals(withQuickPaths(() => runScenario(transcript)).transcript, transcript);
     });
   }

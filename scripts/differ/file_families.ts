@@ -1,80 +1,142 @@
-// Scenarios about the files of /proc and /sys/fs/cgroup: odd values, and trees that change under their processes.
+// Scenarios about descriptors, the bytes in files, and mappings of them.
+import { Cast } from "./cast.ts";
 import type { Episode, Family } from "./family.ts";
-import { PRIVATE, sysctl, WRITABLE } from "./kernel_families.ts";
+import { COMMITTED, PRIVATE, PROTECTIONS, sysctl, WINDOW, WRITABLE } from "./kernel_families.ts";
 import type { Random } from "./random.ts";
 
-/** Those at which no value keeps the guest from going on, and their usual values. */
-const SYSCTLS = {
-  admin_reserve_kbytes: 8192,
-  oom_dump_tasks: 1,
-  oom_kill_allocating_task: 0,
-  overcommit_kbytes: 0,
-  overcommit_ratio: 50,
-  panic_on_oom: 0,
-  swappiness: 60,
-  user_reserve_kbytes: 8192,
-};
+export const CREATE = "O_RDWR | O_CREAT";
+export const PUNCH = "FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE";
 
-function oddValue(random: Random): string {
-  const edge = 2n ** BigInt(random.pick([31, 32, 53, 63, 64])) + BigInt(random.between(-1, 1));
-  const number = random.pick([0, 1, 2, random.between(0, 20), random.scaled(1, 2000), random.scaled(1, 1e13), edge]);
-  const digits = random.weighted([
-    [8, () => `${number}`],
-    [2, () => random.pick(["0x", "0X"]) + number.toString(16)],
-    [2, () => "0".repeat(random.pick([1, 1, 12, 22])) + number.toString(random.pick([8, 10]))],
-    [1, () => random.pick(["max", "MAX", "0x", "", "k"])],
-  ]);
-  const sign = random.chance(0.25) ? random.pick(["-", "-", "-", "+", "--"]) : "";
-  const tail = random.chance(0.3) ? random.pick([..."kKMgTPEbx,.", "MB", " 1", " x", ".5", "e3", " k"]) : "";
-  return `${random.chance(0.15) ? "-n " : ""}${sign}${digits}${tail}`;
+const BUFFER = 0x20000000;
+const BUFFER_PAGES = 6;
+const MAP_BUFFER = `mmap(${BUFFER}, ${BUFFER_PAGES * 4}K, ${WRITABLE}, ${PRIVATE} | MAP_FIXED)`;
+const ADVICE = "DONTNEED DONTNEED REMOVE REMOVE POPULATE_READ POPULATE_WRITE PAGEOUT FREE DONTFORK RANDOM NORMAL".split(
+  " ",
+);
+
+/** Calls on a few files of a few pages, and on a few dozen pages of address space, so that they all collide. */
+class FileCalls {
+  readonly paths: string[];
+  readonly #random: Random;
+
+  constructor(random: Random, folders: string[], number: number) {
+    this.#random = random;
+    this.paths = ["x", "y", "z"].map((name) => `${random.pick(folders)}/pod${number}-${name}`);
+  }
+
+  onDescriptor(): string {
+    const random = this.#random;
+    const [fd, path] = [this.#descriptor(), random.pick(this.paths)];
+    const access = random.pick(["O_RDWR", "O_RDWR", "O_RDWR", "O_RDWR", "O_RDONLY", "O_WRONLY"]);
+    const flags = ["O_EXCL", "O_TRUNC", "O_APPEND", "O_CLOEXEC"].filter(() => random.chance(0.1));
+    const bytes = `${random.chance(0.8) ? this.#inBuffer() : this.#inWindow()}, ${this.#length()}`;
+    const range = `${this.#offset()}, ${this.#length()}`;
+    return random.weighted([
+      [3, () => `open("${path}", ${[access, ...flags, ...random.chance(0.8) ? ["O_CREAT"] : []].join(" | ")})`],
+      [0.3, () => `memfd_create("scratch", ${random.between(0, 1)})`],
+      [2.5, () => `close(${fd})`],
+      [0.5, () => `dup(${fd})`],
+      [0.5, () => `unlink("${path}")`],
+      [8, () => `${random.pick(["read", "write"])}(${fd}, ${bytes})`],
+      [10, () => `${random.pick(["pread", "pwrite"])}(${fd}, ${bytes}, ${this.#offset()})`],
+      [3, () => `lseek(${fd}, ${random.pick([0, 0, this.#offset(), -this.#length()])}, ${random.between(0, 2)})`],
+      [3, () => `ftruncate(${fd}, ${this.#offset() + this.#length()})`],
+      [3, () => `fallocate(${fd}, ${random.pick([0, "FALLOC_FL_KEEP_SIZE", PUNCH, PUNCH])}, ${range})`],
+      [1, () => `posix_fadvise(${fd}, ${range}, ${random.pick([4, 4, random.between(0, 6)])})`],
+      [1, () => `${random.pick(["fsync", "fdatasync"])}(${fd})`],
+      [0.5, () => `${random.pick(["read_file", "write_file"])}("${path}", ${this.#length()})`],
+      [3, () => `memset(${BUFFER}, ${random.between(1, 255)}, ${random.between(1, BUFFER_PAGES * 4096)})`],
+      [8, () => `peek(${this.#inBuffer()})`],
+    ]);
+  }
+
+  onMapping(): string {
+    const random = this.#random;
+    const place = (): string => `0x${(WINDOW + random.between(0, 24) * 4096).toString(16)}`;
+    const length = (): number => random.scaled(1, 10) * 4096;
+    const range = `${place()}, ${length()}`;
+    const extra = random.pick(["", "", "", "", " | MAP_POPULATE", " | MAP_NORESERVE", " | MAP_LOCKED"]);
+    const source = (page: number): string =>
+      `${random.pick(PROTECTIONS)}, MAP_${random.pick(["SHARED", "PRIVATE"])} | MAP_FIXED${extra}, ` +
+      `${this.#descriptor()}, ${page * 4096}`;
+    const page = random.between(0, 24);
+    return random.weighted([
+      [4, () => `mmap(${range}, ${source(random.between(0, 5))})`],
+      // Offsets that follow the addresses let neighbours merge.
+      [4, () => `mmap(0x${(WINDOW + page * 4096).toString(16)}, ${length()}, ${source(page % 8)})`],
+      [0.5, () => `mmap(${range}, ${WRITABLE}, ${PRIVATE} | MAP_FIXED)`],
+      [1, () => `munmap(${range})`],
+      [4, () => `mprotect(${range}, ${random.pick(PROTECTIONS)})`],
+      [1, () => `mremap(${place()}, ${random.chance(0.2) ? 0 : length()}, ${length()}, ${random.between(0, 1)})`],
+      [1.5, () => `mremap(${range}, ${length()}, MREMAP_MAYMOVE | MREMAP_FIXED, ${place()})`],
+      [4, () => `madvise(${range}, MADV_${random.pick(ADVICE)})`],
+      [1, () => `msync(${range}, ${random.pick([4, 4, random.between(0, 7)])})`],
+      [1, () => `${random.pick(["mlock", "munlock"])}(${range})`],
+      [8, () => `poke(${this.#inWindow()}, ${random.between(1, 999)})`],
+      [14, () => `peek(${this.#inWindow()})`],
+    ]);
+  }
+
+  #descriptor(): number {
+    return this.#random.scaled(3, 9);
+  }
+
+  #offset(): number {
+    const random = this.#random;
+    return random.between(0, 7) * 4096 + random.pick([0, 0, 0, 4, 100, 4090]);
+  }
+
+  #length(): number {
+    const random = this.#random;
+    return random.pick([8, random.between(1, 5) * 4096, random.scaled(1, 30_000)]);
+  }
+
+  #inBuffer(): string {
+    return `0x${
+      (BUFFER + this.#random.between(0, BUFFER_PAGES - 1) * 4096 + this.#random.pick([0, 0, 96])).toString(16)
+    }`;
+  }
+
+  #inWindow(): string {
+    return `0x${(WINDOW + this.#random.between(0, 28) * 4096 + this.#random.pick([0, 0, 0, 96, 4088])).toString(16)}`;
+  }
 }
 
-/** A size in kB gets no number of 14 digits or more, since the model refuses those above 2^53. */
-function values(random: Random, number: number): Episode {
-  const pod = `/sys/fs/cgroup/pod${number}`;
-  const paths = [
-    ...Object.keys(SYSCTLS).map((name) => `/proc/sys/vm/${name}`),
-    ...["oom_adj", "oom_score_adj"].flatMap((name) => Array(2).fill(`/proc/a/${name}`)),
-    ...["max", "max", "max", "swap.max", "oom.group"].map((name) => `${pod}/memory.${name}`),
+/** `mappingShare` is how many of the calls are on mappings. The third folder is a tmpfs that soon fills. */
+function files(random: Random, number: number, mappingShare: number): Episode {
+  const small = `/dev/shm/pod${number}`;
+  const calls = new FileCalls(random, random.pick([["/data"], [small], ["/data", "/dev/shm", small]]), number);
+  const cast = new Cast(random);
+  const episode = [
+    sysctl("overcommit_memory", random.between(0, 2)),
+    `mkdir ${small}`,
+    `mount -t tmpfs -o size=${random.between(6, 30) * 4}K tmpfs ${small}`,
+    "spawn a",
+    `a: ${MAP_BUFFER}`,
+    ...calls.paths.map((path) => `a: open("${path}", ${CREATE})`),
+    ...[3, 4].map((fd) => `a: ftruncate(${fd}, ${random.between(1, 40_000)})`),
   ];
-  const episode = ["spawn a", `mkdir ${pod}`];
-  for (let step = 0; step < 4; step++) {
-    const path = random.pick(paths);
-    const value = oddValue(random);
-    if (/^(-n )? ?$/.test(value) || (path.endsWith("kbytes") && /[\da-f]{14}/.test(value))) continue;
-    episode.push(`echo ${value} > ${path}`, `cat ${path}`);
-    if (path.includes("overcommit")) episode.push("grep CommitLimit /proc/meminfo");
-    if (path.includes("_adj")) episode.push("cat /proc/a/oom_score_adj", "cat /proc/a/oom_adj");
+  for (let step = 0; step < 400; step++) {
+    const actor = cast.pick();
+    const next = random.weighted([
+      [100, () => [random.chance(mappingShare) ? calls.onMapping() : calls.onDescriptor()]],
+      [0.7, () => [cast.start("fork")]],
+      [0.2, () => ["execve()", MAP_BUFFER]],
+      [0.4, () => [cast.exit(actor)]],
+    ]);
+    episode.push(...next.map((call) => `${actor}: ${call}`));
+    if (random.chance(0.04)) episode.push(COMMITTED);
+    if (random.chance(0.04 * mappingShare)) {
+      const name = cast.pick();
+      episode.push(`grep '^1|pod|memfd' /proc/${name}/maps`, `grep '^Vm(Size|Lck|Data|Lib)' /proc/${name}/status`);
+    }
   }
-  return [...Object.entries(SYSCTLS).map(([name, value]) => sysctl(name, value)), ...episode];
+  return [...episode, ...calls.paths.map((path) => `rm ${path}`)];
 }
 
-/** Groups gain and lose the memory controller, while processes move among them and take memory 8 MiB at a time. */
-function trees(random: Random, number: number): Episode {
-  const groups = ["", "/x", "/y", "/x/deep"].map((path) => `/sys/fs/cgroup/pod${number}${path}`);
-  const episode = [...groups.map((group) => `mkdir ${group}`), "spawn a", "spawn b"];
-  const actors = ["a", "b"];
-  for (let step = 0; step < 50; step++) {
-    const [group, actor] = [random.pick(groups), random.pick(actors)];
-    const block = `0x10000000 + ${random.between(0, 3) * 8}M, 8M`;
-    const flags = `${PRIVATE} | MAP_FIXED | MAP_POPULATE`;
-    episode.push(random.weighted([
-      [5, () => `echo ${random.pick(["+memory", "+memory", "-memory"])} > ${group}/cgroup.subtree_control`],
-      [5, () => `echo ${actor} > ${group}/cgroup.procs`],
-      [1, () => `echo ${actor} > /sys/fs/cgroup/cgroup.procs`],
-      [4, () => `${actor}: mmap(${block}, ${WRITABLE}, ${flags})`],
-      [1, () => `${actor}: munmap(${block})`],
-      [0.5, () => `${actor}: c${actors.push(`c${actors.length + 1}`)} = fork()`],
-      [2, () => `echo ${random.pick(["max", "500M"])} > ${group}/memory.${random.pick(["max", "swap.max"])}`],
-      [8, () => `cat ${group}/memory.${random.pick(["current", "current", "current", "peak", "max", "swap.max"])}`],
-      [2, () => `cat ${group}/cgroup.${random.pick(["subtree_control", "controllers"])}`],
-      [1, () => `cat /proc/${actor}/cgroup`],
-    ]));
-  }
-  return episode;
-}
+const machine = (random: Random): string => `ram=1G swap=${random.pick([0, 0, 64])}M`;
 
 export const FILE_FAMILIES: Record<string, Family> = {
-  values: { machine: () => "ram=1G", episodesPerBoot: 100, episode: values },
-  trees: { machine: () => "ram=1G", episodesPerBoot: 15, episode: trees },
+  descriptors: { machine, episodesPerBoot: 25, episode: (random, number) => files(random, number, 0) },
+  files: { machine, episodesPerBoot: 25, episode: (random, number) => files(random, number, 0.6) },
 };

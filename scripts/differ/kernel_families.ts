@@ -2,7 +2,7 @@
 import type { Episode, Family } from "./family.ts";
 import type { Random } from "./random.ts";
 
-const WINDOW = 0x10000000;
+export const WINDOW = 0x10000000;
 export const PRIVATE = "MAP_PRIVATE | MAP_ANONYMOUS";
 export const WRITABLE = "PROT_READ | PROT_WRITE";
 export const PROTECTIONS: string[] = [

@@ -1,6 +1,6 @@
 // Scenarios about what programs seldom do: rare flags and advice, odd arguments, and stacks that meet their limits.
 import * as constants from "../../kernel/base/constants.ts";
-import { BREAK_START } from "../../kernel/internals.ts";
+import { BREAK_START } from "../../kernel/base/layout.ts";
 import { hex, PAGE_SIZE } from "../../kernel/base/units.ts";
 import type { Episode, Family } from "./family.ts";
 import { COMMITTED, PROTECTIONS, spawnInAnyMode, sysctl, WRITABLE } from "./kernel_families.ts";
