@@ -1,4 +1,5 @@
 // Real Linux as a back end of the scenario runner.
+import { constants } from "node:fs";
 import {
   type Backend,
   Failure,
@@ -103,8 +104,10 @@ export class LinuxBackend implements Backend {
     return failure(status) ?? data.toString();
   }
 
-  writeFile(path: string, text: string): Failure | undefined {
-    return failure(this.#guest.write(path, text));
+  writeFile(path: string, text: string, how = { appends: false, endsLine: true }): Failure | undefined {
+    if (/^\/(proc|sys)\//.test(path)) return failure(this.#guest.write(path, text));
+    const flags = constants.O_CREAT | (how.appends ? constants.O_APPEND : constants.O_TRUNC);
+    return failure(this.#guest.ask("write", [path, how.endsLine ? text + "\n" : text], 0, flags).status);
   }
 
   mkdir(path: string): Failure | undefined {

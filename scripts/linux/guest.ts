@@ -101,7 +101,7 @@ export class Guest {
     this.#supervisor.kill("SIGTERM");
   }
 
-  /** `number` is a pid or a uid. Text is sent as C strings, with an empty one after the last. */
+  /** `number` is a pid, a uid, or flags for `open`. Text is sent as C strings, with an empty one after the last. */
   ask(command: keyof typeof COMMANDS, data: Uint8Array | string[] = [], channel = 0, number = 0): Answer {
     const bytes = Array.isArray(data) ? Buffer.from(data.join("\0") + "\0\0") : data;
     const message = this.#command;

@@ -55,8 +55,8 @@ static int read_file(const char *path) {
   return status;
 }
 
-static int write_file(const char *path, const char *text) {
-  int fd = open(path, O_WRONLY);
+static int write_file(const char *path, const char *text, int flags) {
+  int fd = open(path, O_WRONLY | flags, 0666);
   if (fd < 0) return errno;
   int status = write(fd, text, strlen(text)) < 0 ? errno : 0;
   close(fd);
@@ -124,7 +124,7 @@ static int spawn(int channel, int uid, const char *data) {
   char *env[MAX_VARIABLES + 1] = {0}, id[] = {channel + 1, 0}, *cgroup = next(program);
   int count = 0;
   for (char *entry = next(cgroup); *entry && count < MAX_VARIABLES; entry = next(entry)) env[count++] = entry;
-  int refusal = *cgroup ? write_file(cgroup, "0") : 0;
+  int refusal = *cgroup ? write_file(cgroup, "0", 0) : 0;
   if (refusal) _exit(refusal);
   for (int fd = 0; fd < 3; fd++) dup2(errors[1], fd);
   close_range(3, FIRST_CHANNEL - 1, 0);
@@ -140,7 +140,7 @@ static int carry_out(int letter, int channel, int number, char *data) {
     case 'F': clear_channel(channel); return 0;
     case 'S': return spawn(channel, number, data);
     case 'R': return read_file(data);
-    case 'W': return write_file(data, next(data));
+    case 'W': return write_file(data, next(data), number);
     case 'M': return mkdir(data, 0777) ? errno : 0;
     case 'D': return rmdir(data) ? errno : 0;
     case 'U': return unlink(data) ? errno : 0;

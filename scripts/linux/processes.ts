@@ -1,7 +1,7 @@
 // The guest's processes: their channels to init, their deaths, and what they and the kernel have had to say.
 import { constants } from "node:os";
 import { Mistake } from "../../scenario/syntax/errors.ts";
-import { splitLines } from "../../scenario/run/executor.ts";
+import { splitLines } from "../../scenario/text/lines.ts";
 import { type Guest, sleep } from "./guest.ts";
 import type { LibraryName } from "./libraries.ts";
 
