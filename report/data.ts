@@ -1,17 +1,41 @@
 // What a report's page is given, as JSON. Sizes are bytes, and all text is plain text.
 import type { BlockState } from "../libc/mod.ts";
 
-export interface ReportData {
+/** What the charts and their axis are drawn from. */
+export interface TimelineData {
   title: string;
-  machine: { ram: number; swap: number; cpus: number };
+  /** A few words each, for the heading. */
+  facts: string[];
+  steps: Point[];
+  axisName: string;
+  ticks: { x: number; text: string }[];
+  loops: LoopSpan[];
+  marks: Mark[];
+  charts: Chart[];
+  /** What has no chart, such as "14 cgroups". */
+  uncharted: string[];
+}
+
+export interface Point {
+  /** Its place in the whole run. Where neighbours differ by more than 1, something lies between them. */
+  number: number;
+  /** Its place on the time axis. */
+  x: number;
+}
+
+/** Figures over a run that has no scenario. */
+export interface PlotData extends TimelineData {
+  text: string;
+  /** By step, for those with a mark. */
+  whys: Record<number, string[]>;
+}
+
+export interface ReportData extends TimelineData {
   /** How many statements ran, counting each round of a `repeat`. */
   statements: number;
   /** The statements that the page can show, in order. The others were thinned away. */
   steps: Step[];
   entries: Entry[];
-  loops: LoopSpan[];
-  marks: Mark[];
-  charts: Chart[];
   /** The tables that steps and views point into, since most rows stay the same from step to step. */
   whys: string[][];
   views: ProcessView[];
@@ -19,26 +43,29 @@ export interface ReportData {
   tiles: Tile[];
 }
 
-export interface Step {
-  /** Its place among all the statements that ran, from 1. */
-  number: number;
+/** A statement that ran. They are numbered from 1. */
+export interface Step extends Point {
   line: number;
   /** Within a `repeat`, how many times this line has run. Otherwise 0. */
   pass: number;
   statement: string;
   result: string;
   failed: boolean;
-  /** Its place on the time axis. */
-  x: number;
   entry: number;
   why: number;
   overcommitMode: number;
-  /** How many processes live after it, and views of the first few. */
-  processes: number;
-  views: ViewOfStep[];
+  after: Scene;
+  /** Just before the statement's first kill. */
+  atKill?: Scene;
 }
 
-/** A view, with the numbers of the statements after which its address space and its heap were looked at. */
+/** How many processes live at one instant, and views of the first few. */
+export interface Scene<View = ViewOfStep> {
+  processes: number;
+  views: View[];
+}
+
+/** A view, with the numbers of the statements at which its address space and its heap were looked at. */
 export type ViewOfStep = [view: number, spaceAt: number, heapAt: number];
 
 /** A statement in the transcript, or a whole `repeat`. */
@@ -46,10 +73,13 @@ export interface Entry {
   /** How many statements before it were left out. */
   skipped: number;
   /** The comments above it. */
-  notes: string[];
-  lines: string[];
+  notes: Row[];
+  lines: Row[];
   step: number;
 }
+
+/** A line of the transcript, with its number in the scenario. What the run wrote has 0. */
+export type Row = [text: string, line: number];
 
 export interface LoopSpan {
   from: number;
@@ -69,20 +99,34 @@ export interface Mark {
 /** Layers stacked against a limit. Each list has a figure for each step. */
 export interface Chart {
   title: string;
-  layers: { name: string; isProcess: boolean; values: number[] }[];
-  limitName: string;
-  /** 0 where there is none. */
-  limits: number[];
-  /** The highest total since the step before, where a statement that was thinned away had it. Otherwise 0. */
-  peaks: number[];
-  /** By step, each layer just before the statement's first kill. */
-  atKill: Record<number, number[]>;
+  unit: "bytes" | "count";
+  /** A fill is a class of the page's styles. */
+  layers: (Series & { fill: string })[];
+  /** The name of the layers' sum, if the legend is to give it. */
+  totalName: string;
+  /** Drawn over the layers. */
+  lines: Series[];
+  /** Its figure is 0 where there is none. */
+  limit: Series | null;
+  /** The steps at which the limit is only reported. */
+  unenforced: number[];
+  /** By step, the lowest and highest total of the statements thinned away before it. Absent where nothing changed. */
+  extremes: Record<number, [low: number, high: number]>;
+}
+
+export interface Series {
+  name: string;
+  values: number[];
+  /** By step, the figure just before the statement's first kill. */
+  atKill: Record<number, number>;
+  /** The steps at which the figure is an estimate. */
+  estimated?: number[];
 }
 
 export interface ProcessView<Region = number, Block = number> {
   name: string;
   pid: number;
-  /** The signal, if the statement killed it. Its address space is then as it was at that instant. */
+  /** The signal, if it is about to be killed. */
   killedBy: string;
   /** From the lowest address up. */
   space: Region[];
@@ -109,5 +153,11 @@ export interface HeapView<Block = number> {
   problems: string[];
 }
 
-/** One chunk, or several in a row, with their bytes by state. */
-export type Tile = [address: number, chunks: number, arena: number | null, parts: [state: BlockState, bytes: number][]];
+/** One chunk, or several in a row, with their bytes by state. A lone one may have the name that the scenario gave it. */
+export type Tile = [
+  address: number,
+  chunks: number,
+  arena: number | null,
+  parts: [state: BlockState, bytes: number][],
+  name: string,
+];

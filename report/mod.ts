@@ -1,5 +1,5 @@
 /**
- * Makes the page of `brkmap run --html`.
+ * Makes the pages of `brkmap run --html` and `brkmap replay --html`.
  *
  * ```ts
  * import assert from "node:assert/strict";
@@ -17,3 +17,4 @@
  */
 
 export { Report } from "./report.ts";
+export { type Plot, renderPlot } from "./plot.ts";

@@ -1,7 +1,7 @@
 import { describe } from "../kernel/base/arguments.ts";
 import type { ScenarioStep } from "../scenario/mod.ts";
 import { assemble } from "./assemble/assemble.ts";
-import { renderHtml } from "./html.ts";
+import { reportHtml } from "./html.ts";
 import { Recorder } from "./record/recorder.ts";
 
 /** Watches one run of a scenario, and makes a page of it: a timeline, address spaces and heaps. */
@@ -13,7 +13,7 @@ export class Report {
     if (typeof scenario !== "string") {
       throw new TypeError(`cannot make a report: expected the scenario's text, but got ${describe(scenario)}`);
     }
-    this.#recorder = new Recorder();
+    this.#recorder = new Recorder(scenario);
   }
 
   /** Pass this to `runScenario` as `onLine`. */
@@ -24,7 +24,6 @@ export class Report {
 
   /** The page, once the run is over. It needs no network and no other file, and stays under 5 MB. */
   toHtml(title: string = "scenario"): string {
-    this.#recorder.finish();
-    return renderHtml(assemble(this.#recorder, String(title)));
+    return reportHtml(assemble(this.#recorder, String(title)));
   }
 }

@@ -1,26 +1,33 @@
 // brkmap run --html
 import { basename } from "node:path";
+import type { ScenarioStep } from "../../scenario/mod.ts";
+import { Report as Recording } from "../../report/mod.ts";
 import { Destination } from "./safe_write.ts";
 import { inputName } from "./text_input.ts";
-import { assemble } from "../../report/assemble/assemble.ts";
-import { renderHtml } from "../../report/html.ts";
-import { Recorder } from "../../report/record/recorder.ts";
 
 /** Records a run, and then writes its page. */
-export class Report extends Recorder {
+export class Report {
   readonly #destination: Destination;
+  readonly #recording: Recording;
   readonly #title: string;
 
   /** Refuses a bad `path` now, not after a long run. */
-  constructor(path: string, input: string) {
-    super();
+  constructor(path: string, input: string, scenario = "") {
+    this.#recording = new Recording(scenario);
     this.#destination = Destination.forOutput(path, "the report", [input]);
     this.#title = basename(inputName(input));
   }
 
+  line(text: string): void {
+    this.#recording.onLine(text);
+  }
+
+  step(step: ScenarioStep): void {
+    this.#recording.onStep(step);
+  }
+
   /** Leaves either the whole page, or what was there before. */
   write(): Promise<void> {
-    this.finish();
-    return this.#destination.write(new TextEncoder().encode(renderHtml(assemble(this, this.#title))));
+    return this.#destination.write(new TextEncoder().encode(this.#recording.toHtml(this.#title)));
   }
 }

@@ -1,11 +1,12 @@
 // Turns what was recorded into the page's data, and makes that fit.
-import { PAGE_SIZE } from "../../kernel/base/units.ts";
-import { makeCharts } from "./charts.ts";
-import type { Entry, LoopSpan, Mark, ReportData } from "../data.ts";
+import type { Entry, LoopSpan, Mark, ReportData, Step } from "../data.ts";
+import { toJson } from "../html.ts";
+import { Kit } from "../page/kit.ts";
 import type { History, Loop, Moment } from "../record/history.ts";
 import { MOST_LINES } from "../record/passage.ts";
 import type { Recorder } from "../record/recorder.ts";
 import { shortLine } from "../record/text.ts";
+import { makeCharts } from "./charts.ts";
 import { packViews, Table } from "./view_tables.ts";
 
 /** Bytes of JSON. With the page's code, and the one step by which the views may overrun, this stays below 5 MB. */
@@ -14,20 +15,16 @@ const ROOM_FOR_TRANSCRIPT = 1_000_000;
 const LEAST_ROOM_FOR_VIEWS = 1_200_000;
 const FEWEST_LINES = 4;
 
-/** JSON that cannot end the script element that holds it. */
-export function toJson(value: unknown): string {
-  return JSON.stringify(value).replaceAll("<", "\\u003c");
-}
-
+/** Call this once the run is over. */
 export function assemble(recorder: Recorder, title: string): ReportData {
   const { history } = recorder;
-  for (;; history.coarsen()) {
+  for (recorder.finish();; history.coarsen()) {
     const data = withoutViews(recorder, title);
     const room = ROOM - sizeOf(data);
     if (room < LEAST_ROOM_FOR_VIEWS) continue;
     const marked = new Set(data.marks.map(({ step }) => data.steps[step].number));
-    const { ofSteps, ...tables } = packViews(history.moments, marked, room);
-    data.steps.forEach((step, i) => step.views = ofSteps[i]);
+    const { scenes, ...tables } = packViews(history.moments, marked, room);
+    data.steps.forEach((step, i) => Object.assign(step, scenes[i]));
     return { ...data, ...tables };
   }
 }
@@ -36,35 +33,53 @@ function sizeOf(value: unknown): number {
   return new TextEncoder().encode(toJson(value)).length;
 }
 
-function withoutViews({ history, machine }: Recorder, title: string): ReportData {
+function withoutViews(recorder: Recorder, title: string): ReportData {
+  const { history, census } = recorder;
   const { moments } = history;
   const whys = new Table<string[]>();
   const { places, loops } = layOut(history);
+  const marks = marksOf(history);
   let entry = 0;
-  const steps = moments.map((
-    { number, line, pass, statement, result, failed, overcommitMode, processes, ...rest },
-    i,
-  ) => ({
-    ...{ number, line, pass, statement, result, failed, overcommitMode, processes },
+  const steps = moments.map(({ number, line, pass, statement, result, failed, passage, why, after }, i): Step => ({
+    ...{ number, line, pass, statement, result, failed },
     x: places[i],
-    entry: rest.passage ? entry++ : entry,
-    why: whys.add(rest.why),
-    views: [],
+    entry: passage ? entry++ : entry,
+    why: whys.add(why),
+    overcommitMode: census!.machine.at(after.sample)!.overcommitMode,
+    after: { processes: after.processes, views: [] },
   }));
   return {
     title: shortLine(title),
-    machine: { ram: (machine?.ram ?? 0) * PAGE_SIZE, swap: (machine?.swap ?? 0) * PAGE_SIZE, cpus: machine?.cpus ?? 0 },
+    facts: factsOf(recorder, marks),
     statements: history.place.number,
     steps,
     entries: fittedEntries(moments),
+    axisName: "line",
+    ticks: steps.filter(({ pass }) => pass === 0).map(({ x, line }) => ({ x, text: String(line) })),
     loops,
-    marks: marksOf(history),
-    charts: machine ? makeCharts(moments, machine) : [],
+    marks,
+    ...census ? makeCharts(moments, census) : { charts: [], uncharted: [] },
     whys: whys.rows,
     views: [],
     regions: [],
     tiles: [],
   };
+}
+
+function factsOf({ census, history: { moments, place } }: Recorder, marks: Mark[]): string[] {
+  if (!census) return ["This scenario has no statement that runs on a machine."];
+  const kit = new Kit();
+  const { ram, swap, cpus } = census.machine.rows[0].figures;
+  const total = (kind: Mark["kind"]): string =>
+    kit.count(marks.reduce((sum, mark) => sum + (mark.kind === kind ? mark.count : 0), 0), kind);
+  return [
+    `${kit.size(ram)} of RAM`,
+    swap > 0 ? `${kit.size(swap)} of swap` : "no swap",
+    kit.count(cpus, "processor"),
+    kit.count(place.number, "step") + (moments.length < place.number ? `, ${kit.number(moments.length)} shown` : ""),
+    total("refusal"),
+    total("kill"),
+  ];
 }
 
 /**

@@ -1,6 +1,6 @@
 // Packs the views of processes so that whatever is the same in several steps is written once.
-import type { ProcessView, RegionRow, ReportData, Tile, ViewOfStep } from "../data.ts";
-import type { Moment } from "../record/history.ts";
+import type { ProcessView, RegionRow, ReportData, Scene, Step, Tile, ViewOfStep } from "../data.ts";
+import type { Instant, Moment } from "../record/history.ts";
 import type { Sighting } from "../record/inspector.ts";
 
 /** Numbers each different value, and knows the size of them all as JSON. */
@@ -22,7 +22,7 @@ export class Table<Row> {
 
 export interface PackedViews extends Pick<ReportData, "views" | "regions" | "tiles"> {
   /** For each moment. */
-  ofSteps: ViewOfStep[][];
+  scenes: Pick<Step, "after" | "atKill">[];
 }
 
 const SIZE_OF_A_REFERENCE = 24;
@@ -48,14 +48,18 @@ export function packViews(moments: Moment[], marked: Set<number>, room: number):
     };
     return [views.add(view), spaceAt, heapAt];
   };
-  const ofSteps: ViewOfStep[][] = moments.map(() => []);
+  const scenes: PackedViews["scenes"] = new Array(moments.length);
   let references = 0;
   for (const i of byImportance(moments, marked)) {
-    if (views.size + regions.size + tiles.size + references * SIZE_OF_A_REFERENCE > room) break;
-    ofSteps[i] = moments[i].sightings.map(pack);
-    references += ofSteps[i].length;
+    const fits = views.size + regions.size + tiles.size + references * SIZE_OF_A_REFERENCE <= room;
+    const toScene = (instant: Instant): Scene => {
+      if (fits) references += instant.views.length;
+      return { processes: instant.processes, views: fits ? instant.views.map(pack) : [] };
+    };
+    const { after, atKill } = moments[i];
+    scenes[i] = { after: toScene(after), ...atKill && { atKill: toScene(atKill) } };
   }
-  return { ofSteps, views: views.rows, regions: regions.rows, tiles: tiles.rows };
+  return { scenes, views: views.rows, regions: regions.rows, tiles: tiles.rows };
 }
 
 /** Marked steps get a head start over the rest, but not all the room. */

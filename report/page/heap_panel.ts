@@ -1,17 +1,17 @@
-import type { HeapView, Tile } from "../data.ts";
-import type { Page } from "./page.ts";
+import type { HeapView, ReportData, Tile } from "../data.ts";
+import type { Stage } from "./stage.ts";
 
 /** A heap as tiles in order of address. Each says its state in words as well as by colour. */
 export class HeapPanel {
-  private readonly page: Page;
+  private readonly stage: Stage<ReportData>;
 
-  constructor(page: Page) {
-    this.page = page;
+  constructor(stage: Stage<ReportData>) {
+    this.stage = stage;
   }
 
   /** `before` is the same heap at the step before, to show what has changed. */
   draw(heading: HTMLElement, heap: HeapView, before: HeapView | null | undefined): HTMLElement[] {
-    const { kit } = this.page;
+    const { kit } = this.stage;
     const figures = `${kit.size(heap.live)} in use of ${kit.size(heap.size)} · ${kit.size(heap.resident)} resident`;
     const words = `${heap.allocator} · ${heap.tiles.length > 0 ? figures : "nothing is allocated"}`;
     const keys = heap.totals.map(([state, chunks, bytes]) =>
@@ -32,7 +32,7 @@ export class HeapPanel {
 
   /** The tiles of each arena stay together, under its name. */
   private arenas(tiles: number[], outlined: Set<number>): HTMLElement[] {
-    const { kit, data } = this.page;
+    const { kit, data } = this.stage;
     const groups: HTMLElement[] = [];
     tiles.forEach((number, i) => {
       const arena = data.tiles[number][2];
@@ -46,21 +46,23 @@ export class HeapPanel {
   }
 
   /** The width grows with the logarithm of the size, so that 32 bytes and a gigabyte can both be read. */
-  private tile([address, chunks, , parts]: Tile, isChanged: boolean): HTMLElement {
-    const { kit } = this.page;
+  private tile([address, chunks, , parts, name]: Tile, isChanged: boolean): HTMLElement {
+    const { kit } = this.stage;
     const bytes = parts.reduce((sum, part) => sum + part[1], 0);
     const isMixed = parts.length > 1;
     const state = isMixed ? "mixed" : parts[0][0];
-    const sizes = parts.map(([name, size]) => `${kit.number(size)} bytes ${name}`);
+    const sizes = parts.map(([state, size]) => `${kit.number(size)} bytes ${state}`);
+    const isLive = state === "in use" || state === "mmapped";
     const title = [`${kit.count(chunks, "chunk")} at ${kit.hex(address)}`, ...sizes].join("\n");
-    const stripes = parts.map(([name, size]) =>
-      kit.html(`i.${this.fill(name)}`, { style: `width:${100 * size / bytes}%` })
+    const stripes = parts.map(([state, size]) =>
+      kit.html(`i.${this.fill(state)}`, { style: `width:${100 * size / bytes}%` })
     );
     return kit.html(
       `div.tile.${this.fill(state)}.${isChanged ? "changed" : ""}`,
       { title, style: `min-width:${(2.6 + 0.22 * Math.log2(bytes)).toFixed(1)}em` },
       kit.html("b", {}, chunks > 1 ? `${state} ×${kit.number(chunks)}` : state),
       kit.html("span", {}, bytes < 10_000 ? `${bytes} B` : kit.size(bytes)),
+      name !== "" && kit.html("code.variable", {}, isLive ? name : `was ${name}`),
       kit.html("code", {}, `…${kit.hex(address).slice(-5)}`),
       isMixed && kit.html("span.bar", {}, ...stripes),
     );

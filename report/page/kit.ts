@@ -13,6 +13,23 @@ export class Kit {
     return this.fill(element, selector, attributes, children);
   }
 
+  button(text: string, press: () => void, attributes: Attributes = {}): HTMLElement {
+    const button = this.html("button", { type: "button", ...attributes }, text);
+    button.addEventListener("click", press);
+    return button;
+  }
+
+  /** Phrases in a row, which break only between each other. */
+  facts(facts: string[]): HTMLElement {
+    return this.html("p.facts", {}, ...facts.flatMap((fact, i) => [i > 0 && " · ", this.html("span", {}, fact)]));
+  }
+
+  /** An explanation, if there is one. */
+  why(lines: string[]): HTMLElement[] {
+    const reasons = lines.map((text) => this.html(text.startsWith(" ") ? "p.candidate" : "p", {}, text.trim()));
+    return lines.length > 0 ? [this.html("div.why", {}, this.html("h3", {}, "Why"), ...reasons)] : [];
+  }
+
   /** A sample of a fill, and its meaning. */
   key(fill: string, ...words: Child[]): HTMLElement {
     return this.html("li", {}, this.html(`i.swatch.${fill}`), ...words);
@@ -26,7 +43,7 @@ export class Kit {
   }
 
   number(value: number): string {
-    return value.toLocaleString("en-US");
+    return String(value).replace(/\B(?=(\d{3})+$)/g, ",");
   }
 
   count(value: number, one: string, many: string = one + "s"): string {

@@ -1,14 +1,16 @@
-import type { ProcessView, RegionRow, Step, ViewOfStep } from "../data.ts";
+import type { ProcessView, RegionRow, ReportData, ViewOfStep } from "../data.ts";
 import type { HeapPanel } from "./heap_panel.ts";
-import type { Page, Panel } from "./page.ts";
+import type { Panel, Stage } from "./stage.ts";
 
 /** A card for each process, with its address space and its heap. */
 export class ProcessPanel implements Panel {
   readonly element: HTMLElement;
-  private readonly page: Page;
+  private readonly stage: Stage<ReportData>;
   private readonly heaps: HeapPanel;
   /** By pid, the cards that the reader has opened or closed. */
-  private readonly wishes = new Map<number, boolean>();
+  private readonly wishes: Map<number, boolean>;
+  /** A run in which nothing fails and a heap has several blocks: its cards have the heap first. */
+  private readonly isAboutHeaps: boolean;
   /** In the order of a region's sizes. */
   private readonly kinds = [
     ["resident", "resident"],
@@ -17,80 +19,106 @@ export class ProcessPanel implements Panel {
     ["reserved", "only reserved"],
   ];
 
-  constructor(page: Page) {
-    this.page = page;
-    this.heaps = new page.parts.HeapPanel(page);
-    this.element = page.kit.html("section.processes", { "aria-label": "Processes" });
+  constructor(stage: Stage<ReportData>, wishes: Map<number, boolean> = new Map()) {
+    const { marks, views } = stage.data;
+    this.wishes = wishes;
+    this.isAboutHeaps = marks.length === 0 && views.some(({ heap }) => heap !== null && heap.tiles.length > 3);
+    this.stage = stage;
+    this.heaps = new stage.parts.HeapPanel(stage);
+    this.element = stage.kit.html("section.processes", { "aria-label": "Processes", tabindex: -1 });
   }
 
   show(index: number): void {
-    const { kit, data } = this.page;
-    const step = data.steps[index];
-    const views = this.viewsAt(index);
-    const before = new Map(this.viewsAt(index - 1).map(([view]) => [data.views[view].pid, data.views[view]]));
-    const cards = views.map((view, i) => this.card(view, step, before, i === 0 || views.length <= 3));
-    const hidden = step.processes - views.filter(([view]) => !data.views[view].killedBy).length;
+    const { kit, data, isBeforeKill } = this.stage;
+    const { number, after, atKill } = data.steps[index];
+    const scene = isBeforeKill && atKill ? atKill : after;
+    const views = scene.views.length > 0 || scene.processes === 0 ? scene.views : this.borrowed(index);
+    const before = new Map(this.borrowed(index).map(([view]) => [data.views[view].pid, data.views[view]]));
+    const cards = views.map((seen, i) => {
+      const { killedBy } = data.views[seen[0]];
+      const fate = i === 0 ? `at its death by ${killedBy}` : `killed next, by ${killedBy}`;
+      const instant = !atKill ? "" : scene === atKill ? "just before the kill" : "after the step";
+      const time = seen[1] === number ? instant : `as of step ${kit.number(seen[1])}`;
+      const remarks = [
+        killedBy !== "" && kit.html("span.bad", {}, ` ${fate}`),
+        time !== "" && !(killedBy && time === instant) && kit.html("span.instant", {}, ` ${time}`),
+      ];
+      return this.card(seen, remarks, before, i === 0 || views.length <= 3);
+    });
+    const hidden = scene.processes - views.length;
     const note = hidden > 0
       ? `Not shown: ${kit.count(hidden, "process", "processes")}.`
-      : step.processes === 0 && "No process is running after this step.";
-    this.element.replaceChildren(...cards, ...note ? [kit.html("p.dim", {}, note)] : []);
+      : scene.processes === 0 && "No process is running after this step.";
+    this.keepingFocus(() => this.element.replaceChildren(...cards, ...note ? [kit.html("p.dim", {}, note)] : []));
   }
 
-  /** A step that had no room for views of its own borrows those of the living from an earlier one. */
-  private viewsAt(index: number): ViewOfStep[] {
-    const { steps, views } = this.page.data;
-    if (index < 0 || steps[index].views.length > 0 || steps[index].processes === 0) return steps[index]?.views ?? [];
-    const earlier = steps.findLast((step, i) => i < index && step.views.length > 0);
-    return earlier?.views.filter(([view]) => !views[view].killedBy) ?? [];
+  /** The views of the nearest earlier step that had room for some. */
+  private borrowed(index: number): ViewOfStep[] {
+    const { steps } = this.stage.data;
+    return steps.findLast(({ after }, i) => i < index && after.views.length > 0)?.after.views ?? [];
   }
 
-  private card(seen: ViewOfStep, step: Step, before: Map<number, ProcessView>, opens: boolean): HTMLElement {
-    const { kit, data } = this.page;
-    const [view, spaceAt, heapAt] = [data.views[seen[0]], seen[1], seen[2]];
+  /** The focus stays on the same process's card. If that has gone, it waits here for the card to come back. */
+  private keepingFocus(redraw: () => void): void {
+    const { element } = this;
+    const focused = element.contains(document.activeElement) ? document.activeElement : null;
+    const pid = focused?.closest("[data-pid]")?.getAttribute("data-pid");
+    redraw();
+    if (!pid) return;
+    element.setAttribute("data-pid", pid);
+    const card = element.querySelector(`details[data-pid="${pid}"]`);
+    const same = card?.querySelector<HTMLElement>(focused!.matches(".space") ? ".space[tabindex]" : "summary");
+    (same ?? card?.querySelector("summary") ?? element).focus({ preventScroll: true });
+  }
+
+  private card(
+    [number, spaceAt, heapAt]: ViewOfStep,
+    remarks: (HTMLElement | false)[],
+    before: Map<number, ProcessView>,
+    opens: boolean,
+  ): HTMLElement {
+    const { kit, data } = this.stage;
+    const view = data.views[number];
     const rows = view.space.map((row) => data.regions[row]);
     const totals = this.kinds.map((_, kind) => rows.reduce((sum, { sizes }) => sum + sizes[kind], 0));
+    const figures = ` pid ${view.pid} · ${kit.size(this.sum(totals))} mapped · ${kit.size(totals[0])} resident`;
     const summary = kit.html(
       "summary",
       {},
       kit.html("h2", {}, view.name),
-      view.killedBy !== "" && kit.html("span.bad", {}, ` at its death by ${view.killedBy}`),
-      kit.html(
-        "span.dim",
-        {},
-        ` pid ${view.pid} · ${kit.size(this.sum(totals))} mapped · ${kit.size(totals[0])} resident`,
-      ),
+      ...remarks,
+      kit.html("span.dim", {}, figures),
     );
     const keys = this.kinds.flatMap(([fill, words], i) =>
       totals[i] > 0 ? [kit.key(fill, `${words} `, kit.html("b", {}, kit.size(totals[i])))] : []
     );
-    const card = kit.html("details", {}, summary) as HTMLDetailsElement;
-    const fill = (): void =>
-      card.replaceChildren(
-        summary,
-        kit.html("div.caption", {}, this.heading("Address space", spaceAt, step), kit.html("ul.legend", {}, ...keys)),
-        this.space(rows),
-        ...view.heap
-          ? this.heaps.draw(this.heading("Heap", heapAt, step), view.heap, before.get(view.pid)?.heap)
-          : [kit.html("p.dim", {}, "Its heap was not looked at.")],
+    const card = kit.html("details", { "data-pid": view.pid }, summary) as HTMLDetailsElement;
+    const heapTime = heapAt !== spaceAt && kit.html("small", {}, ` as of step ${kit.number(heapAt)}`);
+    const fill = (): void => {
+      const caption = kit.html(
+        "div.caption",
+        {},
+        kit.html("h3", {}, "Address space"),
+        kit.html("ul.legend", {}, ...keys),
       );
+      const space = [caption, this.space(rows)];
+      const heap = view.heap
+        ? this.heaps.draw(kit.html("h3", {}, "Heap", heapTime), view.heap, before.get(view.pid)?.heap)
+        : [kit.html("p.dim", {}, "Its heap was not looked at.")];
+      card.append(...this.isAboutHeaps ? [...heap, ...space] : [...space, ...heap]);
+    };
     card.open = this.wishes.get(view.pid) ?? opens;
     if (card.open) fill();
     summary.addEventListener("click", () => {
       this.wishes.set(view.pid, !card.open);
       if (card.childElementCount === 1) fill();
-      summary.focus();
     });
     return card;
   }
 
-  private heading(text: string, seenAt: number, { number }: Step): HTMLElement {
-    const { kit } = this.page;
-    return kit.html("h3", {}, text, seenAt !== number && kit.html("small", {}, ` as of step ${kit.number(seenAt)}`));
-  }
-
   /** The highest addresses are at the top, as in a textbook. Bars are to scale, and gaps are folded. */
   private space(rows: RegionRow[]): HTMLElement {
-    const { kit } = this.page;
+    const { kit } = this.stage;
     const largest = Math.max(...rows.map(({ sizes }) => this.sum(sizes)));
     const drawn = rows.flatMap((row, i) => {
       const gap = i > 0 ? row.start - rows[i - 1].end : 0;
@@ -101,7 +129,7 @@ export class ProcessPanel implements Panel {
   }
 
   private region({ start, end, name, permissions, mappings, sizes }: RegionRow, largest: number): HTMLElement {
-    const { kit } = this.page;
+    const { kit } = this.stage;
     const size = this.sum(sizes);
     const isShared = permissions.endsWith("s");
     const what = isShared ? "shared" : name.split("/").at(-1) || (mappings > 1 ? "" : "anonymous");

@@ -1,40 +1,52 @@
-import type { Page, Panel } from "./page.ts";
+import type { ReportData } from "../data.ts";
+import type { Panel, Stage } from "./stage.ts";
 
 /** The chosen statement with its explanation. */
 export class StepPanel implements Panel {
   readonly element: HTMLElement;
-  private readonly page: Page;
+  private readonly stage: Stage<ReportData>;
   private readonly body: HTMLElement;
+  /** For a step with a kill: the figures before it, or those after the statement. */
+  private readonly instants: HTMLElement;
 
-  constructor(page: Page) {
-    const { kit } = this.page = page;
+  constructor(stage: Stage<ReportData>) {
+    const { kit, data } = this.stage = stage;
     this.body = kit.html("div.account", { "aria-live": "polite", tabindex: 0 });
-    this.element = kit.html("section.step", { "aria-label": "Chosen step" }, this.body);
+    this.instants = kit.html(
+      "div.instants",
+      { role: "group", "aria-label": "Figures" },
+      kit.html("span.dim", {}, "Figures"),
+      kit.button("just before the kill", () => stage.choose(stage.chosen, true)),
+      kit.button("after the step", () => stage.choose(stage.chosen, false)),
+    );
+    const hasWhys = data.whys.some((why) => why.length > 0);
+    const selector = hasWhys ? "section.step.explains" : "section.step";
+    this.element = kit.html(selector, { "aria-label": "Chosen step" }, this.body, this.instants);
+    stage.describe = (index) => {
+      const { number, line, statement } = data.steps[index];
+      return `step ${number}, line ${line}: ${statement}`;
+    };
+    stage.beside = (index, by) => data.entries[data.steps[index].entry + by]?.step ?? index;
   }
 
   show(index: number): void {
-    const { kit, data } = this.page;
-    const { number, line, pass, statement, result, failed, why, overcommitMode, entry } = data.steps[index];
-    const opening = data.entries[entry].lines[0].trim();
+    const { kit, data, isBeforeKill } = this.stage;
+    const { number, line, pass, statement, result, failed, why, overcommitMode, entry, atKill } = data.steps[index];
+    const opening = data.entries[entry].lines[0]?.[0].trim() ?? "";
     const code = statement === "}" && opening.endsWith("{") ? `${opening} … }` : statement;
     const place = `line ${line}${pass > 0 ? `, pass ${kit.number(pass)}` : ""} · overcommit mode ${overcommitMode}`;
-    const reasons = data.whys[why].map((text) => kit.html(text.startsWith(" ") ? "p.candidate" : "p", {}, text.trim()));
     const crowds = data.marks.filter(({ step, count }) => step === index && count > 1).map(({ kind, count, label }) =>
       kit.html("p.dim", {}, `${kit.count(count, kind)} here or soon after: ${label}.`)
     );
     this.body.replaceChildren(
       kit.html("h2", {}, `Step ${kit.number(number)} `, kit.html("small", {}, place)),
-      kit.html(
-        "code",
-        {},
-        code,
-        result !== "" && kit.html(failed ? "span.bad" : "span.good", {}, ` => ${result}`),
-      ),
-      ...reasons.length > 0 ? [kit.html("div.why", {}, kit.html("h3", {}, "Why"), ...reasons)] : [],
+      kit.html("code", {}, code, result !== "" && kit.html(failed ? "span.bad" : "span.good", {}, ` => ${result}`)),
+      ...kit.why(data.whys[why]),
       ...crowds,
-      ...data.charts[0].atKill[index]
-        ? [kit.html("p.dim", {}, "The charts give the figures just before the kill.")]
-        : [],
     );
+    this.instants.hidden = !atKill;
+    this.instants.querySelectorAll("button").forEach((button, i) => {
+      button.setAttribute("aria-pressed", String(isBeforeKill === (i === 0)));
+    });
   }
 }

@@ -1,6 +1,6 @@
 import type { Mark } from "../data.ts";
 import type { ChartPanel } from "./chart_panel.ts";
-import type { Page, Panel } from "./page.ts";
+import type { Panel, Stage } from "./stage.ts";
 
 /** The time axis in pixels, which all the charts share. */
 export interface Axis {
@@ -13,55 +13,56 @@ export interface Axis {
 /** The charts, with refusals and kills above them and the scenario's lines below. */
 export class Timeline implements Panel {
   readonly element: HTMLElement;
-  private readonly page: Page;
+  private readonly stage: Stage;
   private readonly slider: HTMLElement;
   private charts: ChartPanel[] = [];
   private axis: Axis | undefined;
   private cursor: SVGElement | undefined;
 
-  constructor(page: Page) {
-    const { kit, data } = this.page = page;
-    const range = { "aria-valuemin": 1, "aria-valuemax": data.statements };
+  constructor(stage: Stage) {
+    const { kit, data } = this.stage = stage;
+    const range = { "aria-valuemin": data.steps[0].number, "aria-valuemax": data.steps.at(-1)!.number };
+    const uncharted = data.uncharted.length > 0 && kit.html("p.dim", {}, `Not charted: ${data.uncharted.join(", ")}.`);
     this.slider = kit.html("div.charts", { role: "slider", tabindex: 0, "aria-label": "Step", ...range });
-    this.element = kit.html("section.timeline", { "aria-label": "Timeline" }, this.slider);
+    this.element = kit.html("section.timeline", { "aria-label": "Timeline" }, this.slider, uncharted);
     this.slider.addEventListener("click", (event) => this.point(event));
     this.slider.addEventListener("pointermove", (event) => event.buttons === 1 && this.point(event));
   }
 
   show(index: number): void {
-    const { number, line, statement, x } = this.page.data.steps[index];
+    const { number, x } = this.stage.data.steps[index];
     if (this.axis?.width !== this.slider.clientWidth) this.draw();
     this.slider.setAttribute("aria-valuenow", String(number));
-    this.slider.setAttribute("aria-valuetext", `step ${number}, line ${line}: ${statement}`);
+    this.slider.setAttribute("aria-valuetext", this.stage.describe(index));
     this.cursor!.setAttribute("transform", `translate(${this.axis!.at(x)})`);
     for (const chart of this.charts) chart.show(index);
   }
 
   private draw(): void {
-    const { page, slider } = this;
-    const { steps, charts } = page.data;
+    const { stage, slider } = this;
+    const { steps, charts } = stage.data;
     const width = slider.clientWidth;
     const [left, right] = [58, width - 8];
     const start = steps[0].x;
     const length = (steps.at(-1)!.x - start + 0.6) * 1.01;
     const axis = this.axis = { width, left, right, at: (x: number) => left + (x - start) / length * (right - left) };
-    this.charts = charts.map((chart, i) => new page.parts.ChartPanel(page, chart, axis, i === 0));
-    slider.replaceChildren(...this.charts.map(({ element }) => element), this.drawLines(axis));
-    if (page.data.marks.length > 0) this.charts[0].element.firstElementChild!.after(this.drawMarks(axis));
+    this.charts = charts.map((chart, i) => new stage.parts.ChartPanel(stage, chart, axis, i === 0));
+    slider.replaceChildren(...this.charts.map(({ element }) => element), this.drawAxis(axis));
+    if (stage.data.marks.length > 0) this.charts[0].element.firstElementChild!.after(this.drawMarks(axis));
   }
 
   /** Chooses the step nearest to the pointer, unless that is on a mark. */
   private point({ clientX, target, type }: MouseEvent): void {
     const marked = (target as Element).closest(".mark")?.getAttribute("data-step");
-    if (marked) return type === "click" ? this.page.choose(Number(marked)) : undefined;
+    if (marked) return type === "click" ? this.stage.choose(Number(marked)) : undefined;
     const pixel = clientX - this.slider.getBoundingClientRect().left;
-    const distances = this.page.data.steps.map(({ x }) => Math.abs(this.axis!.at(x) - pixel));
-    this.page.choose(distances.indexOf(Math.min(...distances)));
+    const distances = this.stage.data.steps.map(({ x }) => Math.abs(this.axis!.at(x) - pixel));
+    this.stage.choose(distances.indexOf(Math.min(...distances)));
   }
 
   /** A lane for kills and one for refusals, so that neither can hide the other. */
   private drawMarks(axis: Axis): SVGElement {
-    const { kit, data } = this.page;
+    const { kit, data } = this.stage;
     const kinds = ["kill", "refusal"].filter((kind) => data.marks.some((mark) => mark.kind === kind));
     const lanes = kinds.map((kind, lane) => {
       const all = data.marks.filter((mark) => mark.kind === kind);
@@ -92,7 +93,7 @@ export class Timeline implements Panel {
   private crowd(marks: Mark[], axis: Axis, room: number): (Mark & { x: number })[] {
     const shown: (Mark & { x: number })[] = [];
     for (const mark of marks) {
-      const x = axis.at(this.page.data.steps[mark.step].x);
+      const x = axis.at(this.stage.data.steps[mark.step].x);
       const last = shown.at(-1);
       if (!last || x - last.x >= room) shown.push({ ...mark, x });
       else {
@@ -116,16 +117,16 @@ export class Timeline implements Panel {
     return { text: "", side: 1 };
   }
 
-  /** Line numbers, with a bracket under each loop. */
-  private drawLines(axis: Axis): SVGElement {
-    const { kit, data } = this.page;
-    const drawn = [kit.svg("text.tick", { x: axis.left - 16, y: 18, "text-anchor": "end" }, "line")];
-    let free = 0;
-    for (const { x, line, pass } of data.steps) {
-      const half = String(line).length * 3.8;
-      if (pass > 0 || axis.at(x) - half < free || axis.at(x) + half > axis.width) continue;
-      drawn.push(kit.svg("text.tick", { x: axis.at(x), y: 18, "text-anchor": "middle" }, String(line)));
-      free = axis.at(x) + half + (data.entries.length > 60 ? 40 : 8);
+  /** Line numbers or other ticks, with a bracket under each loop. */
+  private drawAxis(axis: Axis): SVGElement {
+    const { kit, data } = this.stage;
+    const drawn = [kit.svg("text.tick", { x: axis.left - 16, y: 18, "text-anchor": "end" }, data.axisName)];
+    let free = axis.left - 12;
+    for (const { x, text } of data.ticks) {
+      const half = text.length * 3.8;
+      if (axis.at(x) - half < free || axis.at(x) + half > axis.width) continue;
+      drawn.push(kit.svg("text.tick", { x: axis.at(x), y: 18, "text-anchor": "middle" }, text));
+      free = axis.at(x) + half + (data.ticks.length > 60 ? 40 : 8);
     }
     for (const { from, to, statements } of data.loops) {
       const [start, end] = [Math.max(axis.at(from), axis.left) + 10, axis.at(to) - 4];

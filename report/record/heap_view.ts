@@ -12,20 +12,26 @@ const SLICES = 60;
 type Joins = (block: HeapBlock, below: HeapBlock, tile: Tile, tiles: number) => boolean;
 
 /** A tile for each chunk; or else for each run of like chunks; or else for each slice of the heap. */
-export function summarizeHeap(report: HeapReport): HeapView<Tile> {
+export function summarizeHeap(report: HeapReport, nameOf: (block: HeapBlock) => string): HeapView<Tile> {
   const { blocks } = report;
   const chunksInSlice = Math.ceil(blocks.length / SLICES);
   const standsOut = ({ size, state }: HeapBlock): boolean => state === "top" || size > report.heapBytes / SLICES;
   const sameSlice: Joins = (block, below, [, chunks], tiles) =>
     chunks < chunksInSlice &&
     (tiles >= MOST_TILES - SLICES || (block.arena === below.arena && !standsOut(block) && !standsOut(below)));
+  const tiles = cutIntoTiles(blocks, () => false) ?? cutIntoTiles(blocks, isAlike) ?? cutIntoTiles(blocks, sameSlice)!;
+  let first = 0;
+  for (const tile of tiles) {
+    if (tile[1] === 1) tile[4] = nameOf(blocks[first]);
+    first += tile[1];
+  }
   return {
     allocator: report.allocator,
     live: report.liveBytes,
     size: report.heapBytes,
     resident: report.residentBytes,
     totals: totalsByState(blocks),
-    tiles: tile(blocks, () => false) ?? tile(blocks, isAlike) ?? tile(blocks, sameSlice)!,
+    tiles,
     problems: report.problems.slice(0, MOST_PROBLEMS).map((problem) => shortLine(problem)),
   };
 }
@@ -35,12 +41,12 @@ function isAlike(block: HeapBlock, below: HeapBlock): boolean {
 }
 
 /** Gives up when there would be too many tiles. */
-function tile(blocks: HeapBlock[], joins: Joins): Tile[] | undefined {
+function cutIntoTiles(blocks: HeapBlock[], joins: Joins): Tile[] | undefined {
   const tiles: Tile[] = [];
   for (let i = 0; i < blocks.length; i++) {
     const { address, arena, state, size } = blocks[i];
     if (i === 0 || !joins(blocks[i], blocks[i - 1], tiles[tiles.length - 1], tiles.length)) {
-      if (tiles.push([address, 0, arena, []]) > MOST_TILES) return undefined;
+      if (tiles.push([address, 0, arena, [], ""]) > MOST_TILES) return undefined;
     }
     const last = tiles[tiles.length - 1];
     const part = last[3].find((other) => other[0] === state);

@@ -1,12 +1,13 @@
 // Chooses which statements of a run to keep, without knowing how long it will be: every one at first, then every
-// second, every fourth and so on. Each `repeat` is thinned by itself, so a long one does not crowd out the rest.
-import type { Reading } from "./gauges.ts";
+// second, every fourth and so on. Within a `repeat` each line is thinned by itself, so that whole rounds stay, and a
+// long loop crowds out neither the lines around it nor another loop.
+import type { Scene } from "../data.ts";
 import { Incidents } from "./incidents.ts";
 import type { Sighting } from "./inspector.ts";
 import type { Passage } from "./passage.ts";
 
 const MOST_OUTSIDE_LOOPS = 3000;
-const MOST_IN_A_LOOP = 200;
+const MOST_IN_A_LOOP = 256;
 const MOST_IN_ALL_LOOPS = 2000;
 /** The first statements set the scene, and always stay. */
 const OPENING = 24;
@@ -14,7 +15,8 @@ const OPENING = 24;
 /** An outermost `repeat`. */
 export interface Loop {
   statements: number;
-  stride: number;
+  /** How many times each of its lines has run. */
+  passes: Map<number, number>;
 }
 
 /** Where a statement stands in the run. */
@@ -27,30 +29,27 @@ export interface Place {
   loop: Loop | undefined;
   /** Among that loop's statements, from 1. It is 0 outside, and for the brace. */
   inner: number;
+  line: number;
+  /** Within a loop, how many times this line has run. Otherwise 0. */
+  pass: number;
 }
 
 /** A statement that is kept, with the machine as it left it. */
 export interface Moment extends Place {
-  line: number;
-  pass: number;
   statement: string;
   result: string;
   failed: boolean;
   why: string[];
   /** Only statements outside loops have one. */
   passage: Passage | undefined;
-  overcommitMode: number;
-  processes: number;
-  sightings: Sighting[];
-  reading: Reading;
-  atKill: Reading | undefined;
-  /** The highest figures that the statements since the moment before left behind. */
-  peak: Peak;
+  after: Instant;
+  /** Just before its first kill. */
+  atKill: Instant | undefined;
 }
 
-export interface Peak {
-  used: number;
-  committed: number;
+export interface Instant extends Scene<Sighting> {
+  /** The number of the census's sample. */
+  sample: number;
 }
 
 export class History {
@@ -61,30 +60,37 @@ export class History {
   readonly killsInLoops: Incidents = new Incidents("kill");
   readonly incidents: Incidents[] = [this.refusals, this.killsOutside, this.killsInLoops];
   /** The place of the latest statement. */
-  readonly place: Place = { number: 0, outer: 0, loop: undefined, inner: 0 };
+  readonly place: Place = { number: 0, outer: 0, loop: undefined, inner: 0, line: 0, pass: 0 };
   #stride = 1;
-  /** The least stride of any loop. */
-  #loopStride = 1;
+  #mostInALoop = MOST_IN_A_LOOP;
+  /** Above 1 only when a single round of each loop is too much. */
+  #lineStride = 1;
   #inLoops = 0;
   #sizeAfterSweep = 0;
 
   /** Moves on to the next statement. */
-  advance(inRepeat: boolean): void {
+  advance(line: number, inRepeat: boolean): void {
     const { place } = this;
     place.number++;
     if (place.inner === 0) {
       place.outer++;
-      place.loop = inRepeat ? { statements: 0, stride: 1 } : undefined;
+      place.loop = inRepeat ? { statements: 0, passes: new Map() } : undefined;
       if (place.outer > MOST_OUTSIDE_LOOPS * this.#stride) this.#stride *= 2;
     }
     place.inner = inRepeat ? ++place.loop!.statements : 0;
-    if (inRepeat && place.inner > MOST_IN_A_LOOP * place.loop!.stride) place.loop!.stride *= 2;
+    place.line = line;
+    place.pass = inRepeat ? (place.loop!.passes.get(line) ?? 0) + 1 : 0;
+    if (inRepeat) place.loop!.passes.set(line, place.pass);
   }
 
   /** Whether the latest statement is to be kept, even if nothing happened in it. */
   get isDue(): boolean {
-    const { inner, loop } = this.place;
-    return this.#isOnStride(this.place) || (inner === 0 && loop !== undefined && this.moments.at(-1)?.loop === loop);
+    return this.#isOnStride(this.place);
+  }
+
+  /** Whether it is the brace of a loop that has moments. It must then be kept, as it has their transcript. */
+  get isNeeded(): boolean {
+    return closesLoopOf(this.place, this.moments.at(-1));
   }
 
   /** Whether a kill in the running statement may be kept. It is not yet known whether that is within a loop. */
@@ -101,36 +107,50 @@ export class History {
   /** Halves what is kept. */
   coarsen(): void {
     this.#stride *= 2;
-    this.#loopStride *= 2;
-    for (const loop of new Set(this.moments.map((moment) => moment.loop))) if (loop) loop.stride *= 2;
+    this.#thinLoops();
     for (const incidents of this.incidents) incidents.widen();
     this.sweep();
   }
 
   /** Drops the moments that the strides have passed by. */
   sweep(): void {
-    for (this.#filter(); this.#inLoops > MOST_IN_ALL_LOOPS; this.#filter()) this.#loopStride *= 2;
+    for (this.#filter(); this.#inLoops > MOST_IN_ALL_LOOPS; this.#filter()) this.#thinLoops();
     this.#sizeAfterSweep = this.moments.length;
+  }
+
+  #thinLoops(): void {
+    if (this.#mostInALoop > 1) this.#mostInALoop /= 2;
+    else this.#lineStride *= 2;
   }
 
   #filter(): void {
     const marked = new Set(this.incidents.flatMap(({ clusters }) => clusters.map(({ step }) => step)));
+    const last = this.moments.at(-1);
     const kept: Moment[] = [];
     this.#inLoops = 0;
-    this.moments.forEach((moment, i, all) => {
-      const next = all[i + 1];
+    for (const moment of this.moments) {
       const isOnStride = this.#isOnStride(moment);
-      const closesLoop = moment.inner === 0 && moment.loop !== undefined && kept.at(-1)?.loop === moment.loop;
       if (isOnStride && moment.inner > 0) this.#inLoops++;
-      if (isOnStride || closesLoop || marked.has(moment.number) || !next) return void kept.push(moment);
-      next.peak.used = Math.max(next.peak.used, moment.peak.used);
-      next.peak.committed = Math.max(next.peak.committed, moment.peak.committed);
-    });
+      if (isOnStride || closesLoopOf(moment, kept.at(-1)) || marked.has(moment.number) || moment === last) {
+        kept.push(moment);
+      }
+    }
     this.moments = kept;
   }
 
-  #isOnStride({ outer, loop, inner }: Place): boolean {
-    if (inner > 0) return inner % Math.max(loop!.stride, this.#loopStride) === 0;
-    return outer <= OPENING || outer % this.#stride === 0;
+  #isOnStride({ outer, loop, line, pass }: Place): boolean {
+    if (pass === 0) return outer <= OPENING || outer % this.#stride === 0;
+    const { passes } = loop!;
+    const mostOfALine = Math.max(this.#mostInALoop / passes.size, 1);
+    const stride = powerOfTwoFrom(passes.get(line)! / mostOfALine);
+    return (pass - 1) % stride === 0 && line % this.#lineStride === 0;
   }
+}
+
+function closesLoopOf({ inner, loop }: Place, earlier: Place | undefined): boolean {
+  return inner === 0 && loop !== undefined && earlier?.loop === loop;
+}
+
+function powerOfTwoFrom(least: number): number {
+  return 2 ** (32 - Math.clz32(Math.ceil(least) - 1));
 }

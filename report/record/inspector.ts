@@ -1,17 +1,17 @@
 // Looks into processes, as often as the allowance lets it.
-import { taskOf } from "../../kernel/internals.ts";
 import type { Process } from "../../kernel/mod.ts";
 import type { Libc } from "../../libc/mod.ts";
-import type { Allowance } from "./allowance.ts";
+import type { ScenarioStep } from "../../scenario/mod.ts";
 import type { ProcessView, RegionRow, Tile } from "../data.ts";
-import { costOfSpace } from "./gauges.ts";
+import type { Allowance } from "./allowance.ts";
+import { BlockNames } from "./block_names.ts";
 import { summarizeHeap } from "./heap_view.ts";
 import { summarizeSpace } from "./space_view.ts";
 import { shortName } from "./text.ts";
 
 const FEW_MAPPINGS = 100;
 
-/** The latest that is known of a process, and the statements after which that was seen. */
+/** The latest that is known of a process, and the statements at which that was seen. */
 export interface Sighting extends ProcessView<RegionRow, Tile> {
   spaceAt: number;
   heapAt: number;
@@ -19,47 +19,49 @@ export interface Sighting extends ProcessView<RegionRow, Tile> {
 
 export class Inspector {
   readonly #allowance: Allowance;
-  readonly #threads: () => Map<string, Libc>;
   readonly #sightings = new WeakMap<Process, Sighting>();
+  /** Any thread will do, even one that has ended. */
   readonly #libcs = new WeakMap<Process, Libc>();
+  readonly #names = new BlockNames();
 
-  constructor(allowance: Allowance, threads: () => Map<string, Libc>) {
+  constructor(allowance: Allowance) {
     this.#allowance = allowance;
-    this.#threads = threads;
+  }
+
+  /** Takes every step. */
+  note(step: ScenarioStep): void {
+    if (step.started) this.#libcs.set(step.started.process, step.started);
+    this.#names.note(step);
   }
 
   /** A process after the statement `now`. */
-  living(process: Process, now: number): Sighting | undefined {
-    const known = this.#sightings.get(process);
-    if (!this.#allowance.remains) return this.#cheaply(process, now);
+  after(process: Process, now: number): Sighting | undefined {
+    if (!this.#canAfford(process)) return this.#sightings.get(process);
     const sighting = this.#withSpace(process, now);
-    const report = this.#libcOf(process)?.heap();
+    const report = this.#allowance.remains ? this.#libcs.get(process)?.heap() : undefined;
     if (report) {
-      sighting.heap = reuse(summarizeHeap(report), known?.heap);
-      this.#allowance.spend(50 + report.blocks.length + 8 * sighting.heap.tiles.length);
+      sighting.heap = reuse(summarizeHeap(report, (block) => this.#names.nameOf(process, block)), sighting.heap);
       sighting.heapAt = now;
+      this.#allowance.spend(50 + report.blocks.length + 8 * sighting.heap.tiles.length);
     }
     this.#sightings.set(process, sighting);
     return sighting;
   }
 
-  /** A process that has its signal and still has its memory. Its heap is the last one seen. */
-  dying(process: Process, signal: string, now: number): Sighting | undefined {
-    const sighting = this.#allowance.remains ? this.#withSpace(process, now) : this.#cheaply(process, now);
-    return sighting && { ...sighting, killedBy: signal };
+  /** A process in the middle of the statement `now`. Its heap may be half changed, so it has the last one seen. */
+  during(process: Process, now: number): Sighting | undefined {
+    return this.#canAfford(process) ? this.#withSpace(process, now) : this.#sightings.get(process);
   }
 
-  /** Without allowance: the last that was seen, or failing that a small address space alone. */
-  #cheaply(process: Process, now: number): Sighting | undefined {
-    if (!this.#sightings.has(process) && taskOf(process).space.mappings.size <= FEW_MAPPINGS) {
-      this.#sightings.set(process, this.#withSpace(process, now));
-    }
-    return this.#sightings.get(process);
+  /** Even without allowance, a small address space is looked at once. */
+  #canAfford(process: Process): boolean {
+    if (this.#allowance.remains) return true;
+    return !this.#sightings.has(process) && process.usage().mappings <= FEW_MAPPINGS;
   }
 
   #withSpace(process: Process, now: number): Sighting {
     const known = this.#sightings.get(process);
-    this.#allowance.spend(costOfSpace(taskOf(process)));
+    this.#allowance.spendOnPagesOf(process);
     return {
       name: shortName(process.name),
       pid: process.pid,
@@ -69,16 +71,6 @@ export class Inspector {
       heap: known?.heap ?? null,
       heapAt: known?.heapAt ?? 0,
     };
-  }
-
-  /** Any thread will do, even one that has ended. A process whose name was taken at once has none to be found. */
-  #libcOf(process: Process): Libc | undefined {
-    if (!this.#libcs.has(process)) {
-      const threads = this.#threads();
-      this.#allowance.spend(2 * process.pid); // The scenario has had no more names than there have been pids.
-      for (const libc of threads.values()) this.#libcs.set(libc.process, libc);
-    }
-    return this.#libcs.get(process);
   }
 }
 

@@ -1,29 +1,31 @@
 // Cuts the transcript into a passage for each statement outside a `repeat`.
-import { isGenerated, WHY_PREFIX } from "../../scenario/syntax/comments.ts";
-import { withCommas } from "../../scenario/syntax/limits.ts";
-import { shortLine } from "./text.ts";
+import type { Row } from "../data.ts";
+import { LineFinder } from "./line_finder.ts";
+import { counted, shortLine } from "./text.ts";
 
 export const MOST_LINES = 160;
+const WHY_PREFIX = "# why: ";
 
 /** The first and the last lines of a text of any length. */
 export class Excerpt {
-  readonly #lines: string[] = [];
+  readonly #lines: Row[] = [];
   #count = 0;
 
   get isEmpty(): boolean {
     return this.#count === 0;
   }
 
-  add(line: string): void {
+  add(line: Row): void {
     this.#count++;
     if (this.#lines.push(line) >= 2 * MOST_LINES) this.#lines.splice(MOST_LINES / 2, MOST_LINES);
   }
 
   /** `limit` is even, and at most MOST_LINES. */
-  lines(limit: number): string[] {
-    if (this.#count <= limit) return this.#lines.map((line) => shortLine(line));
-    const cut = `… ${withCommas(this.#count - limit)} more lines`;
-    return [...this.#lines.slice(0, limit / 2), cut, ...this.#lines.slice(-limit / 2)].map((line) => shortLine(line));
+  lines(limit: number): Row[] {
+    const all = this.#lines;
+    const cut: Row = [`… ${counted(this.#count - limit, "more line")}`, 0];
+    const kept = this.#count <= limit ? all : [...all.slice(0, limit / 2), cut, ...all.slice(-limit / 2)];
+    return kept.map(([text, line]) => [shortLine(text), line]);
   }
 }
 
@@ -38,15 +40,22 @@ export class PassageCutter {
   #passage: Passage = { notes: new Excerpt(), lines: new Excerpt() };
   /** Comments since the last statement. They are inside the passage if another statement follows. */
   #comments = new Excerpt();
+  readonly #finder: LineFinder;
 
-  add(line: string): void {
-    const text = line.trimStart();
+  constructor(scenario: string) {
+    this.#finder = new LineFinder(scenario);
+  }
+
+  add(text: string): void {
+    const start = text.trimStart();
     const passage = this.#passage;
-    const isComment = text === "" || text.startsWith("#");
-    if (passage.lines.isEmpty) (isComment ? passage.notes : passage.lines).add(line);
-    else if (!isComment) this.#addCode(line);
-    else if (!this.#comments.isEmpty || !isGenerated(text)) this.#comments.add(line);
-    else if (!text.startsWith(WHY_PREFIX)) passage.lines.add(line); // The page shows explanations apart.
+    const isComment = start === "" || start.startsWith("#");
+    const mayBeWrittenByRun = !passage.lines.isEmpty && this.#comments.isEmpty;
+    if (mayBeWrittenByRun && start.startsWith(WHY_PREFIX)) return; // The page shows explanations apart.
+    const row: Row = [text, this.#finder.find(start)];
+    if (passage.lines.isEmpty) (isComment ? passage.notes : passage.lines).add(row);
+    else if (!isComment || (mayBeWrittenByRun && row[1] === 0)) this.#addCode(row);
+    else this.#comments.add(row);
   }
 
   /** The passage of the statement that has just run. */
@@ -62,7 +71,7 @@ export class PassageCutter {
     for (const line of this.#passage.notes.lines(MOST_LINES)) last.lines.add(line);
   }
 
-  #addCode(line: string): void {
+  #addCode(line: Row): void {
     if (!this.#comments.isEmpty) {
       for (const comment of this.#comments.lines(MOST_LINES)) this.#passage.lines.add(comment);
       this.#comments = new Excerpt();

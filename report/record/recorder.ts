@@ -1,17 +1,14 @@
 // Watches a run, and keeps what its report will show.
-import { type Machine, machineOf } from "../../kernel/internals.ts";
 import type { KernelEvents, Process } from "../../kernel/mod.ts";
-import { PAGE_SIZE } from "../../kernel/base/units.ts";
-import { withCommas } from "../../scenario/syntax/limits.ts";
-import type { ScenarioStep } from "../../scenario/run_scenario.ts";
-import { Allowance } from "./allowance.ts";
-import { Gauges, type Reading } from "./gauges.ts";
-import { History, type Peak } from "./history.ts";
-import { Inspector, type Sighting } from "./inspector.ts";
+import type { ScenarioStep } from "../../scenario/mod.ts";
+import { Allowance, type Rank } from "./allowance.ts";
+import { Census } from "./census.ts";
+import { History, type Instant } from "./history.ts";
+import { Inspector } from "./inspector.ts";
 import { type Passage, PassageCutter } from "./passage.ts";
-import { shortLine, shortName } from "./text.ts";
+import { counted, shortLine, shortName } from "./text.ts";
 
-const MOST_VICTIMS = 4;
+const MOST_LABELS = 4;
 const MOST_WHY_LINES = 24;
 const LONGEST_STATEMENT = 200;
 /** So many statements outside loops may each be read with care, and a long loop must not cost them their views. */
@@ -21,24 +18,25 @@ const HANDWRITTEN_LENGTH = 200;
 interface Kills {
   count: number;
   labels: string[];
-  victims: Sighting[];
-  /** The machine just before the first. */
-  reading: Reading | undefined;
+  /** The machine just before the first, if the statement may be kept. */
+  instant: Instant | undefined;
 }
 
 export class Recorder {
   readonly history: History = new History();
-  /** Known from the first step on. A scenario may have none. */
-  machine: Machine | undefined;
-  readonly #allowance = new Allowance();
-  readonly #cutter = new PassageCutter();
-  readonly #passes = new Map<number, number>();
-  #gauges!: Gauges;
-  #inspector!: Inspector;
-  #peak: Peak = { used: 0, committed: 0 };
+  /** From the first step on. A scenario may have none. */
+  census: Census | undefined;
+  readonly #allowance: Allowance;
+  readonly #inspector: Inspector;
+  readonly #cutter: PassageCutter;
   #kills: Kills | undefined;
-  #refused: Process | undefined;
   #latest: { step: ScenarioStep; passage: Passage | undefined; kills: Kills | undefined } | undefined;
+
+  constructor(scenario: string, allowance: Allowance = new Allowance()) {
+    this.#allowance = allowance;
+    this.#inspector = new Inspector(allowance);
+    this.#cutter = new PassageCutter(scenario);
+  }
 
   /** Takes each line of the transcript. */
   line(text: string): void {
@@ -48,57 +46,60 @@ export class Recorder {
   /** Takes each statement that has run. */
   step(step: ScenarioStep): void {
     const { history } = this;
-    const machine = this.machine ??= this.#attach(step);
-    history.advance(step.inRepeat);
+    const census = this.census ??= this.#attach(step);
+    history.advance(step.line, step.inRepeat);
     this.#allowance.earnForStatement();
-    if (step.inRepeat) this.#passes.set(step.line, (this.#passes.get(step.line) ?? 0) + 1);
-    if (step.result === "ok" && step.statement.includes("memory.max")) this.#gauges.findLimitedGroups();
-    this.#peak.used = Math.max(this.#peak.used, machine.root.current * PAGE_SIZE);
-    this.#peak.committed = Math.max(this.#peak.committed, machine.committed * PAGE_SIZE);
+    this.#inspector.note(step);
     this.#latest = { step, passage: step.inRepeat ? undefined : this.#cutter.cut(), kills: this.#kills };
     const isMarked = (step.failed || this.#kills !== undefined) && this.#mark(step);
-    if (isMarked || history.isDue) {
-      const isNotable = isMarked || (!step.inRepeat && history.place.outer <= HANDWRITTEN_LENGTH);
-      this.#keep(isNotable ? "notable" : "ordinary");
-    }
-    this.#kills = this.#refused = undefined;
+    if (isMarked || (!step.inRepeat && history.place.outer <= HANDWRITTEN_LENGTH)) this.#keep("notable");
+    else if (history.isNeeded || (history.isDue && census.isAffordable)) this.#keep("ordinary");
+    else census.observe(step.caller?.process);
+    this.#kills = undefined;
   }
 
-  /** Call once, after the last step. */
+  /** Call after the last step, also that of a run which a mistake ended. */
   finish(): void {
-    if (!this.#latest) return;
+    const latest = this.#latest;
+    if (!latest) return;
     const { moments, place } = this.history;
-    this.#cutter.finish(this.#latest.passage!);
-    if (moments.at(-1)?.number !== place.number) this.#keep("last");
-    else if (!this.#allowance.remains) {
-      this.#allowance.open("last");
-      moments.at(-1)!.sightings = this.#sightings();
+    if (latest.passage) this.#cutter.finish(latest.passage);
+    else latest.passage = this.#cutter.cut();
+    const last = moments.at(-1);
+    if (last?.number !== place.number) this.#keep("last");
+    else {
+      last.passage = latest.passage;
+      if (!this.#allowance.remains) {
+        this.#allowance.open("last");
+        last.after = this.#after(latest.step);
+      }
     }
     this.history.sweep();
+    this.#latest = undefined;
   }
 
   /** No process can die in the first statement, so it is not too late to listen. */
-  #attach({ kernel, threads }: ScenarioStep): Machine {
-    const machine = machineOf(kernel);
-    this.#gauges = new Gauges(machine, this.#allowance);
-    this.#inspector = new Inspector(this.#allowance, threads);
+  #attach({ kernel }: ScenarioStep): Census {
+    const census = new Census(kernel, this.#allowance);
     kernel.on("kill", (event) => this.#noteKill(event));
-    kernel.on("refusal", ({ process }) => this.#refused = process);
-    return machine;
+    kernel.on("refusal", ({ process, refusal }) => census.noteRefusal(process, refusal.rule));
+    return census;
   }
 
   #noteKill({ process, signal, cause }: KernelEvents["kill"]): void {
-    if (!this.#kills) {
-      const mayKeep = this.history.mayKeepKill;
-      if (mayKeep) this.#allowance.open("notable");
-      this.#kills = { count: 0, labels: [], victims: [], reading: mayKeep ? this.#gauges.read() : undefined };
-    }
-    const kills = this.#kills;
-    if (++kills.count > MOST_VICTIMS) return;
+    const shortage = "shortage" in cause ? cause.shortage : undefined;
+    if (shortage?.cgroup) this.census!.killers.add(shortage.cgroup);
+    if (cause.kind === "segfault" && cause.stackGrowth) this.census!.noteRefusal(process, cause.stackGrowth.rule);
+    const kills = this.#kills ??= {
+      count: 0,
+      labels: [],
+      instant: this.history.mayKeepKill ? this.#beforeKill(process, shortage?.trigger?.pid) : undefined,
+    };
     const killer = cause.kind === "oom" ? "the OOM killer" : cause.kind === "panic" ? "a kernel panic" : signal;
-    kills.labels.push(`${shortName(process.name)} killed by ${killer}`);
-    const victim = kills.reading && this.#inspector.dying(process, signal, this.history.place.number + 1);
-    if (victim) kills.victims.push(victim);
+    if (++kills.count <= MOST_LABELS) kills.labels.push(`${shortName(process.name)} killed by ${killer}`);
+    const views = kills.instant?.views ?? [];
+    const i = views.findIndex(({ pid }) => pid === process.pid);
+    if (i >= 0) views[i] = { ...views[i], killedBy: signal };
   }
 
   /** Counts the statement's incidents, and returns whether it is the first of a cluster. */
@@ -119,47 +120,44 @@ export class Recorder {
     return isFirst;
   }
 
-  #keep(rank: "ordinary" | "notable" | "last"): void {
-    const { step: { line, statement, result, failed, why, inRepeat }, passage, kills } = this.#latest!;
+  #keep(rank: Rank): void {
+    const { step, passage, kills } = this.#latest!;
+    const { statement, result, failed, why } = step;
     const unsaid = why.length - MOST_WHY_LINES;
     // After a loop, the last lines are about the failure that ended it.
-    const shownWhy = unsaid > 0 ? why.toSpliced(MOST_WHY_LINES / 2, unsaid, `… ${withCommas(unsaid)} more lines`) : why;
+    const shownWhy = unsaid > 0 ? why.toSpliced(MOST_WHY_LINES / 2, unsaid, `… ${counted(unsaid, "more line")}`) : why;
     this.#allowance.open(rank);
-    const reading = this.#gauges.read();
     this.history.keep({
       ...this.history.place,
-      line,
-      pass: inRepeat ? this.#passes.get(line)! : 0,
       statement: shortLine(statement, LONGEST_STATEMENT),
       result: shortLine(result),
       failed,
-      why: shownWhy.map((text) => shortLine(text)),
+      why: shownWhy.map((text) => shortLine(text, 1000)),
       passage,
-      overcommitMode: this.machine!.settings.overcommitMemory,
-      processes: this.machine!.tasks.size,
-      sightings: this.#sightings(),
-      reading,
-      atKill: kills?.reading,
-      peak: this.#peak,
+      after: this.#after(step),
+      atKill: kills?.instant,
     });
-    this.#peak = { used: 0, committed: 0 };
   }
 
-  /** The victims come first, then whoever was refused or is named in the statement, then the largest. */
-  #sightings(): Sighting[] {
-    const { step, kills } = this.#latest!;
-    const largest = this.#gauges.largest.map((task) => task.process).sort((a, b) => a.pid - b.pid);
-    const chosen = new Set([this.#refused, this.#named(step, largest), ...largest]);
-    const living = [...chosen].flatMap((process) =>
-      (process?.alive && this.#inspector.living(process, this.history.place.number)) || []
-    );
-    return [...kills?.victims ?? [], ...living];
+  /** The caller comes first, then what the statement started, then the largest. */
+  #after({ caller, started }: ScenarioStep): Instant {
+    const census = this.census!;
+    const sample = census.sample(caller?.process);
+    const chosen = [...new Set([caller?.process, started?.process, ...census.largest])];
+    const now = this.history.place.number;
+    const views = chosen.flatMap((process) => (process?.alive && this.#inspector.after(process, now)) || []);
+    return { sample, processes: census.population, views };
   }
 
-  #named({ statement, kernel }: ScenarioStep, largest: Process[]): Process | undefined {
-    const name = /^(?:spawn\s+|heap\s+)?([^\s:]+)/.exec(statement)?.[1];
-    const processes = this.#allowance.remains ? kernel.processes : largest;
-    this.#allowance.spend(processes.length / 4);
-    return processes.findLast((process) => process.name === name);
+  /** The victim comes first, then whoever needed memory, then the largest. */
+  #beforeKill(victim: Process, triggerPid: number | undefined): Instant {
+    const census = this.census!;
+    this.#allowance.open("notable");
+    const sample = census.sample();
+    const trigger = victim.kernel.processes.find(({ pid }) => pid === triggerPid);
+    const now = this.history.place.number + 1;
+    const chosen = [...new Set([victim, trigger ?? victim, ...census.largest])];
+    const views = chosen.flatMap((process) => this.#inspector.during(process, now) ?? []);
+    return { sample, processes: census.population, views };
   }
 }

@@ -12,3 +12,8 @@ export function shortLine(text: string, limit: number = LONGEST_LINE): string {
 export function shortName(name: string): string {
   return shortLine(name, LONGEST_NAME);
 }
+
+/** Such as `1,024 lines`. */
+export function counted(count: number, thing: string): string {
+  return `${String(count).replace(/\B(?=(\d{3})+$)/g, ",")} ${thing}${count === 1 ? "" : "s"}`;
+}

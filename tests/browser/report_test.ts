@@ -2,10 +2,8 @@
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { buildSync } from "esbuild";
-import { fileURLToPath } from "node:url";
-import { assemble } from "../../report/assemble/assemble.ts";
-import { renderHtml } from "../../report/html.ts";
-import { Recorder } from "../../report/record/recorder.ts";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { renderPlot, Report } from "../../report/mod.ts";
 import { runScenario } from "../../mod.ts";
 import { withPage } from "./chromium.ts";
 
@@ -14,13 +12,19 @@ const example = (name) => Deno.readTextFileSync(new URL(name, EXAMPLES));
 const chosen = async (page) => Number(await page.getByRole("slider").getAttribute("aria-valuenow"));
 const account = (page) => page.locator(".account").innerText();
 
-async function open(page, text, title = "test.mem", render = renderHtml) {
-  const recorder = new Recorder();
-  runScenario(text, { onLine: (line) => recorder.line(line), onStep: (step) => recorder.step(step) });
-  recorder.finish();
-  await page.goto("about:blank");
-  await page.setContent(render(assemble(recorder, title)));
+function pageOf(text, title = "test.mem", Maker = Report) {
+  const report = new Maker(text);
+  runScenario(text, { onLine: report.onLine, onStep: report.onStep });
+  return report.toHtml(title);
 }
+
+async function open(page, ...args) {
+  await page.goto("about:blank");
+  await page.setContent(pageOf(...args));
+}
+
+const TWO_RIVALS = `machine ram=512M\nspawn db\ndb: p = malloc(400M)\ndb: memset(p, 1, 400M)
+spawn batch\nbatch: q = malloc(300M)\nbatch: memset(q, 1, 300M)`;
 
 /** Runs in the page: visits every step, and returns what looked wrong at any. */
 function flaws() {
@@ -120,6 +124,81 @@ describe("the report in Chromium", () => {
       }
     }));
 
+  it("gives the figures from just before a kill, or from after its statement", () =>
+    withPage(async (page) => {
+      await open(page, TWO_RIVALS);
+      const figures = async () => (await page.locator("figcaption, summary").allInnerTexts()).join(" ");
+      assertMatch(await figures(), /db 400.MiB\s+batch 108.MiB[^]*batch\s+just before the kill .* 109.MiB resident/);
+      await page.getByRole("button", { name: "after the step" }).click();
+      assertMatch(await figures(), /db 0.B\s+batch 300.MiB[^]*batch\s+after the step .* 301.MiB resident/);
+    }));
+
+  it("says at each step whether CommitLimit is enforced", () =>
+    withPage(async (page) => {
+      await open(page, "spawn app\napp: malloc(600M)\necho 2 > /proc/sys/vm/overcommit_memory");
+      assertEquals(await page.locator(".remark").innerText(), "(enforced)");
+      await page.keyboard.press("ArrowLeft");
+      assertEquals(await page.locator(".remark").innerText(), "(not enforced)");
+    }));
+
+  it("numbers every line, has the running one of two alike in bold, and takes a quoted # as code", () =>
+    withPage(async (page) => {
+      await open(page, "spawn app\nrepeat 2 {\n  app: malloc(1)\n  app: malloc(1)\n}\ngrep '  #' /proc/meminfo # note");
+      const numbers = await page.locator(".row").evaluateAll((rows) => rows.map((row) => row.dataset.line));
+      assertEquals(numbers, ["1", "2", "3", "4", "5", "6"]);
+      await page.locator('[data-line="4"]').click();
+      assertEquals([await chosen(page), await page.locator(".running").getAttribute("data-line")], [3, "4"]);
+      assertEquals(await page.locator(".note").allTextContents(), ["  # note"]);
+    }));
+
+  it("has the why on a phone's first screen, and targets for a finger", () =>
+    withPage(async (page) => {
+      await open(page, TWO_RIVALS);
+      assert((await page.locator(".why p").first().boundingBox()).y < 400);
+      for (const target of await page.locator("button, summary, [role=option]").all()) {
+        assert((await target.boundingBox()).height >= 44, await target.innerText());
+      }
+    }, { viewport: { width: 390, height: 844 } }));
+
+  it("keeps the focus on a card from step to step, even past one that lacks it", () =>
+    withPage(async (page) => {
+      await open(page, TWO_RIVALS);
+      const focused = () => page.evaluate(() => document.activeElement.closest("summary")?.firstChild.textContent);
+      await page.locator("summary", { hasText: "batch" }).focus();
+      const seen = [];
+      for (const key of ["ArrowLeft", "ArrowLeft", "ArrowLeft", "ArrowRight"]) {
+        await page.keyboard.press(key);
+        seen.push(await focused());
+      }
+      assertEquals(seen, ["batch", "batch", undefined, "batch"]);
+    }));
+
+  it("keeps its step in the address", () =>
+    withPage(async (page) => {
+      const path = Deno.makeTempFileSync({ suffix: ".html" });
+      try {
+        Deno.writeTextFileSync(path, pageOf(TWO_RIVALS));
+        await page.goto(pathToFileURL(path).href);
+        await page.locator('[data-line="3"]').click();
+        await page.reload();
+        assertEquals([await chosen(page), new URL(page.url()).hash], [3, "#step=3"]);
+      } finally {
+        Deno.removeSync(path);
+      }
+    }));
+
+  it("draws a plot, and reads out its figures", () =>
+    withPage(async (page) => {
+      const layers = [{ name: "<live>", values: [0, 2048, 1024] }, { name: "free", values: [0, 0, 1024] }];
+      const marks = [{ kind: "kill", index: 1, label: "app killed", why: ["It was too large."] }];
+      const charts = [{ title: "Heap", layers, limit: { name: "memory.max", bytes: 2048 } }];
+      await page.setContent(
+        renderPlot({ title: "t", text: "<b>", unit: "calls", positions: [0, 50, 9000], charts, marks }),
+      );
+      assertMatch(await page.locator("main").innerText(), /<live> 2.KiB[^]*calls: 50[^]*too large[^]*<b>/);
+      assertEquals(await page.evaluate(flaws), []);
+    }));
+
   it("shows markup in comments and names as text", () =>
     withPage(async (page) => {
       const markup = `</script><!--<img src=x onerror="document.title='run'">&amp;`;
@@ -130,11 +209,18 @@ describe("the report in Chromium", () => {
 
   it("works when its code has been compiled, bundled and minified", () =>
     withPage(async (page) => {
-      const entryPoints = [fileURLToPath(new URL("../../report/html.ts", import.meta.url))];
-      const options = { bundle: true, minify: true, platform: "node", format: "esm", target: "node20", write: false };
+      const entryPoints = [fileURLToPath(new URL("../../report/mod.ts", import.meta.url))];
+      const options = {
+        bundle: true,
+        minify: true,
+        platform: "browser",
+        format: "esm",
+        target: "node20",
+        write: false,
+      };
       const [{ text }] = buildSync({ entryPoints, ...options }).outputFiles;
       const compiled = await import(`data:text/javascript,${encodeURIComponent(text)}`);
-      await open(page, example("sidecar.mem"), "sidecar.mem", compiled.renderHtml);
+      await open(page, example("sidecar.mem"), "sidecar.mem", compiled.Report);
       assertStringIncludes(await account(page), "The OOM killer chose proxy");
       assertEquals(await page.evaluate(flaws), []);
     }));

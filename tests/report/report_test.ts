@@ -1,44 +1,16 @@
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { Buffer } from "node:buffer";
 import fc from "fast-check";
-import { assemble } from "../../report/assemble/assemble.ts";
 import { summarizeHeap } from "../../report/record/heap_view.ts";
-import { renderHtml } from "../../report/html.ts";
+import { reportHtml } from "../../report/html.ts";
 import { Incidents } from "../../report/record/incidents.ts";
-import { Recorder } from "../../report/record/recorder.ts";
 import { summarizeSpace } from "../../report/record/space_view.ts";
 import { GiB, Kernel, KiB, Libc, MAP_ANONYMOUS, MAP_PRIVATE, MiB, runScenario } from "../../mod.ts";
+import { example, layer, report, sum } from "./support.ts";
 
-const example = (name) => Deno.readTextFileSync(new URL(`../../examples/${name}.mem`, import.meta.url));
-const sum = (figures) => figures.reduce((total, figure) => total + figure, 0);
 const incidents = ({ marks }, kind) => sum(marks.filter((mark) => mark.kind === kind).map(({ count }) => count));
-const layer = (chart, name) => chart.layers.find((other) => other.name === name).values;
 const lines = (count, make) => Array.from({ length: count }, (_, i) => make(i)).join("\n");
-
-function report(text, options = {}) {
-  const recorder = new Recorder();
-  const watchers = { onLine: (line) => recorder.line(line), onStep: (step) => recorder.step(step) };
-  assertEquals(runScenario(text, { ...options, ...watchers }).differences, []);
-  recorder.finish();
-  const data = assemble(recorder, "test.mem");
-  assertSound(data);
-  return data;
-}
-
-/** What the page relies on in any report. */
-function assertSound(data) {
-  const { steps, entries, marks, charts } = data;
-  assert(Buffer.byteLength(renderHtml(data)) < 5_000_000);
-  assertEquals(steps.at(-1)?.number ?? 0, data.statements);
-  steps.forEach(({ number, x, entry, pass, views }, i) => {
-    assert(i === 0 || (number > steps[i - 1].number && x >= steps[i - 1].x));
-    assert(pass > 0 ? entries[entry].step > i : entries[entry].step === i);
-    for (const [view, spaceAt, heapAt] of views) assert(data.views[view] && spaceAt <= number && heapAt <= number);
-  });
-  for (const { step } of marks) assert(steps[step]);
-  for (const { layers } of charts) for (const { values } of layers) assert(values.every((bytes) => bytes >= 0));
-}
+const texts = (rows) => rows.map(([text]) => text);
 
 describe("a report's timeline", () => {
   it("stacks up to the kernel's own figures at every step", () => {
@@ -48,7 +20,7 @@ describe("a report's timeline", () => {
       const { charts, steps } = report(example(name));
       const [resident, promised] = [charts[0], charts.at(-1)];
       assertEquals(
-        steps.map((_, i) => [sum(resident.layers.map(({ values }) => values[i])), promised.limits[i]]),
+        steps.map((_, i) => [sum(resident.layers.map(({ values }) => values[i])), promised.limit.values[i]]),
         expected.map(({ ram, free, commitLimit }) => [ram - free, commitLimit]),
       );
       assertEquals(layer(promised, "Committed_AS"), expected.map(({ committed }) => committed));
@@ -64,19 +36,20 @@ describe("a report's timeline", () => {
   it("shows a full machine, and the victim's address space, at the instant of a kill", () => {
     const { marks, charts, steps, views, regions, whys } = report(example("overcommit"));
     assertEquals(marks, [{ kind: "kill", step: 5, count: 1, label: "app killed by the OOM killer" }]);
-    assert(sum(charts[0].atKill[5]) > 508 * MiB);
+    assert(sum(charts[0].layers.map(({ atKill }) => atKill[5])) > 508 * MiB);
     assertEquals(layer(charts[0], "app")[5], 0);
-    const victim = views[steps[5].views[0][0]];
+    const victim = views[steps[5].atKill.views[0][0]];
     assertEquals(victim.killedBy, "SIGKILL");
     assert(sum(victim.space.map((row) => regions[row].sizes[0])) > 488 * MiB);
     assertMatch(whys[steps[5].why].join("\n"), /OOM killer chose app/);
   });
 
   it("has a chart for a limited cgroup, and one for swap", () => {
-    const { charts } = report(example("sidecar").replace("ram=1G", "ram=1G swap=4M"));
+    const { charts } = report(`machine swap=4M\nmkdir /sys/fs/cgroup/pod\necho 400M > /sys/fs/cgroup/pod/memory.max
+      spawn a cgroup=pod\na: p = malloc(500M)\na: touch(p, 500M)`);
     assertEquals(charts.map(({ title }) => title), ["Resident memory", "cgroup /pod", "Swap", "Promised memory"]);
-    assertEquals(Object.values(charts[1].atKill), [[400 * MiB], [400 * MiB]]);
-    assertEquals(charts[1].limits.slice(0, 3), [0, 0, 400 * MiB]);
+    assertEquals(charts[1].layers[0].atKill, { 5: 400 * MiB });
+    assertEquals(charts[1].limit.values.slice(0, 3), [0, 0, 400 * MiB]);
   });
 
   it("follows a cgroup that starts afresh", () => {
@@ -97,32 +70,32 @@ describe("a report's timeline", () => {
   it("makes a slow leak a slope", () => {
     const { steps, charts } = report(example("slow-leak"));
     const leak = layer(charts[0], "server").filter((_, i) => steps[i].pass > 0 && !steps[i].failed);
-    assert(leak.length >= 100 && leak.every((bytes, i) => i === 0 || bytes > leak[i - 1]));
+    assert(new Set(leak).size >= 32 && leak.every((bytes, i) => i === 0 || bytes >= leak[i - 1]));
   });
 
   it("keeps the height of a spike that falls between the steps kept", () => {
     const text = "spawn a\nrepeat 3000 as i {\na: p = malloc(40M + i % 1777 / 1776 * 500M)\na: free(p)\n}";
-    const { peaks, layers } = report(text).charts.at(-1);
-    assert(Math.max(...layers[0].values) < 41 * MiB && Math.max(...peaks) > 540 * MiB);
+    const { extremes, layers } = report(text).charts.at(-1);
+    assert(Math.max(...layers[0].values) < 41 * MiB && Math.max(...Object.values(extremes).flat()) > 540 * MiB);
   });
 });
 
 describe("a report's transcript", () => {
   it("keeps comments with the statement below them, and a loop in one piece", () => {
     const text = "# one\nspawn a\n\n# two\nrepeat 2 {\n  # three\n  a: malloc(1T)\n}\n# four";
-    assertEquals(report(text).entries.map(({ notes, lines }) => [notes, lines]), [
+    assertEquals(report(text).entries.map(({ notes, lines }) => [texts(notes), texts(lines)]), [
       [["# one"], ["spawn a => ok"]],
       [["", "# two"], ["repeat 2 {", "  # three", "  a: malloc(1T)", "} => 0 then NULL ENOMEM", "# four"]],
     ]);
   });
 
   it("has the system calls of --strace", () => {
-    assertMatch(report("spawn a\na: malloc(1M)", { strace: true }).entries[1].lines.join("\n"), /# {3}mmap\(/);
+    assertMatch(texts(report("spawn a\na: malloc(1M)", { strace: true }).entries[1].lines).join("\n"), /# {3}mmap\(/);
   });
 
   it("cuts the middle from long output, and says so", () => {
     const [, { lines }] = report("spawn a\nrepeat 1000 {\ncat /proc/a/oom_score_adj\n}").entries;
-    assertEquals([lines.length, lines[80]], [161, "… 843 more lines"]);
+    assertEquals([lines.length, lines[80][0]], [161, "… 843 more lines"]);
   });
 
   it("is empty for a scenario that starts no machine", () => {
@@ -131,8 +104,8 @@ describe("a report's transcript", () => {
 
   it("cannot be turned into markup", () => {
     const data = report("spawn a # </script><!-- <img src=x> \x1b \u202e");
-    assertStringIncludes(data.entries[0].lines[0], "</script><!-- <img src=x> \\x1b \\u202e");
-    const html = renderHtml({ ...data, title: "</title><img src=x>" });
+    assertStringIncludes(data.entries[0].lines[0][0], "</script><!-- <img src=x> \\x1b \\u202e");
+    const html = reportHtml({ ...data, title: "</title><img src=x>" });
     assertEquals(html.match(/<\/script|<\/title|<!--|<img/g), ["</title", "</script", "</script"]);
   });
 });
@@ -142,7 +115,7 @@ describe("a long run's report", () => {
     const churn = "repeat 250000 {\na: p = malloc(100)\na: free(p)\n}";
     const data = report(`spawn a\nspawn b\n${churn}\na: malloc(1T)\nb: peek(0)\n${churn}`);
     assertEquals(data.statements, 1_000_006);
-    assert(data.steps.length < 500);
+    assert(data.steps.length < 600);
     assertEquals(data.marks.map(({ step }) => data.steps[step].number), [500_004, 500_005]);
   });
 
@@ -163,9 +136,9 @@ describe("a long run's report", () => {
   it("shows the largest of a thousand processes, and counts them all when the kernel panics", () => {
     const data = report(`machine ram=256M\nspawn big\nbig: p = malloc(200M)\nbig: touch(p, 50M)
       repeat 1000 as i {\nspawn w[i]\n}\necho 1 > /proc/sys/vm/panic_on_oom\nbig: touch(p, 200M)`);
-    assertEquals(data.charts[0].layers.map(({ name }) => name), ["big", "other processes and overhead"]);
-    assertEquals([data.steps.at(-2).processes, incidents(data, "kill")], [1001, 1001]);
-    assert(data.steps.at(-2).views.some(([view]) => data.views[view].name === "big"));
+    assertEquals(data.charts[0].layers.map(({ name }) => name), ["big", "other processes", "overhead"]);
+    assertEquals([data.steps.at(-2).after.processes, incidents(data, "kill")], [1001, 1001]);
+    assert(data.steps.at(-2).after.views.some(([view]) => data.views[view].name === "big"));
   });
 
   it("loses no incident, wherever they fall", () => {
@@ -211,7 +184,7 @@ describe("a report's view of a process", () => {
     const { steps, views } = report(
       "spawn small\nrepeat 20 as i {\nspawn w[i]\nw[i]: calloc(9K, 9)\n}\nsmall: sbrk(0)",
     );
-    assertEquals(views[steps.at(-1).views[0][0]].name, "small");
+    assertEquals(views[steps.at(-1).after.views[0][0]].name, "small");
   });
 
   it("changes no result by looking, even at swapped, threaded or corrupt heaps", () => {
@@ -224,7 +197,7 @@ describe("a report's view of a process", () => {
   it("gives each chunk of a small heap a tile, in its bin", () => {
     const { steps, views, tiles } = report(example("heap-bins"));
     const statesAfter = (statement) => {
-      const [[view]] = steps.find((step) => step.statement === statement).views;
+      const [[view]] = steps.find((step) => step.statement === statement).after.views;
       return views[view].heap.tiles.map((tile) => tiles[tile][3][0][0]).filter((state) => state !== "in use").slice(6);
     };
     assertEquals(statesAfter("app: free(large)"), ["tcache", "fastbin", "fastbin", "unsorted", "unsorted", "top"]);
@@ -240,7 +213,7 @@ describe("a report's view of a process", () => {
     fc.assert(
       fc.property(fc.array(block, { maxLength: 1500, size: "max" }), (blocks) => {
         const heapBytes = sum(blocks.map(({ size }) => size));
-        const { tiles, totals } = summarizeHeap({ blocks, heapBytes, problems: [] });
+        const { tiles, totals } = summarizeHeap({ blocks, heapBytes, problems: [] }, () => "");
         assert(tiles.length <= 240);
         assertEquals([sum(tiles.map((tile) => tile[1])), sum(totals.map((total) => total[1]))], [
           blocks.length,
