@@ -39,9 +39,11 @@ export interface AllocatorVerdict {
 }
 
 const RIVALS: LibcName[] = ["first-fit", "minix", "musl", "glibc"];
+/** More would be the same mistakes again. */
+const ENOUGH_FAILURES = 8;
 
 /**
- * Puts an allocator through some 40,000 calls, the same ones each time, and checks every answer. Throws `TypeError` if
+ * Puts an allocator through some 35,000 calls, the same ones each time, and checks every answer. Throws `TypeError` if
  * the class does not make an allocator.
  *
  * ```ts
@@ -69,8 +71,12 @@ export function checkAllocator(allocator: AllocatorClass): AllocatorVerdict {
   const stories = shortStories();
   const unsteady = unsteadiness(allocator, stories[0]);
   if (unsteady !== null) return { faults: [unsteady], scores: [] };
-  const faults = faultsIn(allocator, stories.map((story) => new Trial(allocator, story)));
-  return faults.length > 0 ? { faults, scores: [] } : score(allocator);
+  const failed: Trial[] = [];
+  for (const story of stories) {
+    const trial = new Trial(allocator, story);
+    if (trial.fault !== null && failed.push(trial) === ENOUGH_FAILURES) break;
+  }
+  return failed.length > 0 ? { faults: faultsIn(allocator, failed), scores: [] } : score(allocator);
 }
 
 function score(allocator: AllocatorClass): AllocatorVerdict {
@@ -98,15 +104,20 @@ function unsteadiness(allocator: AllocatorClass, story: Story): AllocatorFault |
   return { kind: "not repeatable", message, story: asScenario(first.slice(0, parting + 1)) };
 }
 
-function faultsIn(allocator: AllocatorClass, trials: Trial[]): AllocatorFault[] {
-  const earliest = new Map<FaultKind, Trial>();
-  for (const trial of trials.sort((a, b) => b.played.length - a.played.length)) {
-    if (trial.fault !== null) earliest.set(trial.fault.kind, trial);
-  }
+function faultsIn(allocator: AllocatorClass, failed: Trial[]): AllocatorFault[] {
+  const longestFirst = failed.toSorted((a, b) => b.played.length - a.played.length);
+  const earliest = new Map(longestFirst.map((trial) => [trial.fault!.kind, trial]));
   return [...earliest.values()]
     .map((trial) => shorten(allocator, trial))
     .sort((a, b) => a.lines.length - b.lines.length)
-    .map(({ fault, lines }) => renumbered({ kind: fault!.kind, message: fault!.message, story: asScenario(lines) }));
+    .map(describeFault);
+}
+
+function describeFault({ fault, played, lines }: Trial): AllocatorFault {
+  const { kind, message } = fault!;
+  const needsFork = played.some(({ call }) => call === "fork") && !message.includes("could not be copied");
+  const hint = needsFork ? "; parent and child may be sharing state that is outside the allocator's fields" : "";
+  return renumbered({ kind, message: message + hint, story: asScenario(lines) });
 }
 
 function asScenario(lines: string[]): string {

@@ -1,6 +1,8 @@
 // One process of a trial: a program that makes the calls of a story, and checks every answer.
 import { RLIMIT_DATA } from "../../kernel/base/constants.ts";
 import { hex, MiB } from "../../kernel/base/units.ts";
+import type { Process } from "../../kernel/mod.ts";
+import { ReadCounter } from "../custom/read_counter.ts";
 import { UnsupportedCall } from "../errors.ts";
 import type { Libc } from "../libc.ts";
 import { Fault } from "./faults.ts";
@@ -13,6 +15,7 @@ const LARGEST_FILLED = 2 * MiB;
 type Allocation = Step & { block: number; size: number };
 
 export class Program {
+  readonly reads: ReadCounter;
   /** Whether the allocator has an excuse for failing. */
   private isLimited = false;
 
@@ -21,7 +24,9 @@ export class Program {
     readonly libc: Libc,
     private readonly lines: string[],
     readonly ledger: Ledger = new Ledger(libc.process),
-  ) {}
+  ) {
+    this.reads = countReads(libc.process);
+  }
 
   allocate(step: Allocation): void {
     const { libc, ledger } = this;
@@ -79,10 +84,11 @@ export class Program {
     this.isLimited = true;
   }
 
-  fork(): Program | null {
+  /** Nothing refuses a fork in a story. */
+  fork(): Program {
     this.say("child = fork()");
-    const child = this.libc.fork({ name: "child" });
-    return child && new Program(child, this.lines, this.ledger.copyFor(child.process));
+    const child = this.libc.fork({ name: "child" })!;
+    return new Program(child, this.lines, this.ledger.copyFor(child.process));
   }
 
   private allocateAligned(step: Allocation, alignment: number): Block | null {
@@ -117,4 +123,19 @@ export class Program {
   private say(statement: string): void {
     this.lines.push(`${this.libc.process.name}: ${statement}`);
   }
+}
+
+/** The host counts an allocator's `load`s. In a trial, where speed matters less, `Memory`'s getters are counted too. */
+function countReads(process: Process): ReadCounter {
+  const reads = new ReadCounter(process);
+  const memory = process.memory as unknown as Record<string, (...args: unknown[]) => unknown>;
+  for (const name of Object.getOwnPropertyNames(Object.getPrototypeOf(memory))) {
+    if (!name.startsWith("get")) continue;
+    const read = memory[name].bind(memory);
+    memory[name] = (address, littleEndian) => {
+      reads.count();
+      return read(address, littleEndian);
+    };
+  }
+  return reads;
 }

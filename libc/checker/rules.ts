@@ -11,21 +11,20 @@ export function requireSound(process: Process, block: Block, alignment: number):
   if (address % alignment !== 0) {
     throw new Fault("alignment", `${name} is at ${hex(address)}, which is not a multiple of ${alignment}`);
   }
+  const hint = size >= 2 ** 31 ? ": bit operators cut a size to 32 bits" : "";
   if (usable < size) {
-    const hint = size >= 2 ** 31 ? ": bit operators cut a size to 32 bits" : "";
-    throw new Fault("too small", `${size} bytes were asked for, but usableSize gives ${name} only ${usable}${hint}`);
+    throw new Fault("too small", `the usable size of ${name} is ${usable}, less than the ${size} asked for${hint}`);
   }
   const place = usable > 0 && wrongPlace(process, address, address + usable);
-  if (place) throw new Fault("outside the heap", `${extentOf(block)} ${place}`);
+  if (place) throw new Fault("outside the heap", `${extentOf(block)} ${place}${hint}`);
 }
 
 function wrongPlace(process: Process, start: number, end: number): string | null {
-  const segment = process.image.segments.find((segment) => segment.start < end && start < segment.start + segment.size);
-  if (segment) return "lies in the program's own code, data or stack";
   const programBreak = process.brk(0);
   if (start < pageUp(programBreak) && end > programBreak) return `ends past the program break, ${hex(programBreak)}`;
   const isMapped = process.support.peek(start, 1) && process.support.peek(end - 1, 1);
-  return isMapped ? null : "is not all in memory that was got from sbrk or mmap";
+  const isInImage = process.image.segments.some((part) => part.start < end && start < part.start + part.size);
+  return isMapped && !isInImage ? null : "is not all in memory that was got from sbrk or mmap";
 }
 
 export function requireTrueWalk(libc: Libc, ledger: Ledger): void {

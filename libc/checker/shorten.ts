@@ -40,6 +40,6 @@ export function shorten(allocator: AllocatorClass, failed: Trial): Trial {
 function simplerThan(step: Step): Step[] {
   if (!("size" in step) || step.call === "limit") return [];
   const plain: Step[] = step.call === "calloc" || step.call === "memalign" ? [{ ...step, call: "malloc" }] : [];
-  const sizes = [1, 8, 16, 32, 100, 1000, 10_000, 100_000].filter((size) => size < step.size);
+  const sizes = [1, 8, 16, 32, 100, 1000, 10_000, 100_000, 2 ** 31, 2 ** 32].filter((size) => size < step.size);
   return [...plain, ...sizes.map((size) => ({ ...step, size }))];
 }

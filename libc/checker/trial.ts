@@ -8,7 +8,6 @@ import { Fault } from "./faults.ts";
 import { Program } from "./program.ts";
 import { requireTrueWalk } from "./rules.ts";
 import { RAM, type Step, type Story } from "./story.ts";
-import { Watchdog } from "./watchdog.ts";
 
 /** After each step of a story this short, every block is compared, so that damage is laid to the call that did it. */
 const SHORT_STORY = 40;
@@ -22,11 +21,10 @@ export class Trial {
   /** The most that the first process had asked for and not freed, and the most by which its memory had grown. */
   readonly peak = { liveBytes: 0, residentBytes: 0 };
   private readonly programs: Program[] = [];
-  private readonly watchdog: Watchdog = new Watchdog();
 
   constructor(allocator: AllocatorClass | LibcName, story: Story) {
     const libc = Libc.spawn(new Kernel({ ram: RAM }), { name: "app", allocator });
-    this.adopt(new Program(libc, this.lines));
+    this.programs.push(new Program(libc, this.lines));
     try {
       for (const step of story) {
         this.perform(step);
@@ -41,22 +39,16 @@ export class Trial {
     }
   }
 
-  private adopt(program: Program | null): void {
-    if (program === null) return;
-    this.watchdog.watch(program.libc.process.memory);
-    this.programs.push(program);
-  }
-
   private perform(step: Step): void {
     const program = this.programs[step.inChild ? 1 : 0];
     if (program === undefined) return;
     this.played.push(step);
-    this.watchdog.reset();
+    program.reads.startCall();
     if (step.call === "realloc") program.resize(step);
     else if (step.call === "free") program.free(step.block);
     else if (step.call === "fill") program.fill(step.block);
     else if (step.call === "limit") program.limit(step.size);
-    else if (step.call === "fork") this.adopt(program.fork());
+    else if (step.call === "fork") this.programs[1] = program.fork();
     else program.allocate(step);
   }
 

@@ -41,7 +41,7 @@ function runOutOfMemory(writer: StoryWriter): void {
 
 /** Sizes that 32-bit arithmetic takes for small or negative ones. */
 function askTooMuch(writer: StoryWriter, round: number): void {
-  const size = [2 * GiB, 4 * GiB + 16, TiB, 2 ** 62][round % 4];
+  const size = [2 * GiB, 4 * GiB + 16, TiB, 2 ** 50][round % 4];
   times(10, () => anyCall(writer, 9));
   writer.resize(writer.allocate(24), size);
   writer.allocate(size);

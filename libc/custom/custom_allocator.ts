@@ -5,8 +5,8 @@ import type { Allocator, AllocatorClass, AllocatorHost, HeapWalker } from "../al
 import type { LibraryAllocator } from "../profile.ts";
 import type { Runtime } from "../runtime.ts";
 import { copyState } from "../state_copy.ts";
-import { construct, explain, hiddenState } from "./mistakes.ts";
-import { Misuse, StrictHost } from "./strict_host.ts";
+import { construct, explain, hiddenState, Misuse } from "./mistakes.ts";
+import { StrictHost } from "./strict_host.ts";
 import { walkWithCare } from "./walk.ts";
 
 type Method = "malloc" | "calloc" | "realloc" | "memalign" | "free" | "usableSize";
@@ -66,7 +66,7 @@ export class CustomAllocator implements LibraryAllocator {
   }
 
   walk(walker: HeapWalker): void {
-    this.host.reads = 0;
+    this.host.reads.startCall();
     if (this.notCopied !== null) return walker.problem(`the allocator ${this.name} ${this.notCopied}`);
     if (this.inner.walk) return walkWithCare(this.name, this.inner, walker);
     for (const [address, size] of [...this.sizes!].sort(([a], [b]) => a - b)) {
@@ -118,7 +118,7 @@ export class CustomAllocator implements LibraryAllocator {
 
   private call(method: Method, first: number, second?: number): number {
     if (this.notCopied !== null) this.runtime.abort(`the allocator ${this.name} is broken`, `it ${this.notCopied}`);
-    this.host.reads = 0;
+    this.host.reads.startCall();
     try {
       const result = this.inner[method]!(first, second!);
       this.runtime.process.support.requireAlive(); // The allocator may have caught its own death.

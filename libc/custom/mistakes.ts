@@ -2,9 +2,11 @@
 import { describe } from "../../kernel/base/arguments.ts";
 import { LimitExceeded, ProcessKilled } from "../../kernel/mod.ts";
 import type { Allocator, AllocatorClass, AllocatorHost } from "../allocator.ts";
-import { Misuse } from "./strict_host.ts";
 
 const OPTIONAL_METHODS = ["calloc", "realloc", "usableSize", "memalign", "walk", "copy"] as const;
+
+/** A mistake that is already put into words. */
+export class Misuse extends Error {}
 
 /** Throws `TypeError` unless the class makes an allocator. */
 export function construct(Class: AllocatorClass, host: AllocatorHost): Allocator {

@@ -1,21 +1,17 @@
 import { describe } from "../../kernel/base/arguments.ts";
 import type { Process } from "../../kernel/mod.ts";
 import type { AllocatorHost } from "../allocator.ts";
-
-/** An allocator may read this many words in one call, and one more for each byte that its process has written. */
-export const MOST_READS = 2 ** 24;
-
-/** A mistake that is already put into words. */
-export class Misuse extends Error {}
+import { Misuse } from "./mistakes.ts";
+import { ReadCounter } from "./read_counter.ts";
 
 /** The host as users' allocators get it: a slip is named where it is made, and a walk round a cycle ends. */
 export class StrictHost implements AllocatorHost {
   readonly process: Process;
-  /** In the current call of the allocator. */
-  reads = 0;
+  readonly reads: ReadCounter;
 
   constructor(private readonly inner: AllocatorHost) {
     this.process = inner.process;
+    this.reads = new ReadCounter(inner.process);
   }
 
   sbrk(increment: number): number {
@@ -24,7 +20,7 @@ export class StrictHost implements AllocatorHost {
   }
 
   load(address: number): number {
-    this.countRead();
+    this.reads.count();
     return this.inner.load(wholeNumber(address, "load the address"));
   }
 
@@ -33,7 +29,7 @@ export class StrictHost implements AllocatorHost {
   }
 
   peek(address: number): number {
-    this.countRead();
+    this.reads.count();
     return this.inner.peek(address);
   }
 
@@ -48,16 +44,6 @@ export class StrictHost implements AllocatorHost {
   abort(message: string, detail = "", signal?: "SIGABRT" | "SIGSEGV"): never {
     return this.inner.abort(String(message), String(detail), signal === "SIGSEGV" ? signal : "SIGABRT");
   }
-
-  private countRead(): void {
-    if (++this.reads % MOST_READS !== 0) return;
-    const { anonymous, swapped } = this.process.usage();
-    if (this.reads > anonymous + swapped) throw endlessLoop();
-  }
-}
-
-export function endlessLoop(): Misuse {
-  return new Misuse("read millions of words and did not return: it seems to follow a list that has a cycle");
 }
 
 function wholeNumber(value: number, use: string): number {

@@ -1,8 +1,7 @@
 import { describe } from "../../kernel/base/arguments.ts";
 import { hex } from "../../kernel/base/units.ts";
 import type { Allocator, BlockState, HeapWalker } from "../allocator.ts";
-import { explain } from "./mistakes.ts";
-import { Misuse } from "./strict_host.ts";
+import { explain, Misuse } from "./mistakes.ts";
 
 // deno-fmt-ignore
 const STATES: readonly BlockState[] = [
