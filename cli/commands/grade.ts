@@ -7,7 +7,7 @@ import { stdout } from "../terminal/output.ts";
 
 export const HELP: string = `Usage: brkmap grade MODULE [OPTIONS]
 
-Loads the allocator that MODULE exports, and checks its answers to some 40,000 calls. Each mistake comes with a short
+Loads the allocator that MODULE exports, and checks its answers to some 35,000 calls. Each mistake comes with a short
 scenario that shows it. An allocator without mistakes is scored beside the built-in ones.
 Exits with 1 if the allocator is wrong, and with 2 if it cannot be loaded.
 

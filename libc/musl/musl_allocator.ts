@@ -1,6 +1,6 @@
 // musl 1.2.3's allocator, mallocng. docs/allocators.md gives its behaviour as tables; start reading at malloc.ts.
 import { ENOMEM } from "../../kernel/base/errno.ts";
-import { alignUp, GiB } from "../../kernel/base/units.ts";
+import { alignUp, GiB, PAGE_SIZE } from "../../kernel/base/units.ts";
 import type { AllocatorHost, HeapWalker } from "../allocator.ts";
 import type { LibraryAllocator } from "../profile.ts";
 import { calloc } from "./calloc.ts";
@@ -14,6 +14,8 @@ import { walk } from "./walk.ts";
 
 /** A header's long distance could not reach the block. */
 const REFUSED_ALIGNMENT = 32 * GiB;
+/** Refused before the block is looked at. For malloc, the kernel refuses it just the same. */
+const REFUSED_SIZE = 2 ** 63 - PAGE_SIZE;
 
 export class MuslAllocator implements LibraryAllocator {
   readonly name = "musl";
@@ -36,7 +38,9 @@ export class MuslAllocator implements LibraryAllocator {
   }
 
   realloc(block: number, size: number): number {
-    return realloc(this.heap, block, size);
+    if (size < REFUSED_SIZE) return realloc(this.heap, block, size);
+    this.heap.host.refuse("realloc", ENOMEM, "musl takes no size within a page of PTRDIFF_MAX");
+    return 0;
   }
 
   usableSize(block: number): number {
