@@ -16,6 +16,8 @@ const DESCRIPTOR_SIZE = 224;
 const RESERVED_AT_TOP = 0x260;
 
 export class MuslThreadStacks implements ThreadStacks {
+  private mappedBytes = 0;
+
   constructor(private readonly process: Process) {}
 
   acquire(wanted: number): ThreadStack | null {
@@ -23,6 +25,7 @@ export class MuslThreadStacks implements ThreadStacks {
     const size = pageUp((wanted >= SMALLEST_SIZE && wanted <= LARGEST_SIZE ? wanted : DEFAULT_SIZE) + DESCRIPTOR_SIZE);
     const guard = process.mmap(0, GUARD_SIZE + size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS);
     if (guard < 0) return null;
+    this.mappedBytes += GUARD_SIZE + size;
     const bottom = guard + GUARD_SIZE;
     const stack = { bottom, pointer: bottom + size - RESERVED_AT_TOP, end: bottom + size };
     if (process.mprotect(bottom, size, PROT_READ | PROT_WRITE) < 0) {
@@ -35,5 +38,10 @@ export class MuslThreadStacks implements ThreadStacks {
 
   release({ bottom, end }: ThreadStack): void {
     this.process.munmap(bottom - GUARD_SIZE, GUARD_SIZE + end - bottom);
+    this.mappedBytes -= GUARD_SIZE + end - bottom;
+  }
+
+  reservedBytes(): number {
+    return this.mappedBytes;
   }
 }
