@@ -12,7 +12,7 @@ import { recordOnLinux, SetupError } from "./linux/record_on_linux.ts";
 const USAGE = `Usage: deno task record [OPTIONS] FILE|-
        npm run record -- [OPTIONS] FILE|-
 
-Runs a scenario on real Linux 6.12 and glibc 2.36, in a QEMU guest with no network, and prints the recording.
+Runs a scenario on real Linux 6.12, in a QEMU guest with no network, and prints the recording.
 
   --raw          Give exact figures, without tolerances on those that vary from run to run
   --kernel PATH  Boot this vmlinuz (default: BRKMAP_KERNEL, or ~/.cache/brkmap/vmlinuz)`;
