@@ -8,6 +8,7 @@ import type { Flags } from "./flags.ts";
 export const SCENARIO_FLAGS = {
   "set": "list",
   "strict": "switch",
+  "allocator": "value",
 
   "max-statements": "value",
   "max-stored-bytes": "value",
@@ -15,6 +16,7 @@ export const SCENARIO_FLAGS = {
 
 export const SCENARIO_FLAGS_HELP = `  --set NAME=VALUE         Preset a variable, in place of the scenario's own value
   --strict                 Exit with 1 on a warning, or on a kill or refusal that the file does not expect
+  --allocator MODULE       Use your own allocator in each process that has no libc=
   --max-statements N       Allow so many statements to run (default 50000000)
   --max-stored-bytes SIZE  Allow so much host memory for page contents (default 1G, at most 4G)`;
 
@@ -25,7 +27,14 @@ export interface ScenarioSettings {
   allocator?: AllocatorClass;
 }
 
-export function readScenarioFlags(flags: Flags<typeof SCENARIO_FLAGS>): ScenarioSettings {
+export async function readScenarioFlags(flags: Flags<typeof SCENARIO_FLAGS>): Promise<ScenarioSettings> {
+  const settings = readFigures(flags);
+  if (flags.allocator === undefined) return settings;
+  const { loadAllocator } = await import("./files/allocator_module.ts");
+  return { ...settings, allocator: await loadAllocator(flags.allocator) };
+}
+
+function readFigures(flags: Flags<typeof SCENARIO_FLAGS>): ScenarioSettings {
   try {
     return {
       presets: readPresets(flags.set.map(splitAssignment)),

@@ -5,6 +5,7 @@ import { PAGE_SIZE } from "../kernel/base/units.ts";
 import type { Kernel } from "../kernel/mod.ts";
 import type { AllocatorClass, Libc } from "../libc/mod.ts";
 import { ModelBackend, type ModelOptions } from "./model/backend.ts";
+import { Rehearsal } from "./model/rehearsal.ts";
 import type { ModelThread } from "./model/thread.ts";
 import { Runner, type RunnerOptions } from "./run/runner.ts";
 import {
@@ -179,6 +180,9 @@ export type ModelRunOptions =
 export function runOnModel(program: Program, options: ModelRunOptions): number {
   const { onStep } = options;
   const backend = new ModelBackend(options);
+  // A user's allocator may print or count, so it runs only once.
+  const rehearses = (options.rehearse ?? true) && options.onLine && !options.allocator;
+  const rehearsal = rehearses ? new Rehearsal(program, options.presets) : undefined;
   const warnings = new Warnings(program, options.onWarning);
   const transcript = new Transcript(program, {
     ...options,
@@ -198,6 +202,7 @@ export function runOnModel(program: Program, options: ModelRunOptions): number {
   const runner: Runner = new Runner(program, backend, transcript, {
     ...options,
     warn: warnings.add,
+    revise: rehearsal?.revise.bind(rehearsal),
     observe: onStep && (({ line, at, end }, { result, failed, output, why }, inRepeat) => {
       const statement = program.text.slice(at, end);
       const { executor } = runner;

@@ -27,11 +27,11 @@ ${SCENARIO_FLAGS_HELP}`;
 /** Later differences in a file mostly follow from the first. */
 const MOST_DIFFERENCES_SHOWN = 5;
 
-export function main(args: string[]): Promise<number> {
+export async function main(args: string[]): Promise<number> {
   const { flags, operands } = parseFlags(args, { ...SCENARIO_FLAGS, update: "switch" });
   if (operands.length === 0) throw new CliError("check needs at least one scenario file or folder");
   if (flags.update && operands.includes("-")) throw new CliError("cannot update standard input; use 'brkmap run -'");
-  return new Check(readScenarioFlags(flags), flags).run(findScenarios(operands));
+  return new Check(await readScenarioFlags(flags), flags).run(findScenarios(operands));
 }
 
 class Check {

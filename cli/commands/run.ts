@@ -29,7 +29,7 @@ export async function main(args: string[]): Promise<number> {
   const { flags, operands } = parseFlags(args, { ...SCENARIO_FLAGS, strace: "switch", html: "value" });
   if (operands.length === 0) throw new CliError("run needs a scenario: a file, or - for standard input");
   if (operands.length > 1) throw new CliError(`run takes one scenario, but got ${operands.length}`);
-  const settings = readScenarioFlags(flags);
+  const settings = await readScenarioFlags(flags);
   const name = inputName(operands[0]);
   const progress = new Progress();
   const { text } = readText(operands[0], MAX_TEXT_LENGTH);

@@ -1,12 +1,20 @@
-import { ADDRESS_LIMIT } from "../../kernel/internals.ts";
+import { ADDRESS_LIMIT } from "../../kernel/base/layout.ts";
+import { alignUp, hex, MiB, PAGE_SIZE } from "../../kernel/base/units.ts";
 import type { DeathCause, OomCandidate, Refusal, Shortage } from "../../kernel/mod.ts";
-import { hex, MiB, PAGE_SIZE } from "../../kernel/base/units.ts";
-import { amount, describeRegion, explainRefusal, figure } from "./why_refusal.ts";
+import type { Cure, Finding } from "./cures.ts";
+import { amount, describeRegion, figure } from "./figures.ts";
+import { explainRefusal, type MachineSize } from "./why_refusal.ts";
 
 const SHOWN_CANDIDATES = 3;
+const NEEDS_VICTIM = "With an oom_score_adj above -1000 for one of them, it would have killed that one.";
 
 /** `overflow` is what libc said of an alloca beyond its stack, if that came before a segfault. */
-export function explainDeath(name: string, cause: DeathCause, overflow: Refusal | null): string[] {
+export function explainDeath(
+  name: string,
+  cause: DeathCause,
+  overflow: Refusal | null,
+  machine: MachineSize,
+): Finding[] {
   switch (cause.kind) {
     case "oom":
       return explainOomKill(name, cause.chosenBy, cause.shortage);
@@ -15,15 +23,19 @@ export function explainDeath(name: string, cause: DeathCause, overflow: Refusal 
         ...describeShortage(cause.shortage),
         cause.reason === "panic_on_oom"
           ? "panic_on_oom is set, so the kernel panicked and every process ended. With 0, it would have killed one."
-          : "Every process is exempt (oom_score_adj -1000), so the kernel had no killable process and panicked.",
+          : "Every process is exempt (oom_score_adj -1000), so the kernel had no killable process and panicked. " +
+            NEEDS_VICTIM,
+        moreMemory(cause.shortage),
       ];
     case "stuck":
       return [
         ...describeShortage(cause.shortage),
         `Every process in it is exempt (oom_score_adj -1000). Linux would retry the fault for ever; here ${name} ends instead.`,
+        NEEDS_VICTIM,
+        moreMemory(cause.shortage),
       ];
     case "segfault":
-      return explainSegfault(name, cause, overflow);
+      return explainSegfault(name, cause, overflow, machine);
     case "bus":
       return [
         `${name} touched ${hex(cause.address)} in ${describeRegion(cause.region)}, past the end of the shared memory.`,
@@ -68,9 +80,12 @@ function describeShortage(shortage: Shortage): string[] {
   ];
 }
 
-/** Whole megabytes, with room for what grows along with memory: page tables and min_free_kbytes. */
-function generously(bytes: number): string {
-  return `${Math.ceil(bytes * 1.01 / MiB) + 1} MiB`;
+/** In whole megabytes, with room for what grows along with memory: page tables and min_free_kbytes. */
+function moreMemory({ cgroup, limit, used, requested, swapBarredBy, trigger }: Shortage): Cure {
+  const generously = (bytes: number): number => alignUp(bytes * 1.01, MiB) + MiB;
+  if (cgroup === null) return { setting: swapBarredBy === null ? "RAM or swap" : "RAM", value: generously(requested) };
+  const value = generously(trigger === null && used > limit ? used : limit + requested);
+  return { setting: "memory.max", subject: cgroup, value };
 }
 
 function describeCandidate({ name, points, memoryPoints, adjustmentPoints, oomScoreAdj }: OomCandidate): string {
@@ -78,19 +93,12 @@ function describeCandidate({ name, points, memoryPoints, adjustmentPoints, oomSc
     `${adjustmentPoints < 0 ? "-" : "+"} ${Math.abs(adjustmentPoints)} for oom_score_adj ${oomScoreAdj}`;
 }
 
-function explainOomKill(name: string, chosenBy: string, shortage: Shortage): string[] {
+function explainOomKill(name: string, chosenBy: string, shortage: Shortage): Finding[] {
   if (chosenBy === "memory.oom.group") {
     return [`${name} died with the victim, because their cgroup has memory.oom.group set.`];
   }
-  const { candidates, exempt, cgroup, requested, limit, trigger } = shortage;
+  const { candidates, exempt, cgroup } = shortage;
   const among = cgroup === null ? "" : " in the cgroup";
-  const remedy = cgroup === null
-    ? `About ${generously(requested)} more RAM${
-      shortage.swapBarredBy === null ? " or swap" : ""
-    } would have let it finish.`
-    : `A memory.max of about ${generously(limit + requested)} would have ${
-      trigger === null ? "spared it" : "let it finish"
-    }.`;
   return [
     ...describeShortage(shortage),
     chosenBy === "points"
@@ -98,7 +106,7 @@ function explainOomKill(name: string, chosenBy: string, shortage: Shortage): str
         `${exempt > 0 ? `, leaving out ${exempt} exempt by oom_score_adj -1000` : ""}:`
       : `oom_kill_allocating_task is set, so the OOM killer chose ${name}, which faulted, whatever the points:`,
     ...candidates.slice(0, SHOWN_CANDIDATES).map(describeCandidate),
-    remedy,
+    moreMemory(shortage),
   ];
 }
 
@@ -106,14 +114,16 @@ function explainSegfault(
   name: string,
   cause: Extract<DeathCause, { kind: "segfault" }>,
   overflow: Refusal | null,
-): string[] {
-  const { address, access, stackGrowth } = cause;
-  // Huge addresses are not kept to the byte, so none is shown.
+  machine: MachineSize,
+): Finding[] {
+  const { address, exactAddress = address, access, stackGrowth } = cause;
+  // A number does not keep a huge address to the byte.
+  const wild = typeof exactAddress === "bigint" ? `${hex(exactAddress)}, a wild address` : "a wild address,";
   const fault = address >= 2 ** 52
-    ? `${name} tried to ${access} a wild address, far above ${hex(ADDRESS_LIMIT)}, where no mapping can be.`
+    ? `${name} tried to ${access} ${wild} far above ${hex(ADDRESS_LIMIT)}, where no mapping can be.`
     : `${name} tried to ${access} ${hex(address)}, ${describePlace(cause)}.`;
-  if (overflow !== null) return [fault, ...explainRefusal("alloca", overflow)];
-  return stackGrowth === null ? [fault] : [fault, ...explainRefusal("growing the stack", stackGrowth)];
+  if (overflow !== null) return [fault, ...explainRefusal("alloca", overflow, machine)];
+  return stackGrowth === null ? [fault] : [fault, ...explainRefusal("growing the stack", stackGrowth, machine)];
 }
 
 function describePlace(

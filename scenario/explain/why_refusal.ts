@@ -1,82 +1,63 @@
-import { ADDRESS_LIMIT } from "../../kernel/internals.ts";
-import type { Refusal, Region } from "../../kernel/mod.ts";
-import { hex, KiB, PAGE_SIZE } from "../../kernel/base/units.ts";
-
-const UNITS = ["KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
-
-/** A size for people to read: exact when it is whole, or else to about four digits. */
-export function amount(bytes: number): string {
-  if (Math.abs(bytes) < KiB) return `${bytes} byte${bytes === 1 ? "" : "s"}`;
-  let value = bytes / KiB;
-  let unit = 0;
-  for (; Math.abs(value) >= KiB && unit < UNITS.length - 1; unit++) value /= KiB;
-  const parts = Math.abs(value) < 100 ? 100 : 10;
-  return `${Math.sign(value) * Math.round(Math.abs(value) * parts) / parts} ${UNITS[unit]}`;
-}
-
-/** An exact size, in the unit of /proc and ulimit. */
-export function kilobytes(bytes: number): string {
-  const count = Math.ceil(bytes / KiB);
-  return `${Number.isSafeInteger(count) ? count : BigInt(count)} kB`;
-}
-
-/** Exact, and readable too where that says more. */
-export function figure(bytes: number): string {
-  if (bytes % KiB !== 0 && bytes < 2 ** 20) return `${bytes} byte${bytes === 1 ? "" : "s"}`;
-  return bytes < 2 ** 20 ? kilobytes(bytes) : `${kilobytes(bytes)} (${amount(bytes)})`;
-}
-
-export function describeRegion({ start, end, permissions, name }: Region): string {
-  return `${name || "the mapping"} ${hex(start)}-${hex(end)} (${permissions})`;
-}
+import { ADDRESS_LIMIT } from "../../kernel/base/layout.ts";
+import { alignUp, hex, MiB, PAGE_SIZE, pageUp } from "../../kernel/base/units.ts";
+import type { Refusal } from "../../kernel/mod.ts";
+import type { Finding } from "./cures.ts";
+import { amount, describeRegion, figure, kilobytes } from "./figures.ts";
 
 const LIMITS = {
-  RLIMIT_AS: { counts: "is mapped already, touched or not", flag: "v" },
-  RLIMIT_DATA: { counts: "of private writable memory is mapped already, touched or not", flag: "d" },
-  RLIMIT_STACK: { counts: "of stack is there already", flag: "s" },
-  RLIMIT_MEMLOCK: { counts: "is locked already", flag: "l" },
+  RLIMIT_AS: "is mapped already, touched or not",
+  RLIMIT_DATA: "of private writable memory is mapped already, touched or not",
+  RLIMIT_STACK: "of stack is there already",
+  RLIMIT_MEMLOCK: "is locked already",
 };
 
+const SPAWN = "To start another program, posix_spawn commits no copy.";
+
+/** The machine's RAM and swap, in bytes. */
+export interface MachineSize {
+  ram: number;
+  swap: number;
+}
+
 /** The rule with its figures, and then what would have let the request through. */
-export function explainRefusal(call: string, refusal: Refusal): string[] {
+export function explainRefusal(call: string, refusal: Refusal, machine: MachineSize): Finding[] {
   switch (refusal.rule) {
     case "RLIMIT_AS":
     case "RLIMIT_DATA":
     case "RLIMIT_STACK":
     case "RLIMIT_MEMLOCK": {
       const { rule, limit, used, requested } = refusal;
-      const { counts, flag } = LIMITS[rule];
-      return [
-        `${rule} is ${figure(limit)}; ${figure(used)} ${counts}, and ${call} asked for ${figure(requested)} more.`,
-        used + requested > ADDRESS_LIMIT
-          ? "That is more than the address space, so no limit would have let it through."
-          : `A limit of ${kilobytes(used + requested)} (ulimit -${flag}) would have let that through.`,
-      ];
+      const reason = `${rule} is ${figure(limit)}; ${figure(used)} ${LIMITS[rule]}, and ${call} asked for ${
+        figure(requested)
+      } more.`;
+      if (used + requested > ADDRESS_LIMIT) {
+        return [reason, "That is more than the address space, so no limit would have let it through."];
+      }
+      const cure: Finding = { setting: rule, value: pageUp(used + requested) };
+      return rule === "RLIMIT_MEMLOCK" ? [reason, cure, { setting: "root", value: 0 }] : [reason, cure];
     }
     case "thread stack":
       return [
         `the thread's stack is ${figure(refusal.limit)} and cannot grow; ${figure(refusal.used)} is in use, and ` +
         `${call} asked for ${figure(refusal.requested)} more.`,
-        `A stack of ${kilobytes(refusal.used + refusal.requested)}, from pthread_create, would have held it.`,
+        { setting: "thread stack", value: pageUp(refusal.used + refusal.requested) + PAGE_SIZE },
       ];
     case "max_map_count":
       return [
         `max_map_count is ${refusal.limit}; the process has ${refusal.used} mappings, and ${call} needed room for ` +
         `${refusal.requested} more, however much memory is free.`,
-        `A higher /proc/sys/vm/max_map_count, such as ${
-          refusal.used + refusal.requested + 1
-        }, would have let it through.`,
+        { setting: "max_map_count", value: refusal.used + refusal.requested + 1 },
       ];
     case "CommitLimit":
-      return explainCommitLimit(call, refusal);
+      return explainCommitLimit(call, refusal, machine);
     case "RAM plus swap":
       return [
         `overcommit mode 0 refuses a single request above RAM plus swap, which is ${figure(refusal.limit)}; ` +
         (call === "fork" ? "fork had to commit a mapping of" : `${call} asked for`) +
-        ` ${figure(refusal.requested)}. What is in use does not matter.`,
-        `overcommit_memory=1, ${
-          figure(refusal.requested - refusal.limit)
-        } more swap, or smaller pieces would have let it through.`,
+        ` ${figure(refusal.requested)}. What is in use does not matter, so smaller pieces would pass.`,
+        { setting: "overcommit_memory", value: 1 },
+        { setting: "swap", value: alignUp(refusal.requested - refusal.limit, MiB) },
+        ...(call === "fork" ? [SPAWN] : []),
       ];
     case "address space":
       return [
@@ -99,7 +80,11 @@ export function explainRefusal(call: string, refusal: Refusal): string[] {
   }
 }
 
-function explainCommitLimit(call: string, refusal: Extract<Refusal, { rule: "CommitLimit" }>): string[] {
+function explainCommitLimit(
+  call: string,
+  refusal: Extract<Refusal, { rule: "CommitLimit" }>,
+  { ram, swap }: MachineSize,
+): Finding[] {
   const { limit, used, requested, adminReserve, userReserve } = refusal;
   const reserves = [[adminReserve, "admin_reserve_kbytes"], [userReserve, "user_reserve_kbytes"]] as const;
   const kept = reserves.filter(([bytes]) => bytes > 0).map(([bytes, name]) => `${kilobytes(bytes)} for ${name}`);
@@ -109,6 +94,8 @@ function explainCommitLimit(call: string, refusal: Extract<Refusal, { rule: "Com
     `${kept.length > 0 ? `, less ${kept.join(" and ")}` : ""}.`,
     `Committed_AS is ${figure(used)}, touched or not, and ${call} asked for ${figure(requested)} more` +
     `${call === "fork" ? ": a copy of all its private writable memory, though none would be copied yet" : ""}.`,
-    `A limit of ${kilobytes(needed)} (overcommit_ratio, overcommit_kbytes or more swap) would have let it through.`,
+    ...(call === "fork" ? [SPAWN] : []),
+    { setting: "CommitLimit", value: pageUp(needed) },
+    { setting: "overcommit_ratio", value: Math.max(1, Math.ceil(100 * (needed - swap + PAGE_SIZE) / ram)) },
   ];
 }

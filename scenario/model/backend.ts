@@ -1,7 +1,15 @@
 // The model as a back end of the runner.
 import { EINVAL } from "../../kernel/base/errno.ts";
-import { type DeathCause, Kernel, type KernelEvent, type Process, SystemError } from "../../kernel/mod.ts";
+import {
+  type DeathCause,
+  Kernel,
+  type KernelEvent,
+  type Process,
+  type SpawnOptions,
+  SystemError,
+} from "../../kernel/mod.ts";
 import { type AllocatorClass, Libc, type LibcName } from "../../libc/mod.ts";
+import { Holders } from "../explain/holders.ts";
 import { formatSyscall } from "../explain/strace.ts";
 import { explain } from "../explain/why.ts";
 import type { Backend, Failure, FileCommand, Machine, News, SpawnRequest, Thread } from "../run/backend.ts";
@@ -17,6 +25,8 @@ export interface ModelOptions {
   maxStoredBytes?: number;
   /** For the processes that have no `libc=`. */
   allocator?: AllocatorClass;
+  /** Whether to leave out what holds the memory, which can take a walk of a heap. */
+  isTerse?: boolean;
 }
 
 const ENDINGS: Partial<Record<DeathCause["kind"], string>> = {
@@ -30,8 +40,10 @@ const VARIABLE_OVERHEAD = 32;
 export class ModelBackend implements Backend {
   /** Set by `boot`. */
   kernel!: Kernel;
+  #machine!: Machine;
   readonly #options: ModelOptions;
   readonly #lives: Lives = new Map();
+  readonly #holders = new Holders((process) => this.#lives.get(process)?.first);
   /** The events of the running statement. */
   #events: KernelEvent[] = [];
   /** How each process ended in the running statement, and those of the one before, whom an observer has now seen. */
@@ -46,6 +58,7 @@ export class ModelBackend implements Backend {
 
   boot(machine: Machine): undefined {
     const { maxStoredBytes, strace } = this.#options;
+    this.#machine = machine;
     try {
       this.kernel = new Kernel(maxStoredBytes === undefined ? machine : { ...machine, maxStoredBytes });
     } catch (error) {
@@ -54,13 +67,18 @@ export class ModelBackend implements Backend {
     const keep = (event: KernelEvent): void => void this.#events.push(event);
     for (const type of ["refusal", "kill", "stderr"] as const) this.kernel.on(type, keep);
     if (strace) this.kernel.on("syscall", keep);
-    this.kernel.on("kill", ({ process, signal, cause }) => {
+    this.kernel.on("kill", (event) => {
+      const { process, signal, cause } = event;
+      if (!this.#options.isTerse) this.#holders.noteKill(event);
       this.#dying.set(process, ENDINGS[cause.kind] ?? `was killed by ${signal}`);
     });
     this.kernel.on("exit", ({ process }) => this.#dying.set(process, "exited"));
   }
 
-  spawn({ name, uid, cgroup, allocator: library, namesLibc, env }: SpawnRequest): Thread | Failure {
+  spawn(
+    { name, uid, cgroup, allocator: library, namesLibc, env }: SpawnRequest,
+    rlimits?: SpawnOptions["rlimits"],
+  ): Thread | Failure {
     let size = 0;
     for (const [key, value] of env) size += key.length + value.length + VARIABLE_OVERHEAD;
     if (this.#environmentTotal + size > 4 * MAX_HELD_TEXT) {
@@ -70,7 +88,14 @@ export class ModelBackend implements Backend {
     }
     const allocator = namesLibc ? library as LibcName : this.#options.allocator;
     return attempt(() => {
-      const libc = Libc.spawn(this.kernel, { name, uid, cgroup, allocator, env: Object.fromEntries(env) });
+      const libc = Libc.spawn(this.kernel, {
+        name,
+        uid,
+        cgroup,
+        allocator,
+        env: Object.fromEntries(env),
+        ...(rlimits && { rlimits }),
+      });
       if (size > 0) this.#environmentSizes.set(libc.process, size);
       this.#environmentTotal += size;
       return new ModelThread(libc, this.#lives);
@@ -121,7 +146,11 @@ export class ModelBackend implements Backend {
         if (event.cause.kind === "oom") victims.push(`oom-kill: ${event.process.name}`);
       }
     }
-    return { output: splitLines(written).concat(victims), why: explain(events, failed), trace, killed };
+    const { why, cures } = explain(events, failed, {
+      machine: this.#machine,
+      holders: (event) => this.#options.isTerse ? [] : this.#holders.at(event),
+    });
+    return { output: splitLines(written).concat(victims), why, cures, trace, killed };
   }
 
   #bury(): void {
@@ -141,7 +170,7 @@ export class ModelBackend implements Backend {
 }
 
 /** As tmpfs reads its `size=`: bytes with one letter for a unit, or a share of RAM. */
-function tmpfsSize(text: string | undefined, ram: number): number | undefined {
+export function tmpfsSize(text: string | undefined, ram: number): number | undefined {
   if (text === undefined) return undefined;
   const [, digits, unit] = /^(\d+)([kmgt%]?)$/i.exec(text) ?? [];
   if (!digits) throw new SystemError(EINVAL, `tmpfs takes a size such as 64M, 2G or 50%, not ${quote(text)}`);

@@ -36,7 +36,7 @@ export const MODEL_CALLS: Record<PlainCall, ModelCall> = {
   pvalloc: (libc, [size]) => libc.pvalloc(size),
   alloca: (libc, [size]) => libc.alloca(size),
   mmap: (libc, [address, length, prot, flags, fd = -1, offset = 0]) =>
-    libc.mmap(address, length, Number(prot), Number(flags), Number(fd), offset),
+    libc.mmap(address, length, Number(prot), Number(flags), fd, offset),
   mremap: (libc, [old, oldLength, length, flags, to = 0]) => libc.mremap(old, oldLength, length, Number(flags), to),
   sbrk: (libc, [increment]) => libc.sbrk(increment),
   brk: (libc, [address]) => libc.brk(address),
@@ -56,6 +56,9 @@ export const MODEL_CALLS: Record<PlainCall, ModelCall> = {
     return MALLINFO_FIELDS.map((field) => toUnsigned(info[field]));
   },
   malloc_stats: (libc) => libc.malloc_stats(),
+  fail_allocation(libc, [nth, onward = 0]) {
+    libc.failAllocation(Math.min(Number(nth), Number.MAX_SAFE_INTEGER), { onward: onward !== 0 });
+  },
   memset(libc, [p, byte, n]) {
     libc.memset(p, Number(byte), n);
     return p;
@@ -65,9 +68,13 @@ export const MODEL_CALLS: Record<PlainCall, ModelCall> = {
     return to;
   },
   memcpy(libc, [to, from, n]) {
-    libc.memmove(to, from, n);
+    libc.memcpy(to, from, n);
     return to;
   },
+  memcmp: (libc, [a, b, n]) => toUnsigned(libc.memcmp(a, b, n)),
+  strlen: (libc, [s]) => libc.strlen(s),
+  strdup: (libc, [s]) => libc.strdup(s),
+  strndup: (libc, [s, n]) => libc.strndup(s, n),
   touch: (libc, [p, n]) => libc.process.memory.touch(p, n),
   scan: (libc, [p, n]) => libc.process.memory.scan(p, n),
   peek: (libc, [p]) => fromBigInt(libc.process.memory.getBigUint64(p)),
@@ -99,10 +106,6 @@ export const MODEL_CALLS: Record<PlainCall, ModelCall> = {
   write_file: direct("fillFile", ([path, n]) => [path, 1, n]),
   getrusage: (libc) => RUSAGE_FIELDS.map((field) => untyped(libc.process).getrusage()[field]),
   execve: (libc) => untyped(libc).execve(),
-  memcmp: (libc, args) => toUnsigned(untyped(libc).memcmp(...args)),
-  strlen: (libc, args) => untyped(libc).strlen(...args),
-  strdup: (libc, args) => untyped(libc).strdup(...args),
-  strndup: (libc, args) => untyped(libc).strndup(...args),
   pthread_exit: (libc) => libc.pthread_exit(),
   exit: (libc, [status = 0]) => libc.exit(Number(status)),
 };

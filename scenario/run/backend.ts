@@ -1,5 +1,6 @@
 // What the runner needs of a machine. The model is one back end, and real Linux in QEMU is another.
 import type { PlainCall } from "../syntax/calls.ts";
+import type { Cure } from "../explain/cures.ts";
 import { Mistake } from "../syntax/errors.ts";
 import type { Integer } from "../syntax/integers.ts";
 import type { SpawnRequest } from "../syntax/syntax.ts";
@@ -80,6 +81,8 @@ export interface News {
   trace: string[];
   /** The processes that a signal ended, other than by `kill`. */
   killed?: string[];
+  /** Changes that would let the call through, each by itself. */
+  cures?: readonly Cure[];
 }
 
 /** Marks the figures that a real machine does not repeat. */

@@ -1,4 +1,5 @@
 // Gathers what a statement says besides its result. For `repeat`, that is what all its rounds say.
+import { adviseOnCall, type Cure } from "../explain/cures.ts";
 import { Failure, type News } from "./backend.ts";
 import { detached } from "../text/lines.ts";
 import { Mistake } from "../syntax/errors.ts";
@@ -10,10 +11,15 @@ const MAX_WHY_LINES = 200;
 
 export interface Outcome extends Answer {
   failed: boolean;
+  /** The `reasons`, and then advice. */
   why: readonly string[];
+  reasons: readonly string[];
+  cures: readonly Cure[];
   trace: readonly string[];
   killed: readonly string[];
 }
+
+const NO_CURES: readonly Cure[] = Object.freeze([]);
 
 /** For a line that gives no result, or that did not run. */
 export const NO_OUTCOME: Outcome = {
@@ -21,6 +27,8 @@ export const NO_OUTCOME: Outcome = {
   output: NO_LINES,
   failed: false,
   why: NO_LINES,
+  reasons: NO_LINES,
+  cures: NO_CURES,
   trace: NO_LINES,
   killed: NO_LINES,
 };
@@ -30,13 +38,17 @@ export type Result = string | Failure;
 
 export function outcomeOf(result: Result, printed: readonly string[], news: News | undefined): Outcome {
   const failed = result instanceof Failure;
-  const why = failed && result.why && !news?.why.length ? [result.why] : news?.why ?? NO_LINES;
+  const reasons = failed && result.why && !news?.why.length ? [result.why] : news?.why ?? NO_LINES;
+  const cures = news?.cures ?? NO_CURES;
+  const why = cures.length > 0 ? reasons.concat(adviseOnCall(cures)) : reasons;
   const output = news?.output.length ? printed.concat(news.output) : printed;
   return {
     result: failed ? result.result : result,
     output,
     failed,
     why,
+    reasons,
+    cures,
     trace: news?.trace ?? NO_LINES,
     killed: news?.killed ?? NO_LINES,
   };
@@ -47,12 +59,13 @@ export class RoundsDigest {
   readonly #why: string[] = [];
   readonly #trace: string[] = [];
   readonly #killed: string[] = [];
+  #cures = NO_CURES;
   #length = 0;
   #unexplained = 0;
   #untraced = 0;
   #failure: readonly string[] = NO_LINES;
 
-  add({ output, why, trace, failed, killed }: Outcome): void {
+  add({ output, reasons: why, cures, trace, failed, killed }: Outcome): void {
     if (this.#output.length + output.length > MAX_HELD_LINES) {
       throw new Mistake(`this repeat prints more than the limit of ${withCommas(MAX_HELD_LINES)} lines`);
     }
@@ -68,6 +81,7 @@ export class RoundsDigest {
       else this.#untraced++;
     }
     if (why.length === 0) return;
+    if (cures.length > 0 || failed) this.#cures = cures;
     if (failed) this.#failure = why;
     else if (this.#why.length < MAX_WHY_LINES) this.#why.push(...why);
     else this.#unexplained++;
@@ -82,6 +96,7 @@ export class RoundsDigest {
       why: this.#why.concat(this.#failure),
       trace: this.#trace,
       killed: this.#killed,
+      cures: this.#cures,
     });
   }
 }

@@ -23,7 +23,7 @@ export interface RunnerOptions {
   presets: ReadonlyMap<string, Integer>;
   maxStatements?: number;
   warn?: Warn;
-  /** May improve on the outcome of a statement that failed or killed, before it is reported. */
+  /** May improve on the outcome of a statement that has cures, before it is reported. */
   revise?(entry: Entry, outcome: Outcome, executed: number): Outcome;
   /** Called after each statement that ran, in every round of a `repeat`, and for the brace that ends a block. */
   observe?(entry: Entry, outcome: Outcome, inRepeat: boolean): void;
@@ -107,7 +107,7 @@ export class Runner {
   }
 
   #finish(entry: Entry, outcome: Outcome, evaluate = this.#evaluate): void {
-    if (outcome.why.length > 0) outcome = this.#options.revise?.(entry, outcome, this.#executed) ?? outcome;
+    if (outcome.cures.length > 0) outcome = this.#options.revise?.(entry, outcome, this.#executed) ?? outcome;
     this.#reporter.report(entry, outcome, evaluate);
     if (this.#booted) this.#options.observe?.(entry, outcome, false);
   }

@@ -45,6 +45,7 @@ const DECLARATIONS = {
   mallopt: ["number", "parameter:int value:int"],
   mallinfo2: ["mallinfo", ""],
   malloc_stats: ["ok", ""],
+  fail_allocation: ["ok", "nth | onward:int"],
   memset: ["ok", "p byte:int n"],
   memmove: ["ok", "to from:bytes n"],
   memcpy: ["ok", "to from:bytes n"],

@@ -2,7 +2,7 @@ import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { hex } from "../../kernel/base/units.ts";
-import { amount } from "../../scenario/explain/why_refusal.ts";
+import { amount } from "../../scenario/explain/figures.ts";
 
 describe("a figure", () => {
   it("has the hex digits that the engine gives it", () => {

@@ -43,7 +43,7 @@ describe("the explanation of a refusal", () => {
 
   it("gives the request for a thread's block, and not the one for its arena", () => {
     const lines = (limit) => [`a: setrlimit(RLIMIT_AS, ${limit})`, "a: t = pthread_create()", "t: malloc(200M)"];
-    assertMatch(comments(lines("100M")), /^# why: RLIMIT_AS.*mmap asked for 204804 kB.*\n[^\n]*$/);
+    assertMatch(comments(lines("100M")), /^# why: RLIMIT_AS.*mmap asked for 204804 kB/);
   });
 
   const CASES = [
@@ -161,7 +161,7 @@ describe("the explanation of a death", () => {
     ],
     [
       [vm("panic_on_oom", 1), "spawn b", "a: p = malloc(255M)", "a: touch(p, 255M)"],
-      /^[^\n]*\n.*panic_on_oom is set[^\n]*$/,
+      /^[^\n]*\n.*panic_on_oom is set.*\n.*more RAM.*$/,
     ],
   ];
   for (const [lines, wanted] of CASES) it(`covers ${lines.at(-1)}`, () => assertMatch(comments(lines), wanted));

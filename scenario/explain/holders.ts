@@ -1,0 +1,135 @@
+// Says what holds the memory, where that is not the live data of the process that suffers.
+import { MiB, PAGE_SIZE, pageDown, pageUp } from "../../kernel/base/units.ts";
+import type { KernelEvents, Process, Shortage } from "../../kernel/mod.ts";
+import type { Libc } from "../../libc/mod.ts";
+import type { Finding } from "./cures.ts";
+import { amount, listed } from "./figures.ts";
+
+/** A holder is worth naming if it has this share of what is in use. */
+const NOTABLE = 0.1;
+const MOST_NAMED = 3;
+/** A look may walk a heap or every process, so a run takes only so many. */
+const MOST_LOOKS = 100;
+const MOST_PROCESSES_WALKED = 3;
+
+export class Holders {
+  readonly #libcOf: (process: Process) => Libc | undefined;
+  readonly #atKills = new WeakMap<KernelEvents["kill"], Finding[]>();
+  #looks = 0;
+
+  constructor(libcOf: (process: Process) => Libc | undefined) {
+    this.#libcOf = libcOf;
+  }
+
+  /** Must be called during the event, while the victim still has its memory. */
+  noteKill(event: KernelEvents["kill"]): void {
+    const { cause, process } = event;
+    if (!("shortage" in cause) || (cause.kind === "oom" && cause.chosenBy === "memory.oom.group")) return;
+    if (this.#looks++ >= MOST_LOOKS) return;
+    const { shortage } = cause;
+    const isNotable = (bytes: number): boolean => bytes >= Math.max(MiB, NOTABLE * shortage.used);
+    const inScope = processesIn(process, shortage);
+    const largest = inScope.toSorted((a, b) => b.usage().resident - a.usage().resident).slice(0, MOST_PROCESSES_WALKED);
+    this.#atKills.set(event, [
+      ...exemptProcesses(inScope, shortage, isNotable),
+      ...largest.flatMap((each) => isNotable(each.usage().anonymous) ? freedMemory(this.#libcOf(each), isNotable) : []),
+      ...otherMemory(process, shortage, isNotable),
+    ]);
+  }
+
+  at(event: KernelEvents["kill" | "refusal"]): Finding[] {
+    if (event.type === "kill") return this.#atKills.get(event) ?? [];
+    const { refusal, process } = event;
+    if ((refusal.rule !== "RLIMIT_AS" && refusal.rule !== "CommitLimit") || !process.alive) return [];
+    if (this.#looks++ >= MOST_LOOKS) return [];
+    const isNotable = (bytes: number): boolean => bytes >= Math.max(MiB, NOTABLE * refusal.used);
+    return refusal.rule === "CommitLimit"
+      ? promises(process, isNotable)
+      : reservations(this.#libcOf(process), isNotable);
+  }
+}
+
+type IsNotable = (bytes: number) => boolean;
+
+function processesIn({ kernel }: Process, { cgroup }: Shortage): Process[] {
+  return kernel.processes.filter((process) => cgroup === null || `${process.cgroup}/`.startsWith(`${cgroup}/`));
+}
+
+/** The largest few with their sizes, and how many more there are. */
+function largestOf(holders: { name: string; bytes: number }[]): string {
+  const shown = holders.toSorted((a, b) => b.bytes - a.bytes).slice(0, MOST_NAMED);
+  const rest = holders.length > MOST_NAMED ? [`${holders.length - MOST_NAMED} more`] : [];
+  return listed([...shown.map(({ name, bytes }) => `${name} (${amount(bytes)})`), ...rest]);
+}
+
+function total(holders: { bytes: number }[]): number {
+  return holders.reduce((sum, { bytes }) => sum + bytes, 0);
+}
+
+function exemptProcesses(processes: Process[], { exempt }: Shortage, isNotable: IsNotable): string[] {
+  if (exempt === 0) return [];
+  const holders = processes
+    .filter(({ kernel, pid }) => kernel.readFile(`/proc/${pid}/oom_score_adj`).trim() === "-1000")
+    .map((process) => ({ name: process.name, bytes: process.usage().anonymous + process.usage().swapped }));
+  if (!isNotable(total(holders))) return [];
+  return [`Exempt, so that no kill can take it back: ${largestOf(holders)}.`];
+}
+
+/** Blocks that were freed, and whose pages malloc has kept. */
+function freedMemory(libc: Libc | undefined, isNotable: IsNotable): string[] {
+  if (!libc) return [];
+  const { support, name } = libc.process;
+  let [start, end, trimmable] = [0, 0, 0];
+  const endGap = (): void => {
+    if (end - start > 2 * PAGE_SIZE) trimmable += support.residentBytes(pageUp(start + PAGE_SIZE), pageDown(end - 16));
+    start = end = 0;
+  };
+  const { arenas, allocator } = libc.walkHeap(({ address, size, state }) => {
+    const isFree = !["in use", "mmapped", "tcache", "fence"].includes(state);
+    if (!isFree || address !== end) endGap();
+    if (isFree) [start, end] = [start || address, address + size];
+  });
+  endGap();
+  const freed = Math.max(
+    trimmable,
+    total(arenas.map((arena) => ({ bytes: Math.max(0, arena.residentBytes - arena.liveBytes) }))),
+  );
+  if (!isNotable(freed)) return [];
+  const advice = trimmable < freed / 2
+    ? "Most of it lies between blocks in use, in pieces too small to give back."
+    : allocator.startsWith("glibc")
+    ? `malloc_trim(0) would give back about ${amount(trimmable)}.`
+    : "This allocator keeps such pages.";
+  return [`${name} has freed ${amount(freed)} that is still resident in its heap. ${advice}`];
+}
+
+function otherMemory({ kernel }: Process, { cgroup }: Shortage, isNotable: IsNotable): string[] {
+  const { used } = kernel.usage();
+  return cgroup === null && isNotable(used / 2)
+    ? [`The rest of the system (the machine's used=) holds ${amount(used)}.`]
+    : [];
+}
+
+/** What threads take of the address space without using it. */
+function reservations(libc: Libc | undefined, isNotable: IsNotable): Finding[] {
+  const { arenas = 0, arenaBytes = 0, threads = 0, stackBytes = 0 } = libc?.reservations() ?? {};
+  if (!isNotable(arenaBytes + stackBytes)) return [];
+  const parts = [
+    ...(arenaBytes > 0 ? [`${amount(arenaBytes)} is reserved by ${arenas} of malloc's arenas`] : []),
+    ...(stackBytes > 0 ? [`${amount(stackBytes)} is the stacks of ${threads} thread${threads === 1 ? "" : "s"}`] : []),
+  ];
+  if (arenaBytes === 0) return [`Of that, ${parts[0]}. pthread_create takes a smaller size.`];
+  return [
+    `Of that, ${listed(parts)}. MALLOC_ARENA_MAX limits the arenas.`,
+    { setting: "MALLOC_ARENA_MAX", value: arenas > 2 ? 2 : 1 },
+  ];
+}
+
+/** The other processes that have been promised much. */
+function promises(caller: Process, isNotable: IsNotable): string[] {
+  const holders = caller.kernel.processes.filter((process) => process !== caller)
+    .map((process) => ({ name: process.name, bytes: process.usage().committed }));
+  return isNotable(total(holders))
+    ? [`Other processes hold ${amount(total(holders))} of it: ${largestOf(holders)}.`]
+    : [];
+}
