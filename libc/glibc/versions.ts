@@ -7,6 +7,8 @@ export interface GlibcVersion {
   readonly mainArena: number;
   /** From the end of a thread's stack down to libc's thread-local variables. */
   readonly tlsBelowTop: number;
+  /** Whether the heaps of threads' arenas count toward Committed_AS in every mode, for want of MAP_NORESERVE. */
+  readonly commitsHeaps: boolean;
   /** Whether realloc leaves a block alone when that has under 16 bytes more than is asked for. */
   readonly reallocKeepsCloseFit: boolean;
   /** Whether memalign first looks through the thread's cache for a block that happens to be aligned. */
@@ -26,6 +28,7 @@ export const VERSION_2_36: GlibcVersion = Object.freeze({
   name: "glibc",
   mainArena: 0x7ffff7fb3c60,
   tlsBelowTop: 0x9d0,
+  commitsHeaps: false,
   reallocKeepsCloseFit: false,
   memalignTriesCache: false,
   memalignMergesEnds: false,
@@ -39,6 +42,7 @@ export const VERSION_2_39: GlibcVersion = Object.freeze({
   name: "glibc-2.39",
   mainArena: 0x7ffff7fb7ac0,
   tlsBelowTop: 0x9c8,
+  commitsHeaps: true,
   reallocKeepsCloseFit: true,
   memalignTriesCache: true,
   memalignMergesEnds: true,

@@ -119,6 +119,11 @@ function cutFromDouble(heap: Heap, size: number): number {
   return start;
 }
 
-function reserve({ runtime }: Heap, hint: number, length: number): number {
-  return runtime.process.mmap(hint, length, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE);
+function reserve({ runtime, version }: Heap, hint: number, length: number): number {
+  return runtime.process.mmap(
+    hint,
+    length,
+    PROT_NONE,
+    MAP_PRIVATE | MAP_ANONYMOUS | (version.commitsHeaps ? 0 : MAP_NORESERVE),
+  );
 }
