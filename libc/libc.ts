@@ -28,9 +28,6 @@ const processesWithLibc: WeakSet<Process> = new WeakSet();
 let mallocInModel: (libc: Libc, size: number | bigint) => number;
 let freeInModel: (libc: Libc, address: number | bigint) => void;
 
-/** @internal Opens a stack frame, and returns the function that closes it. */
-export let openFrame: (libc: Libc) => () => void;
-
 /**
  * The C library, as one thread of a process calls it. Functions keep their C names and conventions: a failure returns
  * 0 (NULL) or -1 and sets `errno`. A call during which the process dies throws `ProcessKilled`.
@@ -62,7 +59,6 @@ export class Libc extends SystemCalls {
       release(libc.#thread, "free", block);
       libc.quick.follow(libc.#thread.allocator, block);
     });
-    openFrame = (libc) => libc.#thread.enter("frame").stack.openFrame(libc.#thread.runtime);
   }
 
   /** The main thread of `process`. A process has one C library; more threads come from `pthread_create`. */
@@ -244,13 +240,19 @@ export class Libc extends SystemCalls {
     return stack.alloca(runtime, unsigned(size, "alloca: the size"));
   }
 
+  /** Opens a stack frame, and returns the function that closes it: `frame`, for a caller that has no callback to give. */
+  openFrame(): () => void {
+    const { stack, runtime } = this.#thread.enter("frame");
+    return stack.openFrame(runtime);
+  }
+
   /** Runs `body` in a stack frame of its own, which ends when it returns or throws. It cannot be async. */
   frame<Result>(body: () => Result): Result {
     if (typeof body !== "function") throw new TypeError(`frame takes a function, but was given ${describe(body)}`);
     const outlives = "frame cannot take an async function or a generator: the frame would end before it did";
     const kind = (body as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
     if (kind !== undefined && /Async|Generator/.test(kind)) throw new TypeError(outlives);
-    const close = openFrame(this);
+    const close = this.openFrame();
     try {
       const result = body();
       if (result instanceof Promise) throw new TypeError(outlives);
@@ -368,3 +370,6 @@ function mainThread(process: Process, options: LibcOptions): Thread {
   }
   return Thread.main(process, profile, flag(options.trackBlocks, "trackBlocks"));
 }
+
+/** @internal */
+export const openFrame = (libc: Libc): () => void => libc.openFrame();
