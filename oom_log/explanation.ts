@@ -1,50 +1,15 @@
-// Everything that `explain` concludes about one report. `--json` prints this, and the text is written from it.
+// Draws together everything that `explain` concludes about one report.
 import { adjustmentPoints } from "../kernel/base/oom_score.ts";
 import { adjust, type Adjustment } from "./reason/adjustments.ts";
-import type { Named } from "./read/facts.ts";
+import type { Named } from "./read/message.ts";
+import { findAdvice, turnsOnRanking } from "./reason/advice.ts";
+import { findCause } from "./reason/cause.ts";
+import type { Candidate, Explanation } from "./result.ts";
 import { findMissing, findNotes } from "./reason/notes.ts";
 import { rank, type Ranked } from "./reason/ranking.ts";
-import type { Shortage, Total } from "./reason/shortage.ts";
 import type { Situation } from "./reason/situation.ts";
 import { memoryPages, type Task } from "./read/table.ts";
-import { expectedScore, findReason, findSparing, type Reason } from "./reason/verdict.ts";
-
-/** A process that could be killed. Points count pages. */
-export interface Candidate extends Named {
-  uid: number;
-  oomScoreAdj: number;
-  memoryPoints: number;
-  adjustmentPoints: number;
-  points: number;
-}
-
-/** docs/explain.md describes the fields. */
-export interface Explanation extends Omit<Shortage, "totals"> {
-  number: number;
-  line: number;
-  time: string | null;
-  kernel: string | null;
-  pageSize: number;
-  totalPages: number | null;
-  totalFrom: Total["source"] | null;
-  trigger: Situation["trigger"];
-  order: number | null;
-  killed: number[];
-  victims: Named[];
-  chosen: Named | null;
-  group: string | null;
-  notKilled: Situation["report"]["spared"];
-  predicted: number | null;
-  matches: boolean | null;
-  reason: Reason | null;
-  score: { logged: number; computed: number | null } | null;
-  spare: (Named & { oomScoreAdj: number; instead: Named | null }) | null;
-  whatIf: { changed: (Named & { from: number; to: number })[]; before: Named | null; onItsKernel: Named | null } | null;
-  missing: string[];
-  notes: string[];
-  exempt: Named[];
-  candidates: Candidate[];
-}
+import { expectedScore, findReason, findSparing } from "./reason/verdict.ts";
 
 /** `dying` holds the pids that earlier reports killed. */
 export function explain(
@@ -53,7 +18,7 @@ export function explain(
   adjustments: Adjustment[],
   dying: ReadonlySet<number>,
 ): Explanation {
-  const { report, table, total, victim, victimTask, shortage: { totals: _, ...shortage } } = situation;
+  const { report, table, total, holding, victim, victimTask, shortage: { totals: _, ...shortage } } = situation;
   const logged = rank(table.tasks, total.pages);
   const tasks = adjust(table.tasks, adjustments);
   const ranking = adjustments.length > 0 ? rank(tasks, total.pages) : logged;
@@ -61,22 +26,39 @@ export function explain(
   const matches = victim && logged.length > 0 ? logged[0].task === victimTask : null;
   const sparing = findSparing(situation);
   const hasTotal = shortage.limit !== null || tasks.length > 0;
+  const cause = findCause(situation);
   return {
     number,
+    kind: report.refused ? "allocation failure" : "oom",
     line: report.line,
     time: report.time,
     kernel: situation.version,
     ...shortage,
+    cause,
+    holders: holding.holders,
+    holdersFrom: holding.holders.length > 0 ? holding.source : null,
+    holdersOf: holding.capacity,
+    free: holding.free,
+    advice: findAdvice(situation, cause),
+    adjustingHelps: turnsOnRanking(situation, cause),
     pageSize: table.pageSize,
+    pageSizeFrom: table.pageSizeFrom,
     totalPages: hasTotal ? total.pages : null,
     totalFrom: hasTotal ? total.source : null,
     trigger: situation.trigger,
-    order: report.invoked?.order ?? null,
+    order: situation.request?.order ?? null,
     killed: [...report.kills.keys()],
-    victims: [...report.kills.values()].map(named),
+    victims: [...report.kills.values()].map((kill) => {
+      // A line that was cut may have lost the name.
+      return named(kill.name === "?" && table.tasks.find((task) => task.pid === kill.pid) || kill);
+    }),
+    victimSizes: [...report.kills.values()].map(({ pid, virtual, anonymous, file, shmem, pageTables, oomScoreAdj }) => {
+      return { pid, virtual, anonymous, file, shmem, pageTables, oomScoreAdj };
+    }),
     chosen: report.chosen ?? (victim && named(victim)),
     group: report.group,
     notKilled: report.spared,
+    panicked: report.panicked,
     predicted: ranking[0]?.task.pid ?? null,
     matches,
     reason: matches === false ? findReason(situation, logged, dying) : null,
@@ -85,7 +67,7 @@ export function explain(
       { ...named(sparing.task), oomScoreAdj: sparing.oomScoreAdj, instead: sparing.instead && named(sparing.instead) },
     whatIf: adjustments.length > 0 ? whatIf(situation, tasks, logged[0]) : null,
     missing: findMissing(situation),
-    notes: findNotes(situation),
+    notes: findNotes(situation, cause),
     exempt: tasks.filter((task) => !killable.has(task)).map(named),
     candidates: ranking.map((ranked) => candidate(ranked, total.pages)),
   };

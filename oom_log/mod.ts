@@ -23,14 +23,18 @@
  */
 import { describe, inRange, knownOptions } from "../kernel/base/arguments.ts";
 import { OOM_ADJ_MAX, OOM_EXEMPT } from "../kernel/base/oom_score.ts";
-import type { Explanation } from "./explanation.ts";
+import type { Explanation } from "./result.ts";
 import { type Entry, readLog } from "./log.ts";
 import type { Adjustment } from "./reason/adjustments.ts";
 import { rebuildBest } from "./rebuild/rebuild.ts";
 import { checkTargets, nthEntry } from "./select.ts";
 
 export { LogError } from "./errors.ts";
-export type { Explanation } from "./explanation.ts";
+export type { Named } from "./read/message.ts";
+export type { Cause } from "./reason/cause.ts";
+export type { Holder } from "./reason/tally.ts";
+export type { Reason } from "./reason/verdict.ts";
+export type { Candidate, Explanation } from "./result.ts";
 export { formatExplanation, type FormatOptions } from "./write/text.ts";
 
 /** The options of `explainLog` and `scenarioFromLog`. */

@@ -40,7 +40,7 @@ export async function main(args: string[]): Promise<number> {
     let entries: Iterable<Entry> = readLog(readLines(operands[0], LONGEST_LINE), name, adjustments);
     if (flags.report !== undefined) entries = [nthEntry(entries, Number(flags.report), name)];
     if (flags.scenario) await printScenario(entries, adjustments);
-    else if (flags.json) printJson(checkTargets(entries, adjustments));
+    else if (flags.json) printJson(checkTargets(entries, adjustments), flags.all);
     else printText(checkTargets(entries, adjustments), flags.all);
   } catch (error) {
     throw error instanceof LogError ? new CliError(error.message) : error;
@@ -76,10 +76,13 @@ function printText(entries: Iterable<Entry>, all: boolean): void {
   }
 }
 
-function printJson(entries: Iterable<Entry>): void {
-  let started = false;
+function printJson(entries: Iterable<Entry>, all: boolean): void {
+  let [started, hasOom] = [false, false];
   try {
     for (const { explanation } of entries) {
+      // Programs count the objects to count the OOM killer's runs.
+      if (explanation.kind === "oom") hasOom = true;
+      else if (hasOom && !all) return;
       stdout.write((started ? ",\n" : "[\n") + escapeControls(JSON.stringify(explanation, null, 2)));
       started = true;
       if (stdout.closed) return;

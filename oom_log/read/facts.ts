@@ -1,53 +1,62 @@
 // What single kernel messages say, in the wordings of Linux 2.6.32 to 6.18 and of the main vendors.
-
-/** A kernel message, and the line of the log on which it starts. */
-export interface Message {
-  line: number;
-  text: string;
-}
-
-/** A process as a message names it. */
-export interface Named {
-  pid: number;
-  name: string;
-}
+import { MEMORY_READERS, type MemoryFact } from "./memory_facts.ts";
+import { type Cut, fromKb, type Message, type Named } from "./message.ts";
 
 /** A `Killed process` line. Sizes are in bytes, and what an older kernel does not print is null. */
 export interface Kill extends Named {
   uid: number | null;
   virtual: number | null;
+  /** The sum of the next three. */
   resident: number | null;
+  anonymous: number | null;
+  file: number | null;
+  shmem: number | null;
   pageTables: number | null;
   oomScoreAdj: number | null;
 }
 
 /** What the words before `Kill process` or `Killed process` give as the cause. */
 export type Cause = "machine" | "cgroup" | "allocating task";
-export type Counter = "memory" | "swap" | "memory+swap" | "kmem";
-/** Swap is in bytes and the others are in pages, as the kernel prints them. */
-export type Figure = "ramPages" | "reservedPages" | "swap" | "freeSwap" | "shmemPages" | "slabPages" | "pageSize";
+
+/** A request for 2^order pages in one piece that found none. */
+export interface Request {
+  /** The name of the thread that asked. */
+  name: string;
+  order: number | null;
+  /** Its GFP flags, which say which zones it may use and whether it can wait. */
+  flags: number | null;
+  /** The same by name, since Linux 4.6. */
+  flagNames: string | null;
+  time: string | null;
+}
+
+/** The row's text after the pid. It ends in `…` if it was cut. */
+export interface Row {
+  cells: string;
+  joined: boolean;
+}
 
 export type Fact =
-  | { kind: "invoked"; name: string; order: number | null; time: string | null }
+  | MemoryFact
+  | { kind: "sysrq" }
+  | ({ kind: "invoked" | "refused" } & Request)
   | { kind: "cpu"; task: Named; version: string | null }
-  | { kind: "frame"; inCgroup: boolean }
-  | { kind: "figures"; figures: Partial<Record<Figure, number>> }
-  | { kind: "zone"; name: string; node: number; present: number; managed: number }
-  | { kind: "hugePages"; pool: string; bytes: number }
-  | { kind: "counter"; counter: Counter; usage: number; limit: number }
+  | { kind: "frame"; name: string }
   | { kind: "cgroup"; path: string }
+  | { kind: "gap" }
   | { kind: "columns"; names: string[] }
-  | { kind: "row"; pid: number; cells: string }
+  | { kind: "row"; pid: number; row: Row }
   | { kind: "summary"; constraint: string; nodes: string | null; cgroup: string | null; task: Named | null }
-  | { kind: "chosen"; task: Named; score: number; cause: Cause | null; time: string | null }
+  | { kind: "chosen"; task: Named; score: number | null; cause: Cause | null; time: string | null }
   | { kind: "killed"; kill: Kill; cause: Cause | null; time: string | null }
   | { kind: "reaped"; task: Named }
   | { kind: "group"; path: string }
-  | { kind: "spared"; outcome: "no killable process" | "panic" | "already exiting" }
+  | { kind: "spared"; outcome: "no killable process" | "already exiting" }
+  | { kind: "panic"; outcome: "no killable process" | "panic" }
   | { kind: "lookalike"; what: string };
 
 /** A fact, and the line that states it. */
-export type Located = Fact & { line: number };
+export type Located = Fact & { line: number; cut?: Cut };
 
 /** A name may hold brackets, so it ends at the one that a known word follows. */
 const NAME = String.raw`\((.{0,64}?)\)(?=,? (?:UID|total-vm|vsz|vm:|score|\[State|sharing)|,?$)|\(([^)]{0,64})\)`;
@@ -56,15 +65,15 @@ const TIME =
 const LONGEST_NAME = 15;
 
 /** The first pattern that matches reads the message. Rows come first, because a process can have any name. */
-const READERS: [RegExp, (match: string[], text: string) => Fact | null][] = [
-  [/("?)\[ ?(\d{1,10}) ?\] (-?\d+ \d+ \d+(?: .*)?)$/, ([, quote, pid, cells]) => {
-    return { kind: "row", pid: Number(pid), cells: quote ? cells.split('"')[0] : cells };
+const READERS: [RegExp, (match: string[], text: string, message: Message) => Fact | null][] = [
+  [/("?)\[ ?(\d{1,10}) ?\] (-?\d+ \d+ \d+(?: .*)?|[-\d ]*…)$/, ([, quote, pid, cells], _, { joined = false }) => {
+    return { kind: "row", pid: Number(pid), row: { cells: quote ? cells.split('"')[0] : cells, joined } };
   }],
   [/\b(uid tgid .*?)(?: name\b|$)/, ([, names]) => ({ kind: "columns", names: names.split(" ") })],
   // In quotes, the words are someone's prose or grep pattern.
-  [/^(.*?) ?(?<!["'`])invoked oom-killer(?!:?["'`|])/, ([, before], text) => {
-    return { kind: "invoked", name: lastName(before), order: numberAfter(/order=(-?\d+)/, text), time: timeIn(before) };
-  }],
+  [/^(.*?) ?(?<!["'`])invoked oom-killer(?!:?["'`|])/, ([, before], text) => readRequest("invoked", before, text)],
+  [/^(.*?): page allocation failure[:.] order:/, ([, before], text) => readRequest("refused", before, text)],
+  [/Manual OOM execution/, () => ({ kind: "sysrq" })],
   [/\b(?:PID: (\d+) Comm|Pid: (\d+), comm): (.*?)(?: Kdump: .*?)?(?: (?:Not tainted|Tainted:)(.*)|$)/, readCpu],
   [/oom-kill: ?constraint=(?:CONSTRAINT_)?(\w+)/, readSummary],
   [new RegExp(String.raw`^(.*?)\b[Kk]ill process (\d+) (?:${NAME}).*? score (-?\d+)`), (match) => {
@@ -73,41 +82,31 @@ const READERS: [RegExp, (match: string[], text: string) => Fact | null][] = [
     return { kind: "chosen", task, score: Number(score), cause: causeIn(before), time: timeIn(before) };
   }],
   [new RegExp(String.raw`^(.*?)\b(?:[Kk]illed|Kill) process (\d+)(?:, UID \d+,)? ?(?:${NAME})?(.*)`), readKill],
-  [/\b(memory\+swap|memory|swap|kmem): usage (\d+)kB, limit (\d+)kB/, ([, counter, usage, limit]) => {
-    return { kind: "counter", counter: counter as Counter, usage: fromKb(usage), limit: fromKb(limit) };
-  }],
-  [/killed as a result of limit of (\/[^\s"]*)|Memory cgroup stats for (\/\S*?):(?: |$)/, ([, limited, described]) => {
-    return { kind: "cgroup", path: limited ?? described };
-  }],
+  [/killed as a result of limit of (\/[^\s"]*)/, ([, path]) => ({ kind: "cgroup", path })],
   [/Tasks in (.*) are going to be killed due to memory\.oom\.group/, ([, path]) => ({ kind: "group", path })],
   [/oom_reaper: reaped process (\d+) \((.*)\), now/, ([, pid, name]) => {
     return { kind: "reaped", task: { pid: Number(pid), name } };
   }],
+  [/panic_on_oom is enabled/, () => ({ kind: "panic", outcome: "panic" })],
+  [
+    /not syncing: (?:Out of memory and no|System is deadlocked)/,
+    () => ({ kind: "panic", outcome: "no killable process" }),
+  ],
   [/Out of memory and no killable processes/, () => ({ kind: "spared", outcome: "no killable process" })],
-  [/panic_on_oom is enabled/, () => ({ kind: "spared", outcome: "panic" })],
   [/OOM victim \d+ .* is already exiting/, () => ({ kind: "spared", outcome: "already exiting" })],
-  [/\b(\d+) pages RAM/, ([, pages]) => figure("ramPages", Number(pages))],
-  [/\b(\d+) pages reserved/, ([, pages]) => figure("reservedPages", Number(pages))],
-  [/Total swap ?[=:] ?(\d+)kB/, ([, size]) => figure("swap", fromKb(size))],
-  [/Free swap ?[=:] ?(\d+)kB/, ([, size]) => figure("freeSwap", fromKb(size))],
-  [/(?:Node (\d+) )?(\w+) free:\d+kB.* present:(\d+)kB(?: managed:(\d+)kB)?/, ([, node, zone, present, managed]) => {
-    const sizes = { present: fromKb(present), managed: fromKb(managed ?? present) };
-    return { kind: "zone", name: `${node} ${zone}`, node: Number(node ?? 0), ...sizes };
+  ...MEMORY_READERS,
+  // A question mark shows a stale address on the stack. 32-bit ARM writes `(callee) from [<address>] (caller+0x…)`.
+  [/(\? )?\b(?:(moom_callback|memory_max_write)|([a-z_]\w*)[.\w]*\+0x[\da-f]+\/0x)/i, ([, stale, known, name]) => {
+    return stale ? null : { kind: "frame", name: known ?? name };
   }],
-  [/(?:DMA|DMA32|Normal|HighMem|Movable): \d+\*(4|8|16|32|64|256)kB/, ([, size]) => figure("pageSize", fromKb(size))],
-  [/Node (\d+) hugepages_total=(\d+) .*hugepages_size=(\d+)kB/, ([, node, count, size]) => {
-    return { kind: "hugePages", pool: `${node} ${size}`, bytes: Number(count) * fromKb(size) };
+  [/messages dropped|Missed \d+ kernel messages|(?:^|[\]>:] )[[<(-]* ?(?:\.{3,}|…+|snip(?:ped)?) ?[\]>)-]*$/i, () => {
+    return { kind: "gap" };
   }],
-  [/\bslab_unreclaimable:(\d+)(?: |$)|\bmapped:\d+ shmem:(\d+) /, (_, text) => {
-    const slabPages = numberAfter(/slab_unreclaimable:(\d+)/, text);
-    const shmemPages = numberAfter(/ shmem:(\d+)/, text);
-    return { kind: "figures", figures: { ...slabPages && { slabPages }, ...shmemPages && { shmemPages } } };
-  }],
-  [/(\? )?\b(mem_cgroup_out_of_memory|mem_cgroup_oom_synchronize|oom_kill_process)[.\w]*\+0x/, ([, stale, name]) => {
-    return stale ? null : { kind: "frame", inCgroup: name !== "oom_kill_process" };
-  }],
-  [/systemd-oomd.*[Kk]illed|earlyoom.*sending SIG|lowmemorykiller.*Kill/, ([text]) => {
+  [/systemd-oomd.*[Kk]illed|earlyoom.*sending SIG/, ([text]) => {
     return { kind: "lookalike", what: `a kill by ${/^[a-z-]+/.exec(text)![0]}, which has rules of its own` };
+  }],
+  [/lowmemorykiller.*Kill/, () => {
+    return { kind: "lookalike", what: "a kill by Android's lowmemorykiller (lmkd), which has rules of its own" };
   }],
   [/page allocation failure/, () => ({ kind: "lookalike", what: "a page allocation failure, which kills nothing" })],
   [/OutOfMemoryError|heap out of memory/, () => ({ kind: "lookalike", what: "a program that hit its own heap limit" })],
@@ -118,12 +117,13 @@ const READERS: [RegExp, (match: string[], text: string) => Fact | null][] = [
 
 /** The facts that the messages state. */
 export function* readFacts(messages: Iterable<Message>): Generator<Located, void> {
-  for (const { line, text } of messages) {
+  for (const message of messages) {
+    const { line, text, cut } = message;
     for (const [pattern, read] of READERS) {
       const match = pattern.exec(text);
       if (!match) continue;
-      const fact = read(match, text);
-      if (fact) yield Object.assign(fact, { line });
+      const fact = read(match, text, message);
+      if (fact) yield Object.assign(fact, { line, cut });
       break;
     }
   }
@@ -131,6 +131,12 @@ export function* readFacts(messages: Iterable<Message>): Generator<Located, void
 
 export function statesFact(text: string): boolean {
   return READERS.some(([pattern]) => pattern.test(text));
+}
+
+function readRequest(kind: "invoked" | "refused", before: string, text: string): Fact {
+  const [, flags, flagNames = null] = /(?:gfp_mask=|mode: ?)(0x[\da-f]{1,8}|0)\b(?:\(([\w|]*)\))?/.exec(text) ?? [];
+  const order = numberAfter(/order[=:] ?(-?\d+)/, text);
+  return { kind, name: lastName(before), order, flags: flags ? Number(flags) : null, flagNames, time: timeIn(before) };
 }
 
 function readCpu([, pid, oldPid, name, after = ""]: string[]): Fact {
@@ -150,23 +156,28 @@ function readSummary([, constraint]: string[], text: string): Fact {
   };
 }
 
-function readKill([text, before, pid, name, plainName, after]: string[]): Fact | null {
+function readKill([text, before, pid, name, plainName, after]: string[], _: string, { cut }: Message): Fact | null {
   const cause = causeIn(before);
   // Other programs log that they "killed process N" too.
   const fromKernel = cause !== null || /total-vm:|vsz:|sharing same memory/.test(after) ||
     (after === "" && (name ?? plainName) !== undefined && /(?:^|kernel: |\] )Killed/.test(text) &&
       !/\w\[\d+\]:/.test(before));
   if (!fromKernel) return null;
+  const task = { pid: Number(pid), name: name ?? plainName ?? "?" };
+  // What was cut off would have said "or sacrifice child".
+  if (cut && text.includes("Kill process")) return { kind: "chosen", task, score: null, cause, time: timeIn(before) };
   const bytes = (pattern: RegExp): number | null => {
     const sizes = [...after.matchAll(pattern)];
     return sizes.length === 0 ? null : sizes.reduce((sum, [, size]) => sum + fromKb(size), 0);
   };
   const kill = {
-    pid: Number(pid),
-    name: name ?? plainName ?? "?",
+    ...task,
     uid: numberAfter(/UID[: ](\d+)/, text.slice(before.length)),
     virtual: bytes(/(?:vm|vsz): ?(\d+)kB/g),
     resident: bytes(/rss: ?(\d+)kB/g),
+    anonymous: bytes(/anon-rss: ?(\d+)kB/g),
+    file: bytes(/file-rss: ?(\d+)kB/g),
+    shmem: bytes(/shmem-rss: ?(\d+)kB/g),
     pageTables: bytes(/pgtables: ?(\d+)kB/g),
     oomScoreAdj: numberAfter(/oom_score_adj: ?(-?\d+)/, after),
   };
@@ -190,16 +201,7 @@ function timeIn(prefix: string): string | null {
   return TIME.exec(prefix)?.[0] ?? (uptime ? `${uptime} s after boot` : null);
 }
 
-function figure(name: Figure, value: number): Fact {
-  return { kind: "figures", figures: { [name]: value } };
-}
-
 function numberAfter(pattern: RegExp, text: string): number | null {
   const match = pattern.exec(text);
   return match && Number(match[1]);
-}
-
-/** Kilobytes as bytes. The bound keeps a garbled number finite. */
-function fromKb(kilobytes: string): number {
-  return Math.min(Number(kilobytes), 2 ** 54) * 1024;
 }

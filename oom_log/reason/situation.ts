@@ -1,7 +1,10 @@
 // Ties a report's parts together: which rows its messages mean, and which rule and total its kernel used.
-import type { Kill, Named } from "../read/facts.ts";
+import type { Kill, Request } from "../read/facts.ts";
+import type { Named } from "../read/message.ts";
+import { findHolding, type Holding } from "./holders.ts";
+import { findRoom, type Room } from "./zones.ts";
 import { loggedScore, pointsOf, rank, type Ranked, type Rule, RULES } from "./ranking.ts";
-import type { Report } from "../read/reports.ts";
+import type { Report } from "../read/report.ts";
 import { findShortage, type Shortage, type Total } from "./shortage.ts";
 import { readTable, type Table, type Task } from "../read/table.ts";
 
@@ -11,6 +14,10 @@ export interface Situation {
   shortage: Shortage;
   /** The kernel's release, such as `5.4.0-42-generic`. */
   version: string | null;
+  holding: Holding;
+  /** The request that failed, and the free memory as it saw it. */
+  request: Request | null;
+  room: Room | null;
   /** The thread that asked for memory. */
   trigger: { pid: number | null; name: string } | null;
   /** The first process killed or, if the log ends before that, the one picked. */
@@ -35,14 +42,21 @@ export function readSituation(report: Report): Situation {
   const shortage = findShortage(report, table);
   const chosenTask = findChosen(report, table, victimTask, shortage.totals[0]);
   // Without the first line, only the call trace shows that a `CPU:` line belongs to the report.
-  const cpu = report.invoked || report.trace ? report.cpu : null;
-  const trigger = cpu?.task ?? (report.invoked && { pid: null, name: report.invoked.name });
+  const request = report.invoked ?? report.refused;
+  const cpu = request || [...report.frames].some((name) => /oom|out_of_memory/.test(name)) ? report.cpu : null;
+  // A `CPU:` line that was cut may have lost part of the name.
+  const name = request && cpu && request.name.startsWith(cpu.task.name)
+    ? request.name
+    : cpu?.task.name ?? request?.name;
+  const trigger = name === undefined ? null : { pid: cpu?.task.pid ?? null, name };
   const version = report.cpu?.version ?? null;
   const fit = bestFit(report, table.tasks, chosenTask, shortage.totals, possibleRules(version, report, table));
   if (fit.total.source === "nodes") {
     Object.assign(shortage, { scope: "nodes", limit: fit.total.pages * table.pageSize - (shortage.swap ?? 0) });
   }
-  return { report, table, shortage, version, trigger, victim, victimTask, chosenTask, ...fit };
+  const holding = findHolding(report, table, shortage, victimTask);
+  const room = findRoom(report, request, table.pageSize);
+  return { report, table, shortage, holding, request, room, version, trigger, victim, victimTask, chosenTask, ...fit };
 }
 
 /** Old kernels may name a thread where the table has its process. The address space's size tells which. */

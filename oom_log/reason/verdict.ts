@@ -8,6 +8,7 @@ import { counted, who } from "../write/words.ts";
 
 /** Why the top candidate was not the victim. */
 export interface Reason {
+  /** docs/explain.md describes each. */
   code:
     | "allocating-task"
     | "child-sacrificed"
@@ -21,6 +22,7 @@ export interface Reason {
     | "close"
     | "uncertain-total"
     | "unknown";
+  /** The same in words. */
   text: string;
 }
 
@@ -61,7 +63,8 @@ function cutTable({ report, table, total, victim }: Situation, top: Ranked): Rea
   const estimate = points !== null && points >= top.points
     ? ` Its "Killed process" line gives it at least ${withCommas(points)} points, which would rank it first.`
     : "";
-  return { code: "cut-table", text: `The table is cut: the row of ${who(victim!)} is missing.${estimate}` };
+  const fate = report.rows.has(victim!.pid) ? "lost figures" : "is missing";
+  return { code: "cut-table", text: `The table is cut: the row of ${who(victim!)} ${fate}.${estimate}` };
 }
 
 function whyChosen(situation: Situation, chosen: Task, ranking: Ranked[], dying: ReadonlySet<number>): Reason {
@@ -127,7 +130,7 @@ function byFigures({ table, total }: Situation, chosen: Ranked, top: Ranked): Re
 export function expectedScore({ report, chosenTask, total, rule }: Situation): number | null {
   if (report.score === null || !chosenTask || report.cause === "allocating task") return null;
   const points = pointsOf(chosenTask, total.pages, rule);
-  return points === null || total.source === "score" || total.source === "table"
+  return points === null || ["score", "table", "fragments"].includes(total.source)
     ? null
     : loggedScore(points, total.pages);
 }

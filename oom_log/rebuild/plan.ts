@@ -3,12 +3,11 @@ import { MAX_UID } from "../../kernel/base/arguments.ts";
 import { OOM_EXEMPT } from "../../kernel/base/oom_score.ts";
 import { MiB, PAGE_SIZE } from "../../kernel/base/units.ts";
 import { adjust, type Adjustment } from "../reason/adjustments.ts";
-import type { Named } from "../read/facts.ts";
+import type { Named } from "../read/message.ts";
 import type { Entry } from "../log.ts";
 import { rank } from "../reason/ranking.ts";
 import { FILLER, type Member, type Plan } from "./script.ts";
 import { memoryPages, type Task, taskFromKill } from "../read/table.ts";
-import { ranOut } from "../write/text.ts";
 import { counted, listed, size, who } from "../write/words.ts";
 
 /** What a process of the model takes before it has touched anything, in pages, rounded up. */
@@ -83,7 +82,7 @@ function summary({ number, explanation }: Entry, victim: Task | undefined): stri
   const changes = whatIf?.changed.map((task) => `${who(task)} at ${task.to}`) ?? [];
   return [
     `Rebuilt from report ${number}, at line ${line} of a log${kernel ? ` of Linux ${kernel}` : ""}.`,
-    ranOut(explanation),
+    explanation.cause.text,
     ...victims.length > 0 ? [`The kernel killed ${listed(victims.map(who))}.`] : [],
     ...changes.length > 0 ? [`Changed from the log: the oom_score_adj of ${listed(changes)}.`] : [],
     victim ? `As it stands, this scenario kills ${memberName(victim)}.` : "No process here can be killed.",

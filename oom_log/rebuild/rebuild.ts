@@ -8,7 +8,7 @@ import type { Entry } from "../log.ts";
 import { draftPlan, OVERHEAD_PAGES } from "./plan.ts";
 import { type Rehearsal, rehearse } from "./rehearsal.ts";
 import { FILLER, type Member, type Plan, writeScript } from "./script.ts";
-import { sum } from "../reason/shortage.ts";
+import { sum } from "../reason/sum.ts";
 
 /** What the filler stays short of running out: the 23 pages that it has anyway, and 12 to leave free. */
 const FILLER_MARGIN = 35;

@@ -3,11 +3,13 @@ import { knownOptions } from "../../kernel/base/arguments.ts";
 import { OOM_EXEMPT } from "../../kernel/base/oom_score.ts";
 import { withCommas } from "../../scenario/syntax/limits.ts";
 import { printable } from "../../scenario/text/printable.ts";
-import type { Candidate, Explanation } from "../explanation.ts";
-import { counted, listed, size, who, wrap } from "./words.ts";
+import type { Candidate, Explanation } from "../result.ts";
+import { counted, listed, percent, size, who, wrap } from "./words.ts";
 
 const LEADING_ROWS = 10;
 const LABEL_WIDTH = 12;
+/** Smaller holders are left to the JSON. */
+const NOTABLE_SHARE = 0.01;
 
 const ESTIMATES = {
   log: "",
@@ -16,6 +18,11 @@ const ESTIMATES = {
   "swap in use": " or more: the report does not say how much swap the machine had",
   score: ", estimated from the logged score",
   table: ", estimated from the table",
+  fragments: " or more: that is only what the zones in this fragment add up to",
+};
+const PAGE_SIZE_DOUBTS: Record<string, string> = {
+  alignment: " (going by the log's sizes, which are all multiples of that)",
+  assumed: " (assumed: the log does not show the page size)",
 };
 const NOT_KILLED = {
   "no killable process": "Nothing: no process could be killed.",
@@ -38,46 +45,70 @@ export function formatExplanation(e: Explanation, options: FormatOptions = {}): 
   knownOptions(options, "formatExplanation", ["all", "width"]);
   const layout = { all: options.all ?? false, width: options.width ?? Infinity };
   const place = [`line ${e.line}`, e.time, e.kernel && `Linux ${e.kernel}`].filter(Boolean).join(", ");
-  const before = labelled(layout, [["Ran out", ranOut(e)], ["Asked", asked(e)], ["Killed", killed(e)]]);
+  const before = labelled(layout, [
+    [e.cause.code === "shortage" ? "Ran out" : "Cause", e.cause.text],
+    ["Held by", heldBy(e)],
+    ...e.advice.map((text): [string, string] => ["What to do", text]),
+    ["Asked", asked(e)],
+    ["Killed", killed(e)],
+  ]);
   const after = labelled(layout, [
     ["Prediction", prediction(e)],
     ["To spare it", sparing(e)],
     ["What if", whatIf(e)],
     ...e.notes.map((note): [string, string] => ["Note", note]),
-    ...e.missing.map((part): [string, string] => ["Missing", part[0].toUpperCase() + part.slice(1) + "."]),
+    ...e.missing.map((part): [string, string] => ["Missing", capital(part) + "."]),
   ]);
   const title = `Report ${e.number} (${place})${e.missing.length > 0 ? " is incomplete" : ""}`;
   return [title, "", ...before, ...ranking(e, layout), ...after].map(printable).join("\n").trimEnd();
 }
 
-/** What ran out, and its limit. */
-export function ranOut({ scope, cgroup, limit, swap, counter, order }: Explanation): string {
-  if (scope === "unknown") return "The log does not say whether the machine or a cgroup ran out of memory.";
-  if (scope === "cgroup") {
-    const subject = cgroup ? `The cgroup ${cgroup}` : "A cgroup";
-    if (!counter) return `${subject} reached its memory limit.`;
-    const swapped = swap && counter.name === "memory" ? `, and ${size(swap)} in swap` : "";
-    return `${subject} reached its ${counter.name} limit of ${size(counter.limit)} ` +
-      `(${counter.limit / 1024} kB), with ${size(counter.usage)} in use${swapped}.`;
-  }
-  const swapSize = swap === null ? "" : ` and ${swap ? size(swap) + " of" : "no"} swap`;
-  const sizes = limit === null ? "." : `: ${size(limit)} of RAM${swapSize}.`;
-  if (order === -1) return `Nothing: the OOM killer was started by hand, with SysRq-f, on the machine${sizes}`;
-  if (scope === "machine") return `The machine ran out of memory${sizes}`;
-  return `The machine's NUMA nodes that a cpuset or memory policy allowed ran out of memory${sizes}`;
+function heldBy({ holders, holdersFrom, holdersOf, counter, swap, free }: Explanation): string | null {
+  // The victim's own sizes are given where it is named.
+  if (holdersFrom === null || holdersFrom === "victim") return null;
+  const notable = holders.filter(({ bytes }, i) => i === 0 || bytes >= (holdersOf ?? holders[0].bytes) * NOTABLE_SHARE);
+  const parts = notable.map(({ kind, bytes }) => {
+    return `${kind === "shmem" ? "shmem (tmpfs and shared memory)" : kind} ${size(bytes)}` +
+      (holdersOf ? ` (${percent(bytes, holdersOf)})` : "");
+  });
+  const list = parts.join(", ") + (free === null ? "." : `; ${size(free)} free.`);
+  const withSwap = counter?.name === "memory+swap" && swap ? ` That includes ${size(swap)} in swap.` : "";
+  return `${holdersFrom === "table" ? "As far as the task table shows, " + list : capital(list)}${withSwap}`;
 }
 
-function asked({ trigger, order, pageSize }: Explanation): string | null {
-  if (!trigger || order === -1) return null;
+function asked({ trigger, order, pageSize, cause }: Explanation): string | null {
+  if (!trigger || ["sysrq", "limit-lowered", "kswapd"].includes(cause.code)) return null;
   if (order === null || order < 0 || order > 20) return `${who(trigger)}.`;
   return `${who(trigger)}, for ${order === 0 ? "one page" : `${size(pageSize * 2 ** order)} in one piece`}.`;
 }
 
-function killed({ victims: [first, ...others], chosen, group, notKilled }: Explanation): string {
-  if (!first && notKilled) return NOT_KILLED[notKilled];
+function killed(e: Explanation): string {
+  const { victims: [first, ...others], chosen, group, notKilled } = e;
+  if (e.kind === "allocation failure") {
+    return "Nothing: this page allocation failure only gave the kernel's caller an error.";
+  }
+  if (!first && notKilled) {
+    return NOT_KILLED[notKilled] + (e.panicked && notKilled !== "panic" ? " The kernel panicked." : "");
+  }
   if (!first) return chosen ? `The kernel picked ${who(chosen)}; the log ends there.` : "The log does not say.";
-  if (others.length === 0) return `${who(first)}.`;
-  return `${who(first)}, then ${listed(others.map(who))}${group ? `, as memory.oom.group was set on ${group}` : ""}.`;
+  const isRanked = e.candidates.some(({ pid }) => pid === first.pid);
+  const subject = who(first) + (isRanked ? "" : sizesOfVictim(e));
+  if (others.length === 0) return `${subject}.`;
+  return `${subject}, then ${listed(others.map(who))}${group ? `, as memory.oom.group was set on ${group}` : ""}.`;
+}
+
+function sizesOfVictim(
+  { victimSizes: [{ anonymous, shmem, file, pageTables, virtual, oomScoreAdj }] }: Explanation,
+): string {
+  const parts = [
+    anonymous !== null && `${size(anonymous)} of anonymous memory`,
+    shmem && `${size(shmem)} of shmem`,
+    file && `${size(file)} of mapped files`,
+    pageTables && `${size(pageTables)} of page tables`,
+  ].filter((part) => typeof part === "string");
+  if (parts.length === 0) return "";
+  const space = virtual ? ` in ${size(virtual)} of address space` : "";
+  return `, which had ${listed(parts)}${space}${oomScoreAdj ? `, and an oom_score_adj of ${oomScoreAdj}` : ""}`;
 }
 
 function ranking(e: Explanation, { all, width }: Layout): string[] {
@@ -97,7 +128,9 @@ function ranking(e: Explanation, { all, width }: Layout): string[] {
   const legend = [
     hidden > 0 ? `${withCommas(hidden)} more rank lower; --all lists them.` : "",
     e.exempt.length > 0 ? `Exempt: ${listed(e.exempt.map(who), all ? Infinity : 5)}.` : "",
-    `A point is a page of ${size(e.pageSize)}: resident, swapped or page table. One unit of oom_score_adj is ` +
+    `A point is a page of ${size(e.pageSize)}${
+      PAGE_SIZE_DOUBTS[e.pageSizeFrom] ?? ""
+    }: resident, swapped or page table. One unit of oom_score_adj is ` +
     `${counted(Math.floor(e.totalPages! / 1000), "point")}, a thousandth of ${counted(e.totalPages!, "page")}` +
     `${ESTIMATES[e.totalFrom!]}.`,
   ];
@@ -111,11 +144,12 @@ function cells(candidate: Candidate, index: number, pageSize: number): string[] 
   return [...identity, String(oomScoreAdj), ...[memoryPoints, adjustmentPoints, points].map(withCommas)];
 }
 
-function prediction({ candidates, whatIf, matches, reason, score, victims, chosen }: Explanation): string | null {
+function prediction(e: Explanation): string | null {
+  const { candidates, whatIf, matches, reason, score, victims, chosen } = e;
   const top = whatIf ? whatIf.before : candidates[0];
-  if (!top) return null;
+  if (!top || (e.notKilled && !whatIf)) return null;
   const subject = `${whatIf ? "As logged, " : ""}${who(top)} has the most points`;
-  if (matches === null) return `${subject}.`;
+  if (matches === null) return `${subject}${e.missing.length > 0 ? " of the rows in the log" : ""}.`;
   const victim = victims[0] ?? chosen;
   const thread = victim.pid === top.pid ? "" : ` (${victim.pid} is one of its threads)`;
   const verdict = matches
@@ -126,8 +160,8 @@ function prediction({ candidates, whatIf, matches, reason, score, victims, chose
   return `${verdict} The logged score is ${score.logged}, ${comparison}.`;
 }
 
-function sparing({ spare, victims, reason }: Explanation): string | null {
-  if (!spare) return null;
+function sparing({ spare, victims, reason, adjustingHelps }: Explanation): string | null {
+  if (!spare || !adjustingHelps) return null;
   const value = spare.oomScoreAdj === OOM_EXEMPT ? `${OOM_EXEMPT}, which exempts,` : `${spare.oomScoreAdj} or lower`;
   const forChild = reason?.code === "child-sacrificed" && victims[0];
   const outcome = spare.instead
@@ -151,10 +185,15 @@ function whatIf({ whatIf, candidates: [top], reason, group, killed }: Explanatio
   return `${outcome} By the older rule of the logged kernel it would be ${who(whatIf.onItsKernel!)}.`;
 }
 
+function capital(text: string): string {
+  return text[0].toUpperCase() + text.slice(1);
+}
+
 function labelled({ width }: Layout, entries: [label: string, text: string | null][]): string[] {
-  return entries.flatMap(([label, text]) => {
+  return entries.flatMap(([label, text], place) => {
+    const heading = label === "What to do" && entries[place - 1][0] === label ? "" : label + ":";
     const lines = wrap(text ?? "", width - LABEL_WIDTH - 3);
-    return lines.map((line, i) => `  ${(i === 0 ? label + ":" : "").padEnd(LABEL_WIDTH)} ${line}`);
+    return lines.map((line, i) => `  ${(i === 0 ? heading : "").padEnd(LABEL_WIDTH)} ${line}`);
   });
 }
 

@@ -20,6 +20,11 @@ export function size(bytes: number): string {
   return `${Number(value.toFixed(value < 100 ? 1 : 0))} ${UNITS[unit]}`;
 }
 
+/** Such as `96%`. */
+export function percent(part: number, whole: number): string {
+  return part > 0 && part < whole / 200 ? "under 1%" : `${Math.round(100 * part / whole)}%`;
+}
+
 /** Such as `a, b and c`, naming at most `most`. */
 export function listed(items: string[], most = 8): string {
   const shown = items.length > most ? [...items.slice(0, most), `${withCommas(items.length - most)} more`] : items;

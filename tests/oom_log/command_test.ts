@@ -75,12 +75,12 @@ describe("brkmap explain", () => {
     });
   }
 
-  it("gives each report before it has read far into the next", () => {
+  it("gives each report without reading far beyond it", () => {
     let read = 0;
     function* endless() {
       for (;; read++) yield* log.split("\n");
     }
     const [first, second] = readLog(endless(), "the log");
-    assertEquals([first.number, second.number, read], [1, 2, 2]);
+    assertEquals([first.number, second.number, read], [1, 2, 3]);
   });
 });

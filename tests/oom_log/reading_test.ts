@@ -100,6 +100,9 @@ describe("explain on pasted forms", () => {
     "a transcript": eachLine((line) => `| ${line}`),
     "quoted mail": eachLine((line) => `> > ${line}`),
     "wrapped mail": eachLine((line, i) => `> ${stamp(i)} ${line}`.replace(/(.{50,72}) /g, "$1\n> ")),
+    "HTML": (log) => log.replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("[", "&#91;"),
+    "quoted-printable": eachLine((line) => line.replaceAll("=", "=3D").replace(/(.{70}[^=]{3})(?=.)/g, "$1=\n")),
+    "lost line breaks and no time stamps": (log) => lines(log).join(" "),
     "no-break spaces": (log) => log.replaceAll("  ", "\u00a0\u00a0"),
     "Markdown escapes": (log) => log.replace(/[[\]_]/g, "\\$&"),
     "lost line breaks": (log) => lines(log).map((line, i) => `${stamp(i)} ${line}`).join(" "),
@@ -152,7 +155,7 @@ describe("explain on incomplete reports", () => {
     assertMatch(missing(without(log, /^\[/)), /the task table/);
     assertMatch(missing(without(log, /Killed/)), /"Killed process" line/);
     assertMatch(missing(without(recorded("group"), /usage/)), /"memory: usage/);
-    assertMatch(missing(log.replace(/(\[ +128\] +999 +128 +\d+).*/, "$1 ...")), /1 garbled row/);
+    assertMatch(missing(log.replace(/(\[ +128\] +999 +128 +\d+).*/, "$1 ...")), /1 cut row/);
   });
 
   it("misses nothing from a kernel built without swap", () => {
@@ -179,7 +182,7 @@ describe("explain on incomplete reports", () => {
   it("says what a log without a report has instead", () => {
     assertThrows(() => explainAll(""), LogError, 'no "invoked oom-killer" line');
     assertThrows(() => explainAll("\nsystemd-oomd[5]: Killed /a due to pressure"), LogError, "Line 2 shows a kill by");
-    assertThrows(() => explainAll("x: page allocation failure\n9 pages RAM"), LogError, "kills nothing");
+    assertThrows(() => explainAll("I lowmemorykiller: Kill 'app' (17), uid 10446"), LogError, "Android");
   });
 
   it("explains any damaged report, or says that there is none", () => {

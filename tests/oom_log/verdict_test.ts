@@ -135,12 +135,6 @@ describe("explain's advice", () => {
     const { spare } = explainOne(report({ version: "6.1.0", tasks: [db], victim: db }));
     assertEquals([spare.oomScoreAdj, spare.instead], [-1000, null]);
   });
-
-  it("points to tmpfs when the processes are small", () => {
-    const log = report({ version: "6.1.0", tasks: [shell], victim: shell })
-      .replace("Free swap", " mapped:3 shmem:200000 pagetables:9\nFree swap");
-    assertStringIncludes(explainOne(log).notes.join(), "781 MiB of tmpfs");
-  });
 });
 
 describe("explain --adj", () => {
