@@ -13,6 +13,21 @@ interface Command {
 }
 
 const COMMANDS: Record<string, { usage: string; summary: string; load(): Promise<Command> }> = {
+  trace: {
+    usage: "-- COMMAND...",
+    summary: "Record how a real program uses memory",
+    load: () => import("./commands/trace.ts"),
+  },
+  replay: {
+    usage: "TRACE",
+    summary: "Say where its peak went, and what it does under another limit or setting",
+    load: () => import("./commands/replay.ts"),
+  },
+  tune: {
+    usage: "TRACE",
+    summary: "Find the malloc settings under which it takes least",
+    load: () => import("./commands/tune.ts"),
+  },
   run: { usage: "FILE|-", summary: "Run a scenario and print its transcript", load: () => import("./commands/run.ts") },
   check: {
     usage: "FILE|FOLDER...",
