@@ -15,9 +15,9 @@ export function findSlot(memory: Memory, records: Records, block: number): Slot 
   const distance = distanceOf(memory, block);
   const start = block - distance * UNIT - GROUP_HEADER_SIZE;
   const record = start >= 0 ? loadWord(memory, start) : 0;
-  const group = new Group(memory, record);
+  const group = records.has(record) ? new Group(memory, record) : null;
   const index = tag & 31;
-  if (!records.has(record) || group.start !== start || !holds(group, index, distance * UNIT)) {
+  if (group?.start !== start || !holds(group, index, distance * UNIT)) {
     if (tag === FREED_TAG) return `the block at ${hex(block)} has been freed already`;
     return `the header before ${hex(block)} was overwritten, or malloc did not return that address`;
   }

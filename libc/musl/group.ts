@@ -36,9 +36,16 @@ export function storeWord(memory: Memory, address: number, word: number): void {
   memory.setUint32(address + 4, Math.floor(word / 2 ** 32));
 }
 
-/** A view of one record (musl's `struct meta`). Every property is a load or a store. */
+/** A view of one record (musl's `struct meta`). What only `settle` changes is read once; the rest at each use. */
 export class Group {
-  constructor(readonly memory: Memory, readonly record: number) {}
+  /** The address of the group's header; 0 in a record that is not in use. */
+  start: number;
+  private shape: number;
+
+  constructor(readonly memory: Memory, readonly record: number) {
+    this.start = loadWord(memory, record + START);
+    this.shape = loadWord(memory, record + SHAPE);
+  }
 
   /** The records before and after this one in its ring; 0 outside a ring. */
   get previous(): number {
@@ -53,11 +60,6 @@ export class Group {
   }
   set next(record: number) {
     storeWord(this.memory, this.record + NEXT, record);
-  }
-
-  /** The address of the group's header; 0 in a record that is not in use. */
-  get start(): number {
-    return loadWord(this.memory, this.record + START);
   }
 
   /** The free slots that malloc may take now. Only the first group of a ring has any. */
@@ -86,16 +88,16 @@ export class Group {
   }
 
   get lastSlot(): number {
-    return this.memory.getUint8(this.record + SHAPE) & 31;
+    return this.shape & 31;
   }
 
   get sizeClass(): number {
-    return this.memory.getUint16(this.record + SHAPE) >> 6 & 63;
+    return this.shape >> 6 & 63;
   }
 
   /** 0 for a group that is nested in another's slot. */
   get mappedBytes(): number {
-    return Math.floor(loadWord(this.memory, this.record + SHAPE) / 2 ** 12) * PAGE_SIZE;
+    return Math.floor(this.shape / 2 ** 12) * PAGE_SIZE;
   }
 
   get allSlots(): Slots {
@@ -118,8 +120,10 @@ export class Group {
 
   /** Ties the record and the memory at `start` to each other. */
   settle(start: number, sizeClass: number, count: number, mappedBytes: number): void {
+    this.start = start;
+    this.shape = mappedBytes / PAGE_SIZE * 2 ** 12 + (sizeClass << 6 | 32 | count - 1);
     storeWord(this.memory, this.record + START, start);
-    storeWord(this.memory, this.record + SHAPE, mappedBytes / PAGE_SIZE * 2 ** 12 + (sizeClass << 6 | 32 | count - 1));
+    storeWord(this.memory, this.record + SHAPE, this.shape);
     storeWord(this.memory, start, this.record);
   }
 
