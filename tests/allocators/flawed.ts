@@ -41,6 +41,7 @@ export class OneList extends Bump {
 }
 
 let sharedList = [];
+let sharedFirst = 0;
 
 export const FLAWED = {
   AlignsToEight: class extends Bump {
@@ -127,6 +128,20 @@ export const FLAWED = {
     malloc(size) {
       sharedList = [...sharedList, size];
       return super.malloc(size + 16 * sharedList.length);
+    }
+  },
+  ResetsStateInTheModule: class extends Bump {
+    constructor(host) {
+      super(host);
+      sharedFirst = 0;
+    }
+    malloc(size) {
+      const block = size <= 16 && sharedFirst;
+      if (block) sharedFirst = 0;
+      return block || super.malloc(size);
+    }
+    free(block) {
+      sharedFirst = block;
     }
   },
   HidesItsState: class extends Bump {
