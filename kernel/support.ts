@@ -64,9 +64,10 @@ export class LibrarySupport {
     return this.#task.machine.hasHostRoom();
   }
 
-  /** Throws `LimitExceeded` if it is not. Ask before a change that must not stop half way. */
-  requireHostRoom(): void {
+  /** Throws `LimitExceeded` unless it is, with `pages` to spare. Ask before a change that must not stop half way. */
+  requireHostRoom(pages = 0): void {
     this.#task.machine.requireHostRoom();
+    this.#task.machine.frames.pool.requireRoom(pages);
   }
 
   /** As `Memory.getBigUint64`. This and the next three are for a caller that has asked for room on the host already. */
