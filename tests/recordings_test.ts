@@ -12,6 +12,7 @@ import { audit } from "./support/audit.ts";
 import { withQuickPaths } from "./support/busy_heap.ts";
 
 const folder = fileURLToPath(new URL("recordings", import.meta.url));
+const run = (text, options) => runScenario(text, { rehearse: false, ...options });
 
 describe("recordings of real Linux", () => {
   for (const path of findScenarios([folder])) {
@@ -19,12 +20,12 @@ describe("recordings of real Linux", () => {
       const text = Deno.readTextFileSync(path);
       assert(parseProgram(text).isRecording, "check --update would overwrite it");
       let kernel;
-      const { transcript, differences, checked } = runScenario(text, { onStep: (step) => kernel = step.kernel });
+      const { transcript, differences, checked } = run(text, { onStep: (step) => kernel = step.kernel });
       audit(kernel);
       assert(checked > 0);
       assert(differences.length === 0, differences[0] && describeDifference(path, differences[0]).join("\n"));
-      assertEquals(withoutAccelerators(() => runScenario(text)).transcript, transcript);
-      assertEquals(withQuickPaths(() => runScenario(transcript)).transcript, transcript);
+      assertEquals(withoutAccelerators(() => run(text)).transcript, transcript);
+      assertEquals(withQuickPaths(() => run(transcript)).transcript, transcript);
     });
   }
 });

@@ -27,7 +27,7 @@ export function compare(machine: string, episodes: Episode[]): Comparison {
   const lines = recording.split("\n");
   const differences = new Map<number, Difference>();
   const marks = lines.flatMap((line, number) => line.startsWith(MARK) ? [number] : []);
-  for (const difference of runScenario(recording, { onLine: () => {} }).differences) {
+  for (const difference of runScenario(recording, { onLine: () => {}, rehearse: false }).differences) {
     const index = Math.max(0, marks.findLastIndex((mark) => mark < difference.line));
     if (!differences.has(index)) differences.set(index, difference);
   }

@@ -26,6 +26,7 @@ export function tryOnModel(machine: string, episode: Episode, shift = 0): Trial 
   try {
     runScenario(text, {
       onLine: () => {},
+      rehearse: false,
       onStep({ line, result, output, kernel, threads }): void {
         if (watched === undefined) (watched = kernel).on("kill", ({ cause }) => trial.deaths.push(cause));
         if (line > 1) trial.steps[line - 2] = { result, output };

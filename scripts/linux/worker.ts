@@ -84,6 +84,9 @@ export class Worker implements Thread {
     if (name === "execve") return this.#execute();
     // The worker's own memmove stands for memcpy, which may do as it likes with ranges that overlap.
     if (name === "memcpy") name = "memmove";
+    if (name === "fail_allocation") {
+      throw new Mistake(`${name} cannot be recorded, as a real C library has no such call`);
+    }
     if (this.process.library === "musl" && NOT_IN_MUSL.has(name)) throw new Mistake(`musl has no ${name}`);
     const args = [...given] as Integer[];
     if (typeof given[0] === "string") {
