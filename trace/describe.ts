@@ -111,7 +111,7 @@ function whatPins({ freed, atTop, cached, liveBlocks, pin }: ArenaWaste): string
   if (atTop > freed / 2 || pin === null) return "at its top, not trimmed";
   if (cached > freed / 2) return "in thread caches and fast bins";
   const block = `${pin.state === "in use" ? "live" : "cached"} block of ${withCommas(pin.size)} bytes`;
-  return `below a ${block}, among ${withCommas(liveBlocks)}`;
+  return `pinned by a ${block}${liveBlocks > 1 ? `, and among ${withCommas(liveBlocks - 1)} more` : ""}`;
 }
 
 function verdict({ breakdown, peakAnonymous, peakCharged, incidents, conditions }: Replay): string[] {

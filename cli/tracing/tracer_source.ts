@@ -1,6 +1,5 @@
 // Made from trace/tracer/ by scripts/embed_tracer.ts. Do not edit.
-export const TRACER_SOURCE: string =
-  `// brkmap's tracer: a preloaded library that writes down what a program asks of malloc and of the kernel, and which
+export const TRACER_SOURCE: string = `// brkmap's tracer: a preloaded library that writes down what a program asks of malloc and of the kernel, and which
 // pages it writes. docs/traces.md has the format.
 //
 //   cc -O2 -shared -fPIC -Wl,-z,now -o libbrkmap-trace.so tracer.c -ldl -lpthread
@@ -860,6 +859,8 @@ struct survey {
 // The figures of the latest REST record, and what was held at the latest fork.
 static u64 surveyed[6], rest_at_fork, stacks_at_fork;
 static u64 tracer_pages, recorded_real;
+// How many threads have a stack that is not yet among the ranges, and would be taken for the rest.
+static u32 threads_starting;
 
 // RssAnon in pages, without the tracer's. It is 0 if it cannot be read.
 static u64 real_pages(void) {
@@ -945,6 +946,7 @@ static u64 held(struct amount amount, u64 at_fork) {
 }
 
 static void survey_the_rest(void) {
+  if (LOAD(threads_starting) > 0) return;
   struct survey survey = {0};
   u64 real_before = real_pages() + tracer_pages;
   forget_readings();
@@ -1350,6 +1352,7 @@ static void after_fork_in_child(void) {
     stream.bytes = stream.last_address[0] = stream.last_address[1] = 0;
     write_to(childs_chunk);
     main_thread_is_gone = false;
+    threads_starting = 0;
     glance.faults = inspection.faults = 0;
     for (int file = PAGEMAP_FILE; file < FILE_COUNT; file++) close_descriptor(file);
     open_descriptors();
@@ -1882,6 +1885,7 @@ static void *run_thread(void *argument) {
     if (handover.stack_size != 0) add_range((struct range){end - page_above(handover.stack_size) - 1, end, STACK, PROT_WRITE});
     leave();
   }
+  ADD(threads_starting, -1);
   return handover.function(handover.argument);
 }
 
@@ -1904,6 +1908,7 @@ int pthread_create(pthread_t *thread, const pthread_attr_t *attributes, void *(*
   u32 number = handover ? ++thread_count : 0;
   if (handover) {
     *handover = (struct handover){true, function, argument, number, stack_size};
+    ADD(threads_starting, 1);
     stamp();
     RECORD(THREAD_START, number, stack_size);
   }
@@ -1914,6 +1919,7 @@ int pthread_create(pthread_t *thread, const pthread_attr_t *attributes, void *(*
   is_making_thread = false;
   if (error == 0) return 0;
   STORE(handover->is_taken, false);
+  ADD(threads_starting, -1);
   if (enter()) RECORD(THREAD_END, number), leave();
   return error;
 }

@@ -86,7 +86,7 @@ export class Meter {
       else Object.assign(last, parts);
     }
     if (this.#isTimeToWalk(total, changing)) {
-      this.#waste = [...this.processes].flatMap(({ libc }) => findWaste(libc));
+      this.#waste = findWaste(Array.from(this.processes, ({ libc }) => libc));
       this.#walkedPeak = this.#peakTotal;
       this.#notes = 0;
     }

@@ -60,7 +60,7 @@ export class Model implements Surroundings {
       this.#refusals.push(event);
     });
     kernel.on("kill", (event) => {
-      this.#addIncident("killed", event.process.name, event.signal, explain([event], false));
+      this.#addIncident("killed", event.process.name, event.signal, this.#explain([event]));
       for (const process of this.meter.processes) if (process.libc.process === event.process) this.#forget(process);
     });
   }
@@ -105,7 +105,7 @@ export class Model implements Surroundings {
   /** Takes what a replayed call threw. */
   handle(error: unknown, name: string): void {
     if (error instanceof Refused) {
-      this.#refuse(name, error.message, explain(this.#refusalsCall === this.calls ? this.#refusals : [], true));
+      this.#refuse(name, error.message, this.#explain(this.#refusalsCall === this.calls ? this.#refusals : []));
     } else if (!(error instanceof ProcessKilled)) {
       throw error;
     }
@@ -134,6 +134,11 @@ export class Model implements Surroundings {
   #countFaults({ process }: Libc): void {
     const usage = process.usage() as { minorFaults?: number };
     this.pageFaults += usage.minorFaults ?? 0;
+  }
+
+  /** The cures that come with an explanation are left out: they get one call through, not the rest of the run. */
+  #explain(events: KernelEvent[]): string[] {
+    return explain(events, true, { machine: this.#kernel.usage(), holders: () => [] }).why;
   }
 
   #refuse(name: string, what: string, why: string[]): void {

@@ -87,9 +87,9 @@ export function conditionsFor(traced: Conditions, options: ReplayOptions): Condi
   };
 }
 
-/** Whether the two give malloc and the kernel the same to do, as long as no limit is met. */
+/** Whether the two come to the same as long as memory lasts. malloc goes other ways when address space is short. */
 export function areAlike(a: Conditions, b: Conditions): boolean {
-  const key = ({ env, libc, cpus, thp }: Conditions): string =>
-    JSON.stringify([Object.entries(env).sort(), libc, cpus, thp]);
+  const key = ({ env, libc, cpus, thp, rlimitAs, rlimitData, overcommit }: Conditions): string =>
+    JSON.stringify([Object.entries(env).sort(), libc, cpus, thp, rlimitAs, rlimitData, overcommit]);
   return key(a) === key(b);
 }

@@ -18,10 +18,8 @@ export interface Breakdown {
 
 /** Memory that is free but resident in one arena, near the peak. */
 export interface ArenaWaste {
-  /** The name of its process. */
+  /** The name of its process. Those of one name count as one. */
   process: string;
-  /** That process's id in the model, which tells two of one name apart. */
-  pid: number;
   /** Its number, 0 being the main one. */
   arena: number;
   /** Its share of `Breakdown.freed`. */

@@ -104,6 +104,7 @@ static void after_fork_in_child(void) {
     stream.bytes = stream.last_address[0] = stream.last_address[1] = 0;
     write_to(childs_chunk);
     main_thread_is_gone = false;
+    threads_starting = 0;
     glance.faults = inspection.faults = 0;
     for (int file = PAGEMAP_FILE; file < FILE_COUNT; file++) close_descriptor(file);
     open_descriptors();

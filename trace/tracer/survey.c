@@ -18,6 +18,8 @@ struct survey {
 // The figures of the latest REST record, and what was held at the latest fork.
 static u64 surveyed[6], rest_at_fork, stacks_at_fork;
 static u64 tracer_pages, recorded_real;
+// How many threads have a stack that is not yet among the ranges, and would be taken for the rest.
+static u32 threads_starting;
 
 // RssAnon in pages, without the tracer's. It is 0 if it cannot be read.
 static u64 real_pages(void) {
@@ -103,6 +105,7 @@ static u64 held(struct amount amount, u64 at_fork) {
 }
 
 static void survey_the_rest(void) {
+  if (LOAD(threads_starting) > 0) return;
   struct survey survey = {0};
   u64 real_before = real_pages() + tracer_pages;
   forget_readings();

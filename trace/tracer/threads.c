@@ -27,6 +27,7 @@ static void *run_thread(void *argument) {
     if (handover.stack_size != 0) add_range((struct range){end - page_above(handover.stack_size) - 1, end, STACK, PROT_WRITE});
     leave();
   }
+  ADD(threads_starting, -1);
   return handover.function(handover.argument);
 }
 
@@ -49,6 +50,7 @@ int pthread_create(pthread_t *thread, const pthread_attr_t *attributes, void *(*
   u32 number = handover ? ++thread_count : 0;
   if (handover) {
     *handover = (struct handover){true, function, argument, number, stack_size};
+    ADD(threads_starting, 1);
     stamp();
     RECORD(THREAD_START, number, stack_size);
   }
@@ -59,6 +61,7 @@ int pthread_create(pthread_t *thread, const pthread_attr_t *attributes, void *(*
   is_making_thread = false;
   if (error == 0) return 0;
   STORE(handover->is_taken, false);
+  ADD(threads_starting, -1);
   if (enter()) RECORD(THREAD_END, number), leave();
   return error;
 }
