@@ -1,7 +1,6 @@
 // The model's processes and threads, as the runner sees them.
 import { errnoName } from "../../kernel/base/errno.ts";
 import type { Process } from "../../kernel/mod.ts";
-import { openFrame } from "../../libc/libc.ts";
 import type { Libc } from "../../libc/mod.ts";
 import type { Argument, Failure, Reply, Thread } from "../run/backend.ts";
 import { failedCall } from "../run/call_result.ts";
@@ -108,7 +107,7 @@ export class ModelThread implements Thread {
   }
 
   openFrame(): (() => void) | Failure {
-    return attempt(() => openFrame(this.libc!));
+    return attempt(() => this.libc!.openFrame());
   }
 
   kill(): void {

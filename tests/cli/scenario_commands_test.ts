@@ -110,6 +110,49 @@ describe("brkmap check", () => {
   it("refuses a folder without scenarios", async () => assertEquals((await brkmap("check .")).code, 2));
 });
 
+describe("warnings", () => {
+  const KILLED = "machine ram=64M\nspawn app => ok\napp: p = malloc(63M)\napp: memset(p, 1, 63M)";
+  /** A scenario, then for run and check: what the warning says, if there is one without --strict, and the strict status. */
+  const CASES = [
+    ["spawn a LD_PRELOAD=x => ok", ["a.mem:1:9: warning: LD_PRELOAD", 1], ["a.mem:1:9: warning: LD_PRELOAD", 1]],
+    ["spawn a", ["", 0], ["nothing was checked", 1]],
+    [KILLED, ["", 1], ["a.mem:4:1: warning: app was killed", 1]],
+    [`${KILLED} => SIGKILL\n| oom-kill: app`, ["", 0], ["", 0]],
+    ["spawn a => ok\na: malloc(1T)", ["", 1], ["failed with NULL ENOMEM", 1]],
+  ];
+  for (const [text, ...wanted] of CASES) {
+    it(`go to stderr, and fail only under --strict: ${text.split("\n").at(-1)}`, async () => {
+      for (const [i, command] of ["run", "check"].entries()) {
+        const [plain, strict] = await Promise.all(
+          ["", " --strict"].map((flag) => brkmap(`${command} a.mem${flag}`, { "a.mem": text })),
+        );
+        const [warning, status] = wanted[i];
+        assertEquals([plain.code, plain.err === "", strict.code, strict.err === ""], [
+          0,
+          warning === "",
+          status,
+          status === 0,
+        ]);
+        assertStringIncludes(plain.err, warning);
+      }
+    });
+  }
+});
+
+describe("--allocator", () => {
+  it("serves the processes that name no libc", async () => {
+    const source = `export default class Bump {
+      constructor(host) { this.host = host; }
+      malloc(size) { return Math.max(0, this.host.sbrk(size + 15 & ~15)); }
+      free() {}
+    }`;
+    const text =
+      "spawn a\nspawn b libc=glibc\na: p = malloc(16)\na: malloc(16) => p + 16\nb: q = malloc(16)\nb: malloc(16) => q + 32";
+    const { code, out } = await brkmap("check a.mem --allocator bump.mjs", { "a.mem": text, "bump.mjs": source });
+    assertEquals([code, out.split("\n")[0]], [0, "ok   a.mem: 2 results"]);
+  });
+});
+
 describe("brkmap check --update", () => {
   const before = "// café\r\nspawn a;\r\na: malloc(1) => *\r\na: free(0) => dead\r\n# why: stale\r\n" +
     "grep MemTotal /proc/meminfo\r\n| MemTotal: 1048570~9 MB\r\n";
@@ -123,6 +166,14 @@ describe("brkmap check --update", () => {
       assertEquals(files["a.mem"].toString(encoding), mark + after);
     });
   }
+
+  it("keeps the bounds and expressions that hold", async () => {
+    const text = (second, size) =>
+      `spawn a => ok\na: p = malloc(8) => >0\na: malloc(8) => ${second}\ngrep MemTotal /proc/meminfo\n| MemTotal:${size}\n`;
+    const update = async (text) => String((await brkmap("check --update a.mem", { "a.mem": text })).files["a.mem"]);
+    assertEquals(await update(text("p + 32", " <2G")), text("p + 32", " <2G"));
+    assertEquals(await update(text("p + 16", " <1G")), text("0x5555555592c0", "        1048576 kB"));
+  });
 
   it("changes nothing the second time", async () => {
     const { files } = await brkmap("check --update .", { "a.mem": "spawn a\na: malloc(1T)" });

@@ -1,5 +1,6 @@
 import { assertEquals, assertStringIncludes } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
+import { MALLOC_TUNABLES, MALLOC_VARIABLES } from "../../libc/glibc/environment.ts";
 import { runScenario, surveyScenario } from "../../mod.ts";
 
 const GROUP = "mkdir /sys/fs/cgroup/a\n";
@@ -77,6 +78,12 @@ describe("a warning", () => {
       app: malloc(1T) => NULL ENOMEM
       kill app`;
     assertEquals(runScenario(text).warnings, []);
+  });
+
+  it("is not given for any setting that glibc's malloc follows", () => {
+    const tunables = MALLOC_TUNABLES.map((name) => `${name}=1`).join(":");
+    const variables = MALLOC_VARIABLES.map((name) => `${name}=1`).join(" ");
+    assertEquals(runScenario(`spawn app ${variables} GLIBC_TUNABLES=${tunables}`).warnings, []);
   });
 
   it("comes in the order of the lines, and at most 100 times", () => {
