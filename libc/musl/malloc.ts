@@ -8,7 +8,11 @@ import type { Ring } from "./ring.ts";
 import { classFor, GROUP_HEADER_SIZE, HEADER_SIZE, NO_CLASS, OWN_MAPPING_FROM, slotSize } from "./size_classes.ts";
 import { CHECK_BYTE, Slot } from "./slot.ts";
 
+/** More than one call can write to: the slot's two ends, and the headers and records of its groups. */
+const MOST_PAGES_WRITTEN = 16;
+
 export function malloc(heap: Heap, size: number): number {
+  heap.process.support.requireHostRoom(MOST_PAGES_WRITTEN);
   const slot = size >= OWN_MAPPING_FROM ? mapLoneSlot(heap, size) : takeSlot(heap, chooseClass(heap, size), size);
   return slot === null ? 0 : slot.place(size, heap.mappingsMade);
 }

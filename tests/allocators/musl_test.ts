@@ -1,7 +1,7 @@
 // What recordings of real Linux cannot show of musl: its heap walk, its reasons, and the library's side of it.
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { Kernel, KiB, Libc, MiB, UnsupportedCall } from "../../mod.ts";
+import { GiB, Kernel, KiB, Libc, LimitExceeded, MiB, UnsupportedCall } from "../../mod.ts";
 import { mustDie } from "../support/machine.ts";
 
 const start = (options) => Libc.spawn(new Kernel(options), { allocator: "musl" });
@@ -87,5 +87,16 @@ describe("musl in the library", () => {
     const libc = new Libc(new Kernel().spawn(), { allocator: "musl" });
     const block = libc.malloc(100);
     assertEquals(inUse(libc), [block]);
+  });
+
+  it("leaves its heap whole when the host's limit stops a call", () => {
+    const libc = start({ ram: 4 * GiB, maxStoredBytes: MiB });
+    const live = [];
+    assertThrows(() => {
+      for (let i = 0;; i++) live.push(libc.malloc(3000 + i * 997 % 30_000));
+    }, LimitExceeded);
+    assertEquals([inUse(libc), libc.heap().problems], [live.sort((a, b) => a - b), []]);
+    live.forEach((block) => libc.free(block));
+    assert(libc.malloc(10) > 0);
   });
 });
