@@ -40,7 +40,7 @@ export function* readLines(path: string, maxLength = 65536): Generator<string, v
   if (partial !== "") yield partial;
 }
 
-function concat(chunks: Uint8Array[]): Uint8Array {
+export function concat(chunks: Uint8Array[]): Uint8Array {
   const whole = new Uint8Array(chunks.reduce((sum, chunk) => sum + chunk.length, 0));
   let offset = 0;
   for (const chunk of chunks) {
@@ -51,7 +51,7 @@ function concat(chunks: Uint8Array[]): Uint8Array {
 }
 
 /** The input's bytes. The first chunk is long enough to tell the encoding by. */
-function* readChunks(path: string): Generator<Uint8Array, void> {
+export function* readChunks(path: string): Generator<Uint8Array, void> {
   const name = inputName(path);
   const input = withFile("read", name, () => host.open(path));
   try {
