@@ -25,6 +25,7 @@ const STATEMENTS = [
   "grep PATTERN PATH",
   "head [-n N] PATH",
   "tail [-n N] PATH",
+  "wc -l PATH",
   "mkdir [-p] PATH",
   "rmdir PATH",
   "rm [-f] PATH",

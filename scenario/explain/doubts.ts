@@ -116,7 +116,7 @@ export function explainBadWrite(path: string, value: string, reason: string, con
 
 /** Why a search that found nothing could never have, if so. */
 export function doubtEmptySearch(path: string, pattern: string, lines: string[]): string | undefined {
-  if (!FIXED_FILE.test(path) || !/^\^?[A-Za-z_]+:?$/.test(pattern)) return undefined;
+  if (!FIXED_FILE.test(path) || /[\d\\ ]/.test(pattern)) return undefined;
   const fields = lines.map((line) => /^\w*/.exec(line)![0]);
   const word = pattern.replace(/[:^]/g, "");
   return `${path} has no line with ${quote(word)}${didYouMean(word, fields) || `; it has ${fields.join(", ")}`}`;

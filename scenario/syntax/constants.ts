@@ -19,6 +19,9 @@ export const PREDEFINED: ReadonlyMap<string, Integer> = new Map(Object.entries({
   ...fileConstants,
   ...{ KiB, MiB, GiB, TiB, KB: KiB, MB: MiB, GB: GiB, TB: TiB, PAGE_SIZE },
   ...{ INT_MAX: 2 ** 31 - 1, UINT_MAX: 2 ** 32 - 1, LONG_MAX: kernelConstants.PTRDIFF_MAX, ULONG_MAX: MINUS_ONE },
+  ...{ RLIMIT_CPU: 0, RLIMIT_CORE: 4, RLIMIT_NPROC: 6, RLIMIT_LOCKS: 10, RLIMIT_SIGPENDING: 11, RLIMIT_MSGQUEUE: 12 },
+  ...{ RLIMIT_NICE: 13, RLIMIT_RTPRIO: 14, RLIMIT_RTTIME: 15 },
+  ...{ EXIT_SUCCESS: 0, EXIT_FAILURE: 1, nullptr: 0, unlimited: MINUS_ONE },
   MAP_ANON: kernelConstants.MAP_ANONYMOUS,
   MAP_FAILED: MINUS_ONE,
 }));

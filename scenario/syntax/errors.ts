@@ -103,3 +103,19 @@ export function locate(error: unknown, text: string, fallback = 0): unknown {
 export function quote(word: string): string {
   return `'${word.length > 40 ? word.slice(0, 40) + "..." : word}'`;
 }
+
+const HINTS = new Map([
+  [/^(&&|\|\|)/, "write one statement a line; flags are joined with one '|'"],
+  [/^&\s*$/, "processes need no '&', as nothing waits for them"],
+  [/^(\d?>|&>)/, "output cannot be redirected; leave it out"],
+  [/^(->|==)/, "an expected result follows '=>'"],
+  [/^\S*(\$\(|`)/, "a process's name stands for its pid, as in /proc/app/status"],
+  [/^\{.*,/, "write a structure's fields as arguments, as in setrlimit(RLIMIT_AS, soft, hard)"],
+  [/^bytes?\b/, "a number without a unit is in bytes already"],
+]);
+
+/** Advice to end a message with, if the text that was not expected is a known habit. */
+export function hintFor(text: string): string {
+  const hint = [...HINTS].find(([pattern]) => pattern.test(text.slice(0, 200)))?.[1];
+  return hint ? `; ${hint}` : "";
+}

@@ -29,6 +29,10 @@ const HINTS = new Map([
   [/^(fopen|creat|openat)$/, 'write fd = open("/data/name", O_RDWR | O_CREAT)'],
   [/^shm_open$/, 'write fd = open("/dev/shm/name", O_RDWR | O_CREAT)'],
   [/^(export|setenv|putenv)$/, "malloc reads its environment at the start: 'spawn NAME VARIABLE=value'"],
+  [
+    /^(if|while|for|assert)$/,
+    "there are no conditions; a loop is 'repeat N {', and a check is '=> RESULT' after a call",
+  ],
   [/^mallinfo$/, "write mallinfo2()"],
 ]);
 
@@ -126,8 +130,11 @@ function parseArguments(scanner: Scanner, signature: Signature, at: number): Cal
   return args;
 }
 
-/** No program fits in an address space of a few hundred thousand bytes: that figure is from ulimit. */
 function doubtLimit(scanner: Scanner, [resource, soft]: CallStatement["args"], at: number): void {
+  if (resource === constantNamed("RLIMIT_RSS")) {
+    scanner.warn("Linux ignores RLIMIT_RSS; to limit resident memory, use a cgroup's memory.max", at);
+  }
+  // No program fits in an address space of a few hundred thousand bytes: that figure is from ulimit.
   const isPlain = scanner.text.slice(at, scanner.position).replaceAll(" ", "").match(/,\d+[,)]/) !== null;
   if (resource === constantNamed("RLIMIT_AS") && typeof soft === "number" && isPlain && soft > 0 && soft < 2 ** 21) {
     scanner.warn(`setrlimit counts bytes, where ulimit counts kB; for those, write ${soft}K`, at);

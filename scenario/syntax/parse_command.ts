@@ -3,7 +3,7 @@ import { MAX_UID } from "../../kernel/base/arguments.ts";
 import { isLetterAt, unicodePattern } from "../text/characters.ts";
 import { Mistake, quote } from "./errors.ts";
 import { parseExpression } from "./parse_expression.ts";
-import { parseCat, parseDmesg, parseGrep, parseHeadOrTail, parsePipes } from "./parse_reading.ts";
+import { parseCat, parseDmesg, parseGrep, parseHeadOrTail, parseLineCounter, parsePipes } from "./parse_reading.ts";
 import { parseWord } from "./parse_words.ts";
 import { parseEcho, parseFile, parseMount, parsePathCommand, parseSysctl } from "./parse_writing.ts";
 import type { Scanner } from "./scanner.ts";
@@ -29,6 +29,7 @@ const OWN_SPAWN_OPTIONS = ["uid", "cgroup", "libc"];
 const SPAWN_HINTS = new Map([
   ["oom_score_adj", "after spawn, write 'echo 500 > /proc/NAME/oom_score_adj'"],
   ["oom_adj", "after spawn, write 'echo 8 > /proc/NAME/oom_adj'"],
+  ["glibc", "tunables go in one word, as in GLIBC_TUNABLES=glibc.malloc.mxfast=0:glibc.malloc.top_pad=0"],
   ["allocator", "write libc=glibc, libc=musl or libc=minix"],
 ]);
 
@@ -51,6 +52,7 @@ export const COMMANDS: ReadonlyMap<string, (scanner: Scanner) => Statement> = ne
     egrep: (scanner) => parseGrep(scanner, "E"),
     head: (scanner) => parseHeadOrTail(scanner, "head"),
     tail: (scanner) => parseHeadOrTail(scanner, "tail"),
+    wc: parseLineCounter,
     kill: parseKill,
     stats: (scanner) => ({ kind: "stats", filters: parsePipes(scanner) }),
     files: (scanner) => ({ kind: "files", filters: parsePipes(scanner) }),

@@ -60,9 +60,26 @@ function parseOperations(scanner: Scanner, weakest: number): Expression {
     const at = scanner.position++;
     let operator = scanner.text[at];
     if (operator === "<" || operator === ">") operator += scanner.text[scanner.position++];
-    left = operation(at, operator as Operator, left, parseOperations(scanner, strength + 1));
+    if (scanner.text[scanner.position] === operator && "*|&".includes(operator)) throw doubledOperator(operator, at);
+    const right = parseOperations(scanner, strength + 1);
+    if (operator === "^" && (left === 2 || left === 10 || left === 1024)) {
+      scanner.warn("'^' is exclusive or, as in C; for a power of two write 1 << N, or a size such as 1M", at);
+    } else if (
+      operator === "&" && typeof left === "number" && typeof right === "number" && (left & right) === 0 &&
+      left < 2 ** 31
+    ) {
+      scanner.warn("this is always 0; flags are joined with '|'", at);
+    }
+    left = operation(at, operator as Operator, left, right);
   }
   return left;
+}
+
+function doubledOperator(half: string, at: number): Mistake {
+  const advice = half === "*"
+    ? "for a power of two write 1 << N"
+    : "flags are joined with '|', and each line has one statement";
+  return new Mistake(`there is no operator '${half}${half}'; ${advice}`, at);
 }
 
 export function operation(at: number, operator: Operator, left: Expression, right: Expression): Expression {
@@ -123,7 +140,7 @@ function warnOfScaling(scanner: Scanner): void {
 function parseNamedValue(scanner: Scanner, name: string, at: number): Expression {
   const constant = constantNamed(name);
   if (constant !== undefined) return constant;
-  if (scanner.peek() === "(") {
+  if (scanner.peek() === "(" || (name === "sizeof" && scanner.sees(/(?!as\b)[a-z]\w*[ \t]*[,)*]/iy))) {
     if (name !== "sizeof") {
       throw new Mistake(`a call is a statement of its own, made by a process: 'NAME: p = ${name}(...)'`, at);
     }

@@ -6,7 +6,7 @@ import type { Scanner } from "./scanner.ts";
 import type { Filter, Statement } from "./syntax.ts";
 
 /** A word that begins so is a path wherever it stands. Any other is one only if it is the last. */
-const PATH_AHEAD = /["'‘“]?\/(?:(?:proc|sys|dev\/shm|data|mnt)\/|\S*[^\S\n]*(?:$|[#;|]|=>|\/[/*]))/my;
+const PATH_AHEAD = /(?:<[ \t]*)?["'‘“]?\/(?:(?:proc|sys|dev\/shm|data|mnt)\/|\S*[^\S\n]*(?:$|[#;|]|=>|\/[/*]))/my;
 const COUNT = /[^\S\n]*(\d+)(?![\w.])/y;
 /** The operators of basic patterns, which is what grep reads without -E. */
 const BASIC_OPERATORS = /[|+?{]/;
@@ -21,8 +21,22 @@ export function parseHeadOrTail(scanner: Scanner, kind: "head" | "tail"): Statem
   return { kind: "read", paths: parsePaths(scanner), first, labels: false, filters: parsePipes(scanner) };
 }
 
+export function parseLineCounter(scanner: Scanner): Statement {
+  const at = scanner.here();
+  if (parseOption(scanner) !== "-l") throw new Mistake("wc counts only lines; write 'wc -l PATH'", at);
+  scanner.take("<");
+  return {
+    kind: "read",
+    paths: parsePaths(scanner),
+    first: { kind: "count" },
+    labels: undefined,
+    filters: parsePipes(scanner),
+  };
+}
+
 export function parseGrep(scanner: Scanner, flags = ""): Statement {
   const { options, letters } = parseSearch(scanner, flags, true);
+  scanner.take("<");
   const paths = parsePaths(scanner);
   const labels = letters.includes("H") || (letters.includes("h") ? false : undefined);
   return { kind: "read", paths, first: { kind: "grep", options }, labels, filters: parsePipes(scanner) };
@@ -115,6 +129,9 @@ function wholePattern(alternatives: string[], letters: string): string {
 /** Patterns are extended even without -E. One that has an operator in the basic spelling, such as `\|`, means it. */
 function extended(pattern: string, letters: string, scanner: Scanner, at: number): string {
   if (letters.includes("F")) return pattern.replace(/[^\w\s<>]/g, "\\$&");
+  if (/(?<!\\)\[(heap|stack|vdso|vvar)\]/.test(pattern)) {
+    scanner.warn("brackets match any one of their letters; for the brackets themselves, add -F or backslashes", at);
+  }
   const escaped = Array.from(pattern.matchAll(ESCAPE_OR_BRACKETS), (match) => match[1] ?? "").join("");
   if (/[EP]/.test(letters)) {
     if (escaped.includes("|")) scanner.warn("with -E, '\\|' is a bar and not 'or'; drop the backslash", at);

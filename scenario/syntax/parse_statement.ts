@@ -5,13 +5,17 @@ import type { Operator } from "./integers.ts";
 import { parseCall } from "./parse_call.ts";
 import { COMMANDS } from "./parse_command.ts";
 import { operation, parseExpression, parseReference } from "./parse_expression.ts";
+import { parseGrep } from "./parse_reading.ts";
 import { parseDeclaration } from "./parse_type.ts";
-import { parseSetting } from "./parse_writing.ts";
+import { parseEcho, parseSetting } from "./parse_writing.ts";
 import type { Scanner } from "./scanner.ts";
 import type { Reference, Statement } from "./syntax.ts";
 
 /** A prompt, or a word that changes nothing: commands run as root. */
 const PREFIX = /(?:\$[ \t]+)?(?:sudo[ \t]+(?=[a-z]))?/y;
+const BRACKETS_AS_PATTERN = /[ \t]+\[(?![^\n=:]*\][ \t]*[:=])/y;
+/** The way to redirect as root: `sudo sh -c 'echo 2 > PATH'`. */
+const QUOTED_ECHO = /-c[ \t]+(['"])echo(?=([ \t][^'"\n]*)\1)/y;
 const UPDATE = /(\+\+)|(<<|>>|[-+*/%&^|])=/y;
 
 /** What to write in place of the commands that the language lacks. */
@@ -20,6 +24,8 @@ const HINTS = new Map([
   [/^(sudo|su|sh|bash)$/, "commands already run as root, so write them plainly, as in 'echo 2 > PATH'"],
   [/^(free|vmstat)$/, "try 'cat /proc/meminfo'"],
   [/^(ps|top|htop)$/, "try 'grep VmRSS /proc/NAME/status'"],
+  [/^printf$/, "write 'echo VALUE > PATH'"],
+  [/^(if|else)$/, "there are no conditions; a check is '=> RESULT' after a statement"],
   [/^pmap$/, "try 'cat /proc/NAME/maps'"],
   [/^(for|while|do)$/, "a loop is 'repeat 10 as i {', with '}' on a line of its own"],
   [/^(export|env)$/, "a process gets its environment at the start: 'spawn NAME VARIABLE=value'"],
@@ -31,7 +37,7 @@ const HINTS = new Map([
   [/^(pkill|killall)$/, "write 'kill NAME'"],
   [
     /^(docker|kubectl|cgcreate|cgset|systemd-run)$/,
-    "make a cgroup with mkdir, write its memory.max, and spawn with cgroup=",
+    "make a cgroup with mkdir, write its memory.max, and spawn with cgroup=; 'stats' shows them",
   ],
   [/^choom$/, "write 'echo 500 > /proc/NAME/oom_score_adj'"],
 ]);
@@ -42,10 +48,13 @@ export function parseStatement(scanner: Scanner): Statement {
   const at = scanner.here();
   const word = scanner.name(true);
   if (word === "") return parseAfterPrefix(scanner, at) ?? throwing(scanner.unexpected("a statement"));
+  if (word === "grep" && scanner.sees(BRACKETS_AS_PATTERN)) return parseGrep(scanner);
   const subject = parseReference(scanner, word, at);
   if (scanner.take(":")) return parseCall(scanner, subject);
   if (scanner.takeEquals()) {
-    if (word.startsWith("vm.") && subject.index === undefined) return parseSetting(scanner, word);
+    if (word.includes(".") && /^(vm|kernel|fs|net)\./.test(word) && subject.index === undefined) {
+      return parseSetting(scanner, word);
+    }
     return { kind: "assign", target: subject, value: parseExpression(scanner) };
   }
   const update = parseUpdate(scanner, subject);
@@ -53,8 +62,20 @@ export function parseStatement(scanner: Scanner): Statement {
   if (subject.index !== undefined) throw scanner.unexpected("':' or '='");
   const command = COMMANDS.get(word);
   if (command) return command(scanner);
+  if ((word === "sh" || word === "bash") && scanner.sees(QUOTED_ECHO)) return parseQuotedEcho(scanner);
   if (parseDeclaration(scanner, at)) return parseStatement(scanner);
   return parseAfterPrefix(scanner, at) ?? throwing(unknownStatement(scanner, word, at));
+}
+
+function parseQuotedEcho(scanner: Scanner): Statement {
+  const lineEnd = scanner.end;
+  const inner = scanner.match(QUOTED_ECHO)![2];
+  scanner.end = scanner.position + inner.length;
+  const statement = parseEcho(scanner);
+  if (scanner.peek() !== "") throw scanner.unexpected("the closing quote");
+  scanner.end = lineEnd;
+  scanner.position++;
+  return statement;
 }
 
 function throwing(mistake: Mistake): never {

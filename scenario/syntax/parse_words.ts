@@ -10,6 +10,7 @@ import type { Expression, Path, Template } from "./syntax.ts";
 /** Each opening quote and what may close it. Word processors curl them. */
 const QUOTES = new Map([["'", "'"], ['"', '"'], ["‘", "’"], ["“", "”"]]);
 const variableUse = unicodePattern(String.raw`\$(?:([\p{L}_][\p{L}\d_]*)|\{([\p{L}_][\p{L}\d_]*)\})`, "y");
+const NO_PATH = /&|\d>|[^\s#]*(?:\$\(pi?d|\$\(pgrep|`)/y;
 const OPTION = /-[-\w]+(?![^\s;|#])/y;
 /** Elsewhere a bar may be part of a pattern or a value. */
 const PIPE = /\|[ \t]*(?:sudo|tee|head|tail|wc|e?grep)(?!\S)/y;
@@ -53,6 +54,7 @@ export function parseOption(scanner: Scanner): string | undefined {
 
 export function parsePath(scanner: Scanner): Path {
   const at = scanner.here();
+  if (scanner.sees(NO_PATH)) throw scanner.unexpected("a path");
   const text = parseWord(scanner, "name", "a path");
   const written = scanner.text.slice(at, scanner.position);
   if (!String(text[0]).startsWith("/")) {

@@ -112,7 +112,7 @@ class Survey {
     const unclosed = this.#open.at(-1);
     if (unclosed) throw new Mistake("this '{' is never closed; add a line with '}'", unclosed.end - 1);
     for (const [name, at] of this.#doubtful) {
-      if (!this.#sources.has(name) && !PREDEFINED.has(name)) throw unknownVariable(name, at, this.#sources.keys());
+      if (!this.#sources.has(name) && !PREDEFINED.has(name)) throw this.#unknownVariable(name, at);
     }
     for (const [name, at] of this.#unread) {
       const [, advice] = [...SETTINGS].find(([pattern]) => pattern.test(name))!;
@@ -123,6 +123,20 @@ class Survey {
     program.isRecording = labelled || (this.#measured && this.#answered);
     program.isTranscript = labelled || (this.#answered && !this.#unanswered);
     return program;
+  }
+
+  #unknownVariable(name: string, at: number): Mistake {
+    const { text } = this.#program;
+    if (new RegExp(`(\\bspawn\\s+${name}\\b|\\b${name} *= *(fork|posix_spawn|pthread_create)\\b)`).test(text)) {
+      return new Mistake(
+        `${quote(name)} is a process, not a variable; its bare name stands for it in paths and in cgroup.procs`,
+        at,
+      );
+    }
+    const hint = new RegExp(`#define\\s+${name}\\b`).test(text)
+      ? `; '#define' is a comment, so write '${name} = VALUE'`
+      : didYouMean(name, constantNames()) || didYouMean(name, this.#sources.keys());
+    return new Mistake(`unknown ${/^[A-Z]+_[A-Z_]+$/.test(name) ? "constant" : "variable"} ${quote(name)}${hint}`, at);
   }
 
   #warn(reason: string, at: number): void {
@@ -144,13 +158,7 @@ class Survey {
     if (statement.kind === "call") {
       if (statement.signature.result !== "thread") this.#assign(statement.target, "call");
     } else if (statement.kind === "assign") {
-      const { name, index, at } = statement.target;
-      if (index !== undefined && this.#sources.get(name) === "call") {
-        this.#warn(`this sets a variable, not the memory at ${name}; for that, write 'NAME: poke(${name}, value)'`, at);
-      }
-      if (!this.#sources.has(name) && !this.#doubtful.has(name) && ANY_SETTING.test(name)) this.#unread.set(name, at);
-      if (index === undefined && this.#sources.get(name) === "preset") this.#program.presetsAssigned.add(name);
-      this.#assign(statement.target);
+      this.#visitAssignment(entry, statement.target);
     } else if (statement.kind === "machine") {
       if (this.#started) throw new Mistake("machine comes once, and only assignments may come before it", entry.at);
       this.#measured = MEASURED_MACHINE.test(this.#program.text.slice(entry.at, entry.end));
@@ -161,6 +169,22 @@ class Survey {
     }
     if (entry.expected) this.#visitExpectation(entry, entry.expected);
     else if (this.#openRepeats === 0 && !SILENT.has(statement.kind)) this.#unanswered = true;
+  }
+
+  #visitAssignment(entry: Entry, target: Reference): void {
+    const { name, index, at } = target;
+    if (index !== undefined && this.#sources.get(name) === "call") {
+      this.#warn(`this sets a variable, not the memory at ${name}; for that, write 'NAME: poke(${name}, value)'`, at);
+    }
+    if (!entry.semicolon && /^\/\/ ?\d+$/.test(entry.comment)) {
+      this.#warn(
+        "'//' starts a comment; division is '/', and rounds down",
+        this.#program.text.indexOf("//", entry.end),
+      );
+    }
+    if (!this.#sources.has(name) && !this.#doubtful.has(name) && ANY_SETTING.test(name)) this.#unread.set(name, at);
+    if (index === undefined && this.#sources.get(name) === "preset") this.#program.presetsAssigned.add(name);
+    this.#assign(target);
   }
 
   #visitExpectation(entry: Entry, { result, output }: Answer): void {
@@ -199,9 +223,4 @@ class Survey {
     checkRoom(this.#sources.size, at);
     this.#sources.set(name, target.index === undefined ? source : "elements");
   }
-}
-
-function unknownVariable(name: string, at: number, known: Iterable<string>): Mistake {
-  const hint = didYouMean(name, constantNames()) || didYouMean(name, known);
-  return new Mistake(`unknown ${/^[A-Z]+_[A-Z_]+$/.test(name) ? "constant" : "variable"} ${quote(name)}${hint}`, at);
 }

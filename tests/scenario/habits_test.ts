@@ -73,6 +73,7 @@ describe("a habit from the shell", () => {
   const CASES = [
     [`echo 2 | sudo tee ${MODE}\ncat ${MODE}`, ["ok", "2"]],
     [`$ sudo echo 1|tee -a ${MODE} > /dev/null\nsudo cat ${MODE}`, ["ok", "1"]],
+    [`sudo sh -c 'echo 2 > ${MODE}' # as root\ngrep 2 < ${MODE}\nwc -l ${MODE}`, ["ok", "2", "1"]],
     ["vm.overcommit_memory = 2\nsysctl vm.overcommit_memory", ["ok", "vm.overcommit_memory = 2"]],
     ["sudo sysctl -w vm.swappiness=10\nsysctl -n vm.swappiness", ["ok", "10"]],
     ["app: ulimit -v 102400\napp: getrlimit(RLIMIT_AS)", ["0", "104857600 104857600"]],
