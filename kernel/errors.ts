@@ -32,7 +32,9 @@ function summary(cause: DeathCause): string {
     case "segfault":
       return `cannot ${cause.access} ${hex(cause.exactAddress ?? cause.address)}`;
     case "bus":
-      return `${hex(cause.address)} is past the end of its shared memory`;
+      return cause.full === null
+        ? `${hex(cause.address)} is past the end of ${cause.region.name}`
+        : `there is no room for the page at ${hex(cause.address)} in ${cause.region.name}`;
     case "abort":
       return cause.message;
     case "kill":

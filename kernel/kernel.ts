@@ -1,23 +1,32 @@
-import { describe, inRange, knownOptions, MAX_UID, text } from "./base/arguments.ts";
-import { ENOMEM } from "./base/errno.ts";
+import { describe, inRange, int, knownOptions, MAX_UID, text, unsigned } from "./base/arguments.ts";
+import { ENOENT, ENOMEM } from "./base/errno.ts";
 import { SystemError } from "./base/errors.ts";
 import { POOL_CAPACITY } from "./base/layout.ts";
 import { DEFAULT_MAX_RECORDS } from "./base/records.ts";
 import { GiB, KiB, MiB, PAGE_SIZE, TiB } from "./base/units.ts";
-import { ProcessKilled } from "./errors.ts";
 import type { KernelEvents } from "./events.ts";
 import { Face } from "./face.ts";
+import { LARGEST_FILE } from "./fs/file.ts";
 import { DEFAULT_IMAGE } from "./mm/default_image.ts";
 import type { ProcessImage } from "./mm/image.ts";
 import { commitRefusal } from "./mm/overcommit.ts";
 import { checkedEnvironment, checkedImage, checkedLimits } from "./options.ts";
 import { controlledGroups, findCgroup, findJoinableCgroup } from "./proc/cgroup_files.ts";
-import { makeFolder, readFile, writeFile } from "./proc/file_system.ts";
+import {
+  createFile,
+  makeFolder,
+  mountTmpfs,
+  readFile,
+  removeFile,
+  removeFolder,
+  unmountTmpfs,
+  writeFile,
+} from "./proc/shell.ts";
 import type { Process } from "./process.ts";
-import { committedBy, loadImage, requireRoomFor } from "./syscalls/exec.ts";
+import { committedBy, requireRoomFor, startProgram } from "./syscalls/exec.ts";
 import { Machine } from "./tasks/machine.ts";
 import { Task } from "./tasks/task.ts";
-import { type CgroupUsage, cgroupUsage, type KernelUsage, kernelUsage } from "./usage.ts";
+import { type CgroupUsage, cgroupUsage, type FileUsage, fileUsage, type KernelUsage, kernelUsage } from "./usage.ts";
 
 /** The machine to model. Sizes are bytes, rounded down to pages. */
 export interface KernelOptions<Size = number | bigint> {
@@ -39,6 +48,10 @@ export interface KernelOptions<Size = number | bigint> {
   maxStoredBytes?: Size;
   /** How many mappings and separate ranges of pages there may be before `LimitExceeded`: 6 million by default. */
   maxRecords?: number;
+  /** How many cgroups there may be before `LimitExceeded`: 100,000 by default. */
+  maxCgroups?: number;
+  /** How many files and folders there may be before `LimitExceeded`: 250,000 by default. */
+  maxFiles?: number;
 }
 
 /** The process to start. */
@@ -68,6 +81,8 @@ const OPTION_NAMES = [
   "maxProcesses",
   "maxStoredBytes",
   "maxRecords",
+  "maxCgroups",
+  "maxFiles",
 ];
 
 /** @internal The state behind a kernel, for tests. */
@@ -100,6 +115,8 @@ export class Kernel {
       maxProcesses: inRange(options.maxProcesses ?? 100_000, "maxProcesses", 1, 2 ** 22),
       maxStoredBytes: inRange(options.maxStoredBytes ?? GiB, "maxStoredBytes", PAGE_SIZE, POOL_CAPACITY),
       maxRecords: inRange(options.maxRecords ?? DEFAULT_MAX_RECORDS, "maxRecords", 1, 2 ** 31),
+      maxCgroups: inRange(options.maxCgroups ?? 100_000, "maxCgroups", 0, 2 ** 23),
+      maxFiles: inRange(options.maxFiles ?? 250_000, "maxFiles", 0, 2 ** 23),
     }, this.#face);
   }
 
@@ -137,27 +154,77 @@ export class Kernel {
     requireRoomFor(machine, layout);
     const task = new Task(machine, { name, uid, env, group, parentPid: 1 }, layout);
     task.limits = limits;
-    try {
-      loadImage(task);
-    } catch (error) {
-      if (!(error instanceof ProcessKilled)) throw error;
-    }
+    startProgram(task);
     return this.#face.processOf(task);
   }
 
-  /** The text of a file in `/proc` or `/sys/fs/cgroup`. Throws `SystemError`. */
+  /** The text of a file, such as `/proc/meminfo`. Throws `SystemError`. */
   readFile(path: string): string {
     return readFile(this.#machine, text(path, "readFile: the path"));
   }
 
-  /** Writes such a file as root. Throws `SystemError`, and then changes nothing. */
+  /** Writes a file in `/proc` or `/sys` as root. Throws `SystemError`, and then changes nothing. */
   writeFile(path: string, contents: string): void {
     writeFile(this.#machine, text(path, "writeFile: the path"), text(contents, "writeFile: the contents"));
   }
 
-  /** Makes a cgroup, such as `/sys/fs/cgroup/pod`. Throws `SystemError`. */
+  /** Makes a cgroup, such as `/sys/fs/cgroup/pod`, or a folder elsewhere. Throws `SystemError`. */
   mkdir(path: string): void {
     makeFolder(this.#machine, text(path, "mkdir: the path"));
+  }
+
+  /** Removes an empty folder, or a cgroup, whose charges stay with its parent. Throws `SystemError`. */
+  rmdir(path: string): void {
+    removeFolder(this.#machine, text(path, "rmdir: the path"));
+  }
+
+  /** Removes a file's name. Its pages go once no process has it open or mapped. Throws `SystemError`. */
+  rm(path: string): void {
+    removeFile(this.#machine, text(path, "rm: the path"));
+  }
+
+  /** Mounts a tmpfs on a folder. Its `size` in bytes is half of RAM by default; 0 sets no limit. Throws `SystemError`. */
+  mount(path: string, options: { size?: number | bigint } = {}): void {
+    knownOptions(options, "mount", ["size"]);
+    const size = options.size === undefined ? undefined : unsigned(options.size, "mount: the size");
+    mountTmpfs(this.#machine, text(path, "mount: the path"), size);
+  }
+
+  /** Removes a tmpfs with all its files, unless one is in use. Throws `SystemError`. */
+  umount(path: string): void {
+    unmountTmpfs(this.#machine, text(path, "umount: the path"));
+  }
+
+  /** Writes all dirty pages to the disk. They stay in the cache. */
+  sync(): void {
+    for (const file of this.#machine.tree.files) file.writeBack();
+  }
+
+  /**
+   * Puts a file on the disk, as if it had been there since before the boot: none of it is cached. It starts with
+   * `bytes`, and has the byte `fill` from there up to `size`. Throws `SystemError`.
+   */
+  createFile(path: string, options: { size?: number | bigint; fill?: number; bytes?: Uint8Array } = {}): void {
+    knownOptions(options, "createFile", ["size", "fill", "bytes"]);
+    const { bytes = new Uint8Array(0), size = bytes.length, fill = 0 } = options;
+    if (!(bytes instanceof Uint8Array)) {
+      throw new TypeError(`createFile: the bytes must be a Uint8Array, but are ${describe(bytes)}`);
+    }
+    const length = inRange(size, "createFile: the size", bytes.length, LARGEST_FILE);
+    createFile(
+      this.#machine,
+      text(path, "createFile: the path"),
+      length,
+      int(fill, "createFile: the fill") & 0xff,
+      bytes,
+    );
+  }
+
+  /** The files that have a name, a descriptor or a mapping. With a `cgroup`, only the pages that it pays for count. */
+  files(cgroup = ""): FileUsage[] {
+    const scope = findCgroup(this.#machine, text(cgroup, "files: the cgroup"));
+    if (scope === undefined) throw new SystemError(ENOENT, `there is no cgroup ${cgroup}`);
+    return Array.from(this.#machine.tree.files, (file) => fileUsage(file, scope));
   }
 
   /** The lines of the kernel log, without timestamps. */

@@ -3,6 +3,8 @@ import { exactUnsigned, inRange, text } from "./base/arguments.ts";
 import { DEFAULT_IMAGE, DEFAULT_LAYOUT } from "./mm/default_image.ts";
 import { type Layout, layOut, type ProcessImage } from "./mm/image.ts";
 import { RESOURCE_COUNT, type Rlimits } from "./mm/rlimits.ts";
+import type { Program } from "./syscalls/exec.ts";
+import type { Task } from "./tasks/task.ts";
 
 export function checkedEnvironment(env: Record<string, string>, call: string): Readonly<Record<string, string>> {
   if (typeof env !== "object" || Symbol.iterator in env) {
@@ -25,4 +27,19 @@ export function checkedLimits(usual: Rlimits, changes: Record<number, number | b
     const limit = exactUnsigned(value, `spawn: the limit of resource ${key}`);
     return limits.with(resource, { soft: limit, hard: limit });
   }, usual);
+}
+
+/** The program for a process to start. */
+export interface ProgramOptions {
+  /** What it has mapped at its start: by default the same as the caller had. */
+  image?: ProcessImage;
+  /** Its environment: by default the caller's. */
+  env?: Record<string, string>;
+}
+
+export function checkedProgram(task: Task, { image, env }: ProgramOptions, call: string): Program {
+  return {
+    layout: image === undefined ? task.space.layout : checkedImage(image, call),
+    env: env === undefined ? task.env : checkedEnvironment(env, call),
+  };
 }

@@ -1,22 +1,49 @@
-import { describe, descriptor, exactUnsigned, int, knownOptions, text, unsigned } from "./base/arguments.ts";
+import {
+  describe,
+  descriptor,
+  exactUnsigned,
+  fileOffset,
+  int,
+  knownOptions,
+  text,
+  unsigned,
+} from "./base/arguments.ts";
 import type { Face } from "./face.ts";
+import { LARGEST_FILE } from "./fs/file.ts";
+import { FileError } from "./fs/file_error.ts";
 import type { Kernel } from "./kernel.ts";
 import { Memory } from "./memory.ts";
 import type { ProcessImage } from "./mm/image.ts";
 import type { Rlimit } from "./mm/rlimits.ts";
+import { checkedProgram, type ProgramOptions } from "./options.ts";
 import { LibrarySupport } from "./support.ts";
 import { brk } from "./syscalls/brk.ts";
+import { execve, posixSpawn } from "./syscalls/exec.ts";
+import { fadvise, fallocate, fsync, ftruncate } from "./syscalls/file_space.ts";
 import { fork } from "./syscalls/fork.ts";
 import { madvise } from "./syscalls/madvise.ts";
+import { mlock, mlockall, munlock, munlockall } from "./syscalls/mlock.ts";
 import { mmap } from "./syscalls/mmap.ts";
 import { mprotect } from "./syscalls/mprotect.ts";
 import { mremap } from "./syscalls/mremap.ts";
+import { mincore, msync } from "./syscalls/msync.ts";
 import { munmap } from "./syscalls/munmap.ts";
+import { close, dup, type FileStatus, fstat, lseek, memfdCreate, open, unlink } from "./syscalls/open.ts";
+import { prctl } from "./syscalls/prctl.ts";
+import { fillFile, read, scanFile, write } from "./syscalls/read_write.ts";
 import { checkResource, setrlimit } from "./syscalls/rlimit.ts";
 import type { Task } from "./tasks/task.ts";
-import { type MappingUsage, mappingUsage, type ProcessUsage, processUsage } from "./usage.ts";
+import {
+  type MappingUsage,
+  mappingUsage,
+  type ProcessUsage,
+  processUsage,
+  type ResourceUsage,
+  resourceUsage,
+} from "./usage.ts";
 
-const MAY_ADD_RECORDS = new Set(["mmap", "munmap", "mprotect", "mremap", "madvise"]);
+const MAY_ADD_RECORDS = new Set(["mmap", "munmap", "mprotect", "mremap", "madvise", "mlock", "mlock2", "munlock"]);
+const MAY_STORE_BYTES = new Set(["read", "pread", "write", "pwrite", "read_file", "write_file", "fallocate"]);
 const RECORDS_OF_GRACE = 100;
 
 /** @internal The kernel's side of a process, for libc and tests. */
@@ -111,7 +138,7 @@ export class Process {
     return this.#isTraced ? this.#trace([address], result) : result;
   }
 
-  /** Maps anonymous memory, and returns its address. */
+  /** Maps anonymous memory or a file, and returns its address. */
   mmap(
     address: number | bigint,
     length: number | bigint,
@@ -121,14 +148,14 @@ export class Process {
     offset: number | bigint = 0,
   ): number {
     fd = descriptor(fd, "mmap: the file descriptor");
-    const result = mmap(
-      this.#begin("mmap"),
-      unsigned(address, "mmap: the address"),
-      unsigned(length, "mmap: the length"),
-      int(protection, "mmap: the protection"),
-      int(flags, "mmap: the flags"),
-      unsigned(offset, "mmap: the offset"),
-    );
+    const result = mmap(this.#begin("mmap"), {
+      hint: unsigned(address, "mmap: the address"),
+      length: unsigned(length, "mmap: the length"),
+      protection: int(protection, "mmap: the protection"),
+      flags: int(flags, "mmap: the flags"),
+      fd,
+      offset: unsigned(offset, "mmap: the offset"),
+    });
     return this.#isTraced ? this.#trace([address, length, protection, flags, fd, offset], result) : result;
   }
 
@@ -204,9 +231,325 @@ export class Process {
   /** The child, or a negative errno. A process that has a `Libc` forks through that, so that the child gets one too. */
   fork(options: { name?: string } = {}): Process | number {
     knownOptions(options, "fork", ["name"]);
-    const child = fork(this.#begin("fork"), text(options.name ?? this.name, "fork: the name"));
+    return this.#adopt(fork(this.#begin("fork"), text(options.name ?? this.name, "fork: the name")));
+  }
+
+  /** Opens a file, and returns the lowest free descriptor. There are no permissions, so `mode` changes nothing. */
+  open(path: string, flags: number, mode = 0o666): number {
+    const args = [int(flags, "open: the flags"), int(mode, "open: the mode")];
+    return this.#call("open", args, (task) => open(task, path, args[0]), text(path, "open: the path"));
+  }
+
+  /** Makes a file in memory that has no path, and returns its descriptor. */
+  memfd_create(name: string, flags: number): number {
+    return this.#call(
+      "memfd_create",
+      [flags],
+      (task) => memfdCreate(task, name, int(flags, "memfd_create: the flags")),
+      text(name, "memfd_create: the name"),
+    );
+  }
+
+  /** Closes a descriptor. */
+  close(fd: number | bigint): number {
+    return this.#call("close", [fd], (task) => close(task, descriptor(fd, "close: the fd")));
+  }
+
+  /** Another descriptor for the same open file. */
+  dup(fd: number | bigint): number {
+    return this.#call("dup", [fd], (task) => dup(task, descriptor(fd, "dup: the fd")));
+  }
+
+  /** Removes a file's name. */
+  unlink(path: string): number {
+    return this.#call("unlink", [], (task) => unlink(task, path), text(path, "unlink: the path"));
+  }
+
+  /** Reads from a file into memory, and returns how many bytes. */
+  read(fd: number | bigint, address: number | bigint, count: number | bigint): number {
+    return this.#call(
+      "read",
+      [fd, address, count],
+      (task) =>
+        read(
+          task,
+          descriptor(fd, "read: the fd"),
+          unsigned(address, "read: the address"),
+          unsigned(count, "read: the count"),
+          null,
+        ),
+    );
+  }
+
+  /** Writes from memory to a file, and returns how many bytes. Descriptors 1 and 2 lead to `stderr`. */
+  write(fd: number | bigint, address: number | bigint, count: number | bigint): number {
+    return this.#call(
+      "write",
+      [fd, address, count],
+      (task) =>
+        write(
+          task,
+          descriptor(fd, "write: the fd"),
+          unsigned(address, "write: the address"),
+          unsigned(count, "write: the count"),
+          null,
+        ),
+    );
+  }
+
+  /** As `read`, at an offset. */
+  pread(fd: number | bigint, address: number | bigint, count: number | bigint, offset: number | bigint): number {
+    return this.#call(
+      "pread",
+      [fd, address, count, offset],
+      (task) =>
+        read(
+          task,
+          descriptor(fd, "pread: the fd"),
+          unsigned(address, "pread: the address"),
+          unsigned(count, "pread: the count"),
+          fileOffset(offset, "pread: the offset"),
+        ),
+    );
+  }
+
+  /** As `write`, at an offset. */
+  pwrite(fd: number | bigint, address: number | bigint, count: number | bigint, offset: number | bigint): number {
+    return this.#call(
+      "pwrite",
+      [fd, address, count, offset],
+      (task) =>
+        write(
+          task,
+          descriptor(fd, "pwrite: the fd"),
+          unsigned(address, "pwrite: the address"),
+          unsigned(count, "pwrite: the count"),
+          fileOffset(offset, "pwrite: the offset"),
+        ),
+    );
+  }
+
+  /** Moves a descriptor's position, and returns it. */
+  lseek(fd: number | bigint, offset: number | bigint, whence: number): number {
+    return this.#call(
+      "lseek",
+      [fd, offset, whence],
+      (task) =>
+        lseek(
+          task,
+          descriptor(fd, "lseek: the fd"),
+          fileOffset(offset, "lseek: the offset"),
+          int(whence, "lseek: the whence"),
+        ),
+    );
+  }
+
+  /** Writes a file's dirty pages to the disk. */
+  fsync(fd: number | bigint): number {
+    return this.#call("fsync", [fd], (task) => fsync(task, descriptor(fd, "fsync: the fd")));
+  }
+
+  /** The same as `fsync`, since files have no times. */
+  fdatasync(fd: number | bigint): number {
+    return this.#call("fdatasync", [fd], (task) => fsync(task, descriptor(fd, "fdatasync: the fd")));
+  }
+
+  /** Sets a file's size. That makes no pages. */
+  ftruncate(fd: number | bigint, length: number | bigint): number {
+    return this.#call(
+      "ftruncate",
+      [fd, length],
+      (task) => ftruncate(task, descriptor(fd, "ftruncate: the fd"), fileOffset(length, "ftruncate: the length")),
+    );
+  }
+
+  /** Gives a file its pages ahead, or punches a hole in it. */
+  fallocate(fd: number | bigint, mode: number, offset: number | bigint, length: number | bigint): number {
+    return this.#call(
+      "fallocate",
+      [fd, mode, offset, length],
+      (task) =>
+        fallocate(
+          task,
+          descriptor(fd, "fallocate: the fd"),
+          int(mode, "fallocate: the mode"),
+          fileOffset(offset, "fallocate: the offset"),
+          fileOffset(length, "fallocate: the length"),
+        ),
+    );
+  }
+
+  /** Advises the kernel about a file's cache. A length of 0 reaches its end. */
+  posix_fadvise(fd: number | bigint, offset: number | bigint, length: number | bigint, advice: number): number {
+    return this.#call(
+      "posix_fadvise",
+      [fd, offset, length, advice],
+      (task) =>
+        fadvise(
+          task,
+          descriptor(fd, "posix_fadvise: the fd"),
+          fileOffset(offset, "posix_fadvise: the offset"),
+          fileOffset(length, "posix_fadvise: the length"),
+          int(advice, "posix_fadvise: the advice"),
+        ),
+    );
+  }
+
+  /** A file's size, or a negative errno. */
+  fstat(fd: number | bigint): FileStatus | number {
+    let status: FileStatus | undefined;
+    const error = this.#call("fstat", [fd], (task) => (status = fstat(task, descriptor(fd, "fstat: the fd")), 0));
+    return status ?? error;
+  }
+
+  /** Reads a file, or `length` bytes of it, as a program does through a small buffer. Returns how many bytes. */
+  scanFile(path: string, length: number | bigint = LARGEST_FILE, offset: number | bigint = 0): number {
+    const [count, start] = [unsigned(length, "scanFile: the length"), unsigned(offset, "scanFile: the offset")];
+    return this.#call(
+      "read_file",
+      [count],
+      (task) => scanFile(task, path, count, start),
+      text(path, "scanFile: the path"),
+    );
+  }
+
+  /** Writes `length` times `byte` to a file, by default at its end, and makes it if need be. ENOSPC may come half way. */
+  fillFile(path: string, byte: number, length: number | bigint, offset?: number | bigint): number {
+    const [value, count] = [int(byte, "fillFile: the byte") & 0xff, unsigned(length, "fillFile: the length")];
+    const start = offset === undefined ? null : unsigned(offset, "fillFile: the offset");
+    return this.#call(
+      "write_file",
+      [count],
+      (task) => fillFile(task, path, value, count, start),
+      text(path, "fillFile: the path"),
+    );
+  }
+
+  /** Writes the dirty pages behind shared mappings to the disk. */
+  msync(address: number | bigint, length: number | bigint, flags: number): number {
+    return this.#call(
+      "msync",
+      [address, length, flags],
+      (task) =>
+        msync(
+          task,
+          unsigned(address, "msync: the address"),
+          unsigned(length, "msync: the length"),
+          int(flags, "msync: the flags"),
+        ),
+    );
+  }
+
+  /** Stores a byte at `vector` for each page of a range: 1 if it is in RAM. */
+  mincore(address: number | bigint, length: number | bigint, vector: number | bigint): number {
+    return this.#call(
+      "mincore",
+      [address, length, vector],
+      (task) =>
+        mincore(
+          task,
+          unsigned(address, "mincore: the address"),
+          unsigned(length, "mincore: the length"),
+          unsigned(vector, "mincore: the vector"),
+        ),
+    );
+  }
+
+  /** Faults a range in, and keeps it in RAM. */
+  mlock(address: number | bigint, length: number | bigint): number {
+    return this.#call(
+      "mlock",
+      [address, length],
+      (task) => mlock(task, unsigned(address, "mlock: the address"), unsigned(length, "mlock: the length"), 0),
+    );
+  }
+
+  /** As `mlock`, but with MLOCK_ONFAULT it faults nothing in. */
+  mlock2(address: number | bigint, length: number | bigint, flags: number): number {
+    return this.#call(
+      "mlock2",
+      [address, length, flags],
+      (task) =>
+        mlock(
+          task,
+          unsigned(address, "mlock2: the address"),
+          unsigned(length, "mlock2: the length"),
+          int(flags, "mlock2: the flags"),
+        ),
+    );
+  }
+
+  /** Lets reclaim take a range again. */
+  munlock(address: number | bigint, length: number | bigint): number {
+    return this.#call(
+      "munlock",
+      [address, length],
+      (task) => munlock(task, unsigned(address, "munlock: the address"), unsigned(length, "munlock: the length")),
+    );
+  }
+
+  /** Locks all that is mapped, or all that will be, or both. */
+  mlockall(flags: number): number {
+    return this.#call("mlockall", [flags], (task) => mlockall(task, int(flags, "mlockall: the flags")));
+  }
+
+  /** Undoes every lock. */
+  munlockall(): number {
+    return this.#call("munlockall", [], (task) => munlockall(task));
+  }
+
+  /** Turns transparent huge pages off or on for it, or asks: PR_SET_THP_DISABLE and PR_GET_THP_DISABLE. */
+  prctl(option: number, ...values: (number | bigint)[]): number {
+    const args = values.map((value) => fileOffset(value, "prctl: a value"));
+    return this.#call("prctl", [option, ...values], (task) => prctl(task, int(option, "prctl: the option"), args));
+  }
+
+  /** Its peak of resident memory, and its counts of page faults. */
+  getrusage(): ResourceUsage {
+    return resourceUsage(this.#task);
+  }
+
+  /** Starts a program in its place: by default the same again. A process that has a `Libc` does so through that. */
+  execve(options: ProgramOptions = {}): number {
+    knownOptions(options, "execve", ["image", "env"]);
+    const program = checkedProgram(this.#task, options, "execve");
+    return this.#call("execve", [], (task) => execve(task, program));
+  }
+
+  /** A child that starts a program at once, or a negative errno. Unlike `fork`, it commits no copy of its parent. */
+  posix_spawn(options: ProgramOptions & { name?: string } = {}): Process | number {
+    knownOptions(options, "posix_spawn", ["name", "image", "env"]);
+    const program = checkedProgram(this.#task, options, "posix_spawn");
+    const name = text(options.name ?? this.name, "posix_spawn: the name");
+    return this.#adopt(posixSpawn(this.#begin("posix_spawn"), name, program));
+  }
+
+  #adopt(child: Task | number): Process | number {
     if (this.#isTraced) this.#trace([], typeof child === "number" ? child : child.pid);
     return typeof child === "number" ? child : this.#face.processOf(child);
+  }
+
+  /** Makes a call that is too rare for a closure to matter. */
+  #call(name: string, args: (number | bigint)[], action: (task: Task) => number, path?: string): number {
+    const task = this.#begin(name);
+    if (MAY_STORE_BYTES.has(name)) task.machine.requireHostRoom();
+    let result;
+    try {
+      result = action(task);
+    } catch (error) {
+      if (!(error instanceof FileError)) throw error;
+      result = task.refuseInvalid(error.errno, error.problem);
+    }
+    if (!this.#isTraced) return result;
+    this.#face.events.emit({
+      type: "syscall",
+      process: this,
+      name,
+      ...(path === undefined ? {} : { path }),
+      args,
+      result,
+    });
+    return result;
   }
 
   #begin(call: string): Task {

@@ -42,6 +42,13 @@ export function signed(value: number | bigint, what: string): number {
   return Number(value);
 }
 
+/** An `off_t`. Unsigned values are taken too, as a register holds them. */
+export function fileOffset(value: number | bigint, what: string): number {
+  if (Number.isSafeInteger(value)) return value as number + 0;
+  requireInteger(value, what, -(2 ** 63), WORD_LIMIT, "-2^63 to SIZE_MAX");
+  return Number(BigInt.asIntN(64, BigInt(value)));
+}
+
 /** A C `int`. Unsigned values are taken too, since flags are often written so. */
 export function int(value: number | bigint, what: string): number {
   if (typeof value === "number" && (value | 0) === value) return value | 0;

@@ -12,16 +12,26 @@ export interface Region {
   name: string;
 }
 
-/** The rule that refused a request, with its figures. Those of `max_map_count` count mappings. */
+/** The rule that refused a request, with its figures. Those of `max_map_count` count mappings, and those of
+ * `RLIMIT_NOFILE` descriptors.
+ */
 export type Refusal =
   | {
-    rule: "RLIMIT_AS" | "RLIMIT_DATA" | "RLIMIT_STACK" | "RLIMIT_MEMLOCK" | "thread stack" | "max_map_count";
+    rule:
+      | "RLIMIT_AS"
+      | "RLIMIT_DATA"
+      | "RLIMIT_STACK"
+      | "RLIMIT_MEMLOCK"
+      | "RLIMIT_NOFILE"
+      | "thread stack"
+      | "max_map_count";
     limit: number;
     used: number;
     requested: number;
   }
   | { rule: "CommitLimit"; limit: number; used: number; requested: number; adminReserve: number; userReserve: number }
   | { rule: "RAM plus swap"; limit: number; requested: number }
+  | { rule: "tmpfs size"; mount: string; limit: number; used: number; requested: number }
   | { rule: "address space"; requested: number; largestGap: number }
   | { rule: "occupied"; start: number; end: number; by: Region }
   | { rule: "unmapped"; address: number }
@@ -53,13 +63,13 @@ export interface Shortage {
   limit: number;
   /** How much of the limit was in use. */
   used: number;
-  /** The part of the limit that the kernel keeps for itself: `min_free_kbytes`, or 0 in a cgroup. */
+  /** The part of the limit that the kernel keeps for itself: `min_free_kbytes` and 1/256 of RAM, or 0 in a cgroup. */
   reserved: number;
   /** What the interrupted operation still needed. */
   requested: number;
   /** Swap in use by the machine or the cgroup. */
   swapUsed: number;
-  /** What kept pages out of the swap that the machine still had, or null if it had none. */
+  /** What kept pages out of the swap that the machine still had, or null if it had none. `MAP_LOCKED` is mlock too. */
   swapBarredBy: "memory.swap.max" | "swappiness" | "MAP_LOCKED" | null;
   /** The machine's free memory. */
   machineFree: number;
@@ -69,6 +79,10 @@ export interface Shortage {
   candidates: OomCandidate[];
   /** How many processes in scope were exempt, with an `oom_score_adj` of -1000. */
   exempt: number;
+  /** What the cgroup or the machine had in RAM. `locked` and `huge` are parts of the others. */
+  held: { anonymous: number; shmem: number; pageCache: number; kernel: number; locked: number; huge: number };
+  /** The five files in a tmpfs, or made by `memfd_create`, that took the most of it. */
+  files: { path: string; bytes: number; deleted: boolean }[];
 }
 
 /** Why a process ended. */
@@ -91,7 +105,15 @@ export type DeathCause =
     /** Why the stack could not grow down to the address, where it might have. */
     stackGrowth: Refusal | null;
   }
-  | { kind: "bus"; address: number; region: Region }
+  | {
+    kind: "bus";
+    address: number;
+    region: Region;
+    /** The size of the mapped file or shared memory. */
+    size: number;
+    /** Why its tmpfs could not give the page, or null if the address is past that size. */
+    full: Refusal | null;
+  }
   | { kind: "abort"; message: string; detail: string }
   | { kind: "kill" }
   | { kind: "exit"; status: number };

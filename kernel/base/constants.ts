@@ -61,7 +61,7 @@ export const MADV_DOFORK = 11;
 export const MADV_MERGEABLE = 12;
 /** Undo `MADV_MERGEABLE`. */
 export const MADV_UNMERGEABLE = 13;
-/** Mark the mapping for huge pages, which are never used. */
+/** Mark the mapping for huge pages. */
 export const MADV_HUGEPAGE = 14;
 /** Mark the mapping against huge pages. */
 export const MADV_NOHUGEPAGE = 15;

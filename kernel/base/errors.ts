@@ -22,10 +22,10 @@ export class LimitExceeded extends RangeError {
   /** The name of this class. */
   override readonly name = "LimitExceeded";
   /** The option of `Kernel` that raises the limit. */
-  readonly option: "maxProcesses" | "maxStoredBytes" | "maxRecords";
+  readonly option: "maxProcesses" | "maxStoredBytes" | "maxRecords" | "maxCgroups" | "maxFiles";
 
   /** The kernel makes these. */
-  constructor(option: "maxProcesses" | "maxStoredBytes" | "maxRecords", message: string) {
+  constructor(option: "maxProcesses" | "maxStoredBytes" | "maxRecords" | "maxCgroups" | "maxFiles", message: string) {
     super(message);
     this.option = option;
   }

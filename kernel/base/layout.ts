@@ -18,3 +18,6 @@ export const STACK_GAP = 0x100000;
 
 /** Of the host, not the model: the most that typed arrays hold in every runtime. */
 export const POOL_CAPACITY = 4 * GiB;
+
+/** How many pages the lowest page table maps, and so how many make a huge page. */
+export const PAGES_PER_TABLE = 512;

@@ -4,6 +4,7 @@ import type { Refusal } from "../base/causes.ts";
 import { PROT_NONE } from "../base/constants.ts";
 import { type Mapping, NO_HUGE_PAGES } from "../mm/mapping.ts";
 import type { Task } from "../tasks/task.ts";
+import { refuseSpace } from "./page_cache.ts";
 
 export function segfault(
   task: Task,
@@ -30,7 +31,9 @@ export function segfault(
 }
 
 export function busError(task: Task, mapping: Mapping, address: number): never {
-  task.die("SIGBUS", { kind: "bus", address, region: task.space.regionOf(mapping) });
+  const { store, size } = mapping.backing!;
+  const full = address < mapping.backedEnd ? refuseSpace(task, store!, 1) : null;
+  task.die("SIGBUS", { kind: "bus", address, region: task.space.regionOf(mapping), size, full });
 }
 
 function exactAddress({ wideAddress }: Task, address: number): { exactAddress?: bigint } {

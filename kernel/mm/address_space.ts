@@ -1,10 +1,12 @@
 import { accelerators } from "../base/accelerators.ts";
 import type { Region } from "../base/causes.ts";
 import { GapTree } from "../base/gap_tree.ts";
-import { PAGE_SIZE } from "../base/units.ts";
-import { PageEntries, punch, type TranslationCache } from "../phys/page_entries.ts";
+import { PAGES_PER_TABLE } from "../base/layout.ts";
+import { alignDown, alignUp, PAGE_SIZE } from "../base/units.ts";
+import { type Locker, PageEntries, type TranslationCache } from "../phys/page_entries.ts";
+import { forEachMapper } from "../phys/reverse_map.ts";
 import { TablePages } from "../phys/table_pages.ts";
-import { type Backing, SharedMemory } from "./backing.ts";
+import type { Backing } from "./backing.ts";
 import { GuessingTree } from "./fast/guessing_tree.ts";
 import type { Layout } from "./image.ts";
 import { ACCOUNTED, LOCKED, Mapping } from "./mapping.ts";
@@ -16,7 +18,7 @@ const MOST_SPARES = 32;
  * A process's mappings, the pages behind them and their totals, in pages (Linux's mm_struct). Nothing here refuses:
  * system calls check the limits first.
  */
-export class AddressSpace {
+export class AddressSpace implements Locker {
   readonly mappings: GapTree<Mapping>;
   /** Every entry lies within a mapping, and has its tables. */
   readonly pages: PageEntries;
@@ -31,6 +33,8 @@ export class AddressSpace {
   /** Its part of Committed_AS, without shared memory, which belongs to nobody. */
   committed = 0;
   programBreak: number;
+  /** The lock flags that every new mapping gets, after mlockall(MCL_FUTURE). */
+  futureLocks = 0;
   private readonly system: System;
   /** Unmapped records, for reuse. Among many mappings a new record lives long, and the host's collector must move it. */
   private readonly spares: Mapping[] = [];
@@ -40,8 +44,8 @@ export class AddressSpace {
     this.layout = layout;
     this.programBreak = layout.breakStart;
     this.mappings = accelerators.enabled ? new GuessingTree(system.records) : new GapTree(system.records);
-    this.pages = new PageEntries(system.frames, tlb);
-    this.tables = new TablePages(system.frames);
+    this.pages = new PageEntries(system.frames, tlb, this);
+    this.tables = new TablePages(system.records);
   }
 
   /** A mapping that is yet to be added. It may be the record of one that `remove` has removed. */
@@ -53,7 +57,7 @@ export class AddressSpace {
   /** Adds a mapping to a free range, as it is. */
   insert(mapping: Mapping, next: Mapping | null): Mapping {
     this.count(mapping, mapping.pages);
-    this.pages.file += mapping.filePages;
+    this.pages.image += mapping.filePages;
     return this.mappings.insert(mapping, next);
   }
 
@@ -78,6 +82,7 @@ export class AddressSpace {
 
   /** Cuts a mapping in two, and returns the upper part. */
   split(mapping: Mapping, at: number): Mapping {
+    this.pages.splitHugeAt(at / PAGE_SIZE);
     const upper = mapping.part(at, mapping.end);
     mapping.end = at; // The tree sees no gap here, once the upper part is in.
     upper.filePages = Math.max(0, mapping.filePages - mapping.pages);
@@ -120,7 +125,7 @@ export class AddressSpace {
     pages.unmap(start / PAGE_SIZE, end / PAGE_SIZE);
     for (; mapping !== null && mapping.start < end; mapping = mapping.next) {
       this.mappings.remove(mapping);
-      pages.file -= mapping.filePages;
+      pages.image -= mapping.filePages;
       this.count(mapping, -mapping.pages);
       if (this.spares.length < MOST_SPARES) this.spares.push(mapping);
     }
@@ -132,7 +137,7 @@ export class AddressSpace {
   addImagePages(mapping: Mapping, count: number): void {
     const added = Math.max(0, Math.min(count, mapping.pages - mapping.filePages));
     mapping.filePages += added;
-    this.pages.file += added;
+    this.pages.image += added;
   }
 
   regionOf(mapping: Mapping): Region {
@@ -143,17 +148,53 @@ export class AddressSpace {
     return { start, end, permissions, name: backing?.name ?? (isHeap ? "[heap]" : isStack ? "[stack]" : "") };
   }
 
-  /** Before a mapping lets go of pages. Those that it has locked may go to swap, if they outlive it. */
+  /** Takes the pages from `start` to `end` out of a mapping, which stays. */
+  discard(mapping: Mapping, start: number, end: number): void {
+    const { pages, tables } = this;
+    const huge = pages.huge.within(alignUp(start, PAGES_PER_TABLE), alignDown(end, PAGES_PER_TABLE));
+    this.unlock(mapping, start, end);
+    pages.unmap(start, end);
+    for (const [from, to] of huge) tables.releaseLowest(from, to);
+  }
+
+  relock(start: number, end: number): void {
+    for (
+      let mapping = this.mappings.from(start * PAGE_SIZE);
+      mapping && mapping.start < end * PAGE_SIZE;
+      mapping = mapping.next
+    ) {
+      if (!(mapping.flags & LOCKED)) continue;
+      const [first, last] = [Math.max(mapping.start / PAGE_SIZE, start), Math.min(mapping.end / PAGE_SIZE, end)];
+      this.pages.forEachRun(first, last, (run, from, to, shift) => {
+        if (run.isInRam && run.state !== "locked") {
+          this.system.frames.setStates(run.store, from + shift, to + shift, "locked");
+        }
+      });
+    }
+  }
+
+  /** Before a mapping lets go of pages. */
   unlock(mapping: Mapping, start: number, end: number): void {
-    if (!(mapping.flags & LOCKED)) return;
-    this.pages.forEachRun(start, end, (run, from, to, shift) => {
-      if (run.state === "locked") this.system.frames.setStates(run.store, from + shift, to + shift, "resident");
+    if (mapping.flags & LOCKED) this.unlockPages(start, end);
+  }
+
+  /** Reclaim may then take those that no other mapping locks. */
+  unlockPages(start: number, end: number): void {
+    this.pages.forEachRun(start, end, ({ state, store, mappers }, from, to, shift) => {
+      if (state !== "locked") return;
+      this.system.frames.setStates(store, from + shift, to + shift, "resident");
+      if (mappers === 1) return;
+      forEachMapper(store, from + shift, to + shift, (other, first, last) => {
+        if (other !== this.pages || first >= end || last <= start) other.locker.relock(first, last);
+      });
     });
   }
 
   private unlockAll(mapping: Mapping | null, end: number): void {
     for (; mapping !== null && mapping.start < end; mapping = mapping.next) {
       this.unlock(mapping, mapping.start / PAGE_SIZE, mapping.end / PAGE_SIZE);
+      // At once, or it would lock again what the next mapping of the same file lets go.
+      this.changeAlone(mapping, mapping.protection, mapping.flags & ~LOCKED);
     }
   }
 
@@ -181,7 +222,7 @@ export class AddressSpace {
     this.total += pages;
     this.peak = Math.max(this.peak, this.total);
     this.countKinds(mapping, pages);
-    if (mapping.backing instanceof SharedMemory) this.holdShared(mapping.backing, pages);
+    mapping.backing?.hold(pages);
   }
 
   private countKinds(mapping: Mapping, pages: number): void {
@@ -194,15 +235,5 @@ export class AddressSpace {
       this.committed += pages;
       this.system.committedMappings += pages;
     }
-  }
-
-  /** Counts references to shared memory: it is committed at the first, and freed after the last. */
-  private holdShared(memory: SharedMemory, pages: number): void {
-    const machine = this.system;
-    const committed = memory.commitsOnTouch ? 0 : memory.pages;
-    if (memory.mappedPages === 0) machine.committedMappings += committed;
-    if ((memory.mappedPages += pages) > 0) return;
-    machine.committedMappings -= committed;
-    if (memory.store !== null) punch(machine.frames, memory.store, 0, memory.pages);
   }
 }

@@ -40,6 +40,11 @@ export function refuseLocking(task: Caller, pages: number): Refusal | null {
   return task.isRoot ? null : overLimit(task, "RLIMIT_MEMLOCK", RLIMIT_MEMLOCK, task.space.locked, pages);
 }
 
+/** Whether a new mapping fits under RLIMIT_MEMLOCK, where mlockall locks them all. */
+export function refuseFutureLocking(task: Caller, pages: number): Refusal | null {
+  return task.space.futureLocks ? refuseLocking(task, pages) : null;
+}
+
 /** Refuses when the mappings, and `spare` more that the call might need, exceed `max_map_count`. */
 export function refuseMappings(task: Caller, spare: number): Refusal | null {
   const used = task.space.mappings.size;

@@ -1,8 +1,8 @@
 import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../base/constants.ts";
 import { GapSpan } from "../base/gap_tree.ts";
-import { PAGE_SIZE } from "../base/units.ts";
-import type { Run } from "../phys/run.ts";
-import { type Backing, SharedMemory } from "./backing.ts";
+import { PAGE_SIZE, pageUp } from "../base/units.ts";
+import type { Run, RunState } from "../phys/run.ts";
+import { type Backing, isSameBacking } from "./backing.ts";
 
 // A mapping's flags. Neighbours that differ in any of them but the last never merge.
 export const ACCOUNTED = 1 << 0;
@@ -21,8 +21,14 @@ export const MERGEABLE = 1 << 11;
 export const SPECIAL = 1 << 12;
 /** Of those, the one that maps no ordinary memory and is never writable: `[vvar]`. */
 export const DEVICE = 1 << 13;
+/** Writes go to the backing, for all to see. */
+export const SHARED = 1 << 14;
+/** With LOCKED: pages are locked as they are touched, and none is faulted in ahead. */
+export const LOCK_ON_FAULT = 1 << 15;
+/** Reclaim may drop its pages, whatever they hold. */
+export const DROPPABLE = 1 << 16;
 /** The stack that a program starts with, which smaps does not call soft-dirty as it does all that mmap made. */
-export const FIRST_STACK = 1 << 14;
+export const FIRST_STACK = 1 << 17;
 
 /** The identity that a private mapping gets at its first write (Linux's anon_vma). It decides what can merge. */
 export interface Lineage {
@@ -37,7 +43,7 @@ export class Mapping extends GapSpan {
   /** The first page's place in the backing. Anonymous memory has one too: where it was when first written. */
   declare pageOffset: number;
   declare lineage: Lineage | null;
-  /** How many of the file's pages are resident. */
+  /** How many pages are resident, if it maps a file of the image. */
   declare filePages: number;
 
   constructor(start: number, end: number, protection: number, flags: number, backing: Backing | null = null) {
@@ -68,7 +74,12 @@ export class Mapping extends GapSpan {
   }
 
   get isShared(): boolean {
-    return this.backing instanceof SharedMemory;
+    return (this.flags & SHARED) !== 0;
+  }
+
+  /** The state of the pages that it faults in. */
+  get pageState(): RunState {
+    return this.flags & LOCKED ? "locked" : this.flags & DROPPABLE ? "lazy" : "resident";
   }
 
   /** Which of VmData, VmStk and VmExe with VmLib it counts toward. */
@@ -78,10 +89,13 @@ export class Mapping extends GapSpan {
     return this.protection & PROT_EXEC ? "code" : "other";
   }
 
-  /** Where accesses begin to give SIGBUS: mremap can stretch a mapping past the end of its shared memory. */
+  /** Where accesses begin to give SIGBUS, since its file has ended. */
   get backedEnd(): number {
-    if (!(this.backing instanceof SharedMemory)) return this.end;
-    return Math.min(this.end, this.start + (this.backing.pages - this.pageOffset) * PAGE_SIZE);
+    if (this.backing === null) return this.end;
+    return Math.min(
+      this.end,
+      Math.max(this.start + pageUp(this.backing.size) - this.pageOffset * PAGE_SIZE, this.start),
+    );
   }
 
   get permissions(): string {
@@ -89,13 +103,14 @@ export class Mapping extends GapSpan {
     return letter(PROT_READ, "r") + letter(PROT_WRITE, "w") + letter(PROT_EXEC, "x") + (this.isShared ? "s" : "p");
   }
 
-  /** Visits the runs of shared memory behind its pages from `start` to `end`, whether or not the process maps them. */
-  forEachSharedRun(start: number, end: number, visit: (run: Run, start: number, end: number) => void): void {
-    const { backing, backingShift: shift } = this;
-    const store = backing instanceof SharedMemory ? backing.store : null;
-    for (let run = store?.runs.from(start + shift) ?? null; run !== null && run.start < end + shift; run = run.next) {
-      visit(run, Math.max(run.start - shift, start), Math.min(run.end - shift, end));
-    }
+  /** Visits the runs of its file behind its pages from `start` to `end`, whether or not the process maps them. */
+  forEachFileRun(start: number, end: number, visit: (run: Run, start: number, end: number) => void): void {
+    const shift = this.backingShift;
+    this.backing?.store?.forEachRun(
+      start + shift,
+      end + shift,
+      (run, from, to) => visit(run, from - shift, to - shift),
+    );
   }
 
   /** A like mapping for a range in or beside this one, which is in no tree yet. */
@@ -125,6 +140,6 @@ export class Mapping extends GapSpan {
     return (neighbour.end === this.start || neighbour.start === this.end) &&
       (neighbour.flags | FIRST_STACK) === (this.flags | FIRST_STACK) &&
       neighbour.pageOffset - this.pageOffset === (neighbour.start - this.start) / PAGE_SIZE &&
-      neighbour.backing === this.backing;
+      isSameBacking(neighbour.backing, this.backing);
   }
 }

@@ -33,6 +33,13 @@ export function commitRefusal(machine: System, applicant: Applicant, pages: numb
   return { rule: "CommitLimit", limit, used, requested, adminReserve, userReserve };
 }
 
+/** How many of `pages` the rule grants to one who asks for them one at a time, as a tmpfs does. */
+export function committable(task: Caller, pages: number): number {
+  const refusal = commitRefusal(task.machine, task, pages);
+  if (refusal?.rule !== "CommitLimit") return pages;
+  return Math.max(0, (refusal.limit - refusal.adminReserve - refusal.userReserve - refusal.used) / PAGE_SIZE - 1);
+}
+
 /** Applies the rule to a call, and logs a refusal. */
 export function refuseCommit(task: Caller, pages: number, pending = 0): Refusal | null {
   const refusal = commitRefusal(task.machine, task, pages, pending);

@@ -2,7 +2,8 @@
 import { MAP_32BIT, MAP_FIXED } from "../base/constants.ts";
 import { EINVAL, ENOMEM, EPERM } from "../base/errno.ts";
 import { ADDRESS_LIMIT, MMAP_BOTTOM, STACK_GAP } from "../base/layout.ts";
-import { alignDown, GiB, hex, isPageAligned, MiB, PAGE_SIZE } from "../base/units.ts";
+import { alignDown, alignUp, GiB, hex, isPageAligned, MiB, PAGE_SIZE } from "../base/units.ts";
+import type { Backing } from "./backing.ts";
 import type { Caller } from "./caller.ts";
 import { GROWS_DOWN, type Mapping } from "./mapping.ts";
 
@@ -13,22 +14,37 @@ export function guardedStart(mapping: Mapping): number {
   return mapping.flags & GROWS_DOWN ? Math.max(0, mapping.start - STACK_GAP) : mapping.start;
 }
 
-/** The address for `length` bytes, or a negative errno (Linux's get_unmapped_area). `flags` are mmap's. */
-export function place(task: Caller, hint: number, length: number, flags: number, isPrivateAnonymous: boolean): number {
+/**
+ * The address for `length` bytes of `backing`, from `offset` on; or a negative errno (Linux's get_unmapped_area).
+ * `flags` are mmap's.
+ */
+export function place(
+  task: Caller,
+  hint: number,
+  length: number,
+  flags: number,
+  backing: Backing | null,
+  offset: number,
+): number {
   if (length > ADDRESS_LIMIT) return refuseNoGap(task, length);
   if (flags & MAP_FIXED) return checkFixed(task, hint, length);
-  const limit = flags & MAP_32BIT ? 2 * GiB : ADDRESS_LIMIT;
-  if (hint !== 0 && hint + length <= limit) {
+  // Where huge pages could back a mapping it is aligned for them, even if they are off.
+  const suitsHugePages = backing === null
+    ? hint === 0 && length === alignDown(length, HUGE_PAGE)
+    : backing.store?.kind === "disk" && alignUp(offset, HUGE_PAGE) + HUGE_PAGE <= offset + length;
+  const padded = suitsHugePages ? findRoom(task, hint, length + HUGE_PAGE, flags) : -1;
+  if (padded === hint) return hint;
+  if (padded >= 0) return alignDown(padded - offset % HUGE_PAGE, HUGE_PAGE) + HUGE_PAGE + offset % HUGE_PAGE;
+  const address = findRoom(task, hint, length, flags);
+  return address >= 0 ? address : refuseNoGap(task, length);
+}
+
+function findRoom(task: Caller, hint: number, length: number, flags: number): number {
+  if (hint !== 0 && hint + length <= (flags & MAP_32BIT ? 2 * GiB : ADDRESS_LIMIT)) {
     const next = task.space.mappings.from(hint);
     if (next === null || hint + length <= guardedStart(next)) return hint;
   }
-  // A whole number of huge pages is aligned to them, even though none will back it.
-  if (isPrivateAnonymous && hint === 0 && length === alignDown(length, HUGE_PAGE)) {
-    const padded = findGap(task, length + HUGE_PAGE, flags);
-    if (padded >= 0) return alignDown(padded, HUGE_PAGE) + HUGE_PAGE;
-  }
-  const address = findGap(task, length, flags);
-  return address >= 0 ? address : refuseNoGap(task, length);
+  return findGap(task, length, flags);
 }
 
 function checkFixed(task: Caller, address: number, length: number): number {

@@ -1,4 +1,4 @@
-/** The values behind `/proc/sys/vm`. */
+/** The values behind `/proc/sys/vm`, and one more. */
 export interface Settings {
   overcommitMemory: number;
   overcommitRatio: number;
@@ -12,6 +12,8 @@ export interface Settings {
   oomDumpTasks: number;
   panicOnOom: number;
   swappiness: number;
+  /** `/sys/kernel/mm/transparent_hugepage/enabled`. */
+  hugePages: "always" | "madvise" | "never";
 }
 
 export function bootSettings(ramKbytes: number, freeKbytes: number): Settings {
@@ -29,5 +31,6 @@ export function bootSettings(ramKbytes: number, freeKbytes: number): Settings {
     oomDumpTasks: 1,
     panicOnOom: 0,
     swappiness: 60,
+    hugePages: "never",
   };
 }

@@ -1,6 +1,7 @@
 import { KernelLog } from "../base/log.ts";
 import { Records } from "../base/records.ts";
 import { PAGE_SIZE } from "../base/units.ts";
+import { FileTree } from "../fs/file_tree.ts";
 import { Cgroup } from "../phys/cgroup.ts";
 import { Frames } from "../phys/frames.ts";
 import { Pool } from "../phys/pool.ts";
@@ -16,6 +17,7 @@ export interface SystemOptions {
   ignoreRlimitData: boolean;
   maxStoredBytes: number;
   maxRecords: number;
+  maxFiles: number;
 }
 
 /** A machine's memory and its settings, without the processes. Sizes are pages. */
@@ -31,16 +33,16 @@ export class System {
   readonly settings: Settings;
   readonly frames: Frames;
   readonly records: Records;
+  readonly tree: FileTree;
   readonly root: Cgroup = new Cgroup(null, "");
   readonly log: KernelLog = new KernelLog();
-  /** Accounted mappings and shared memory, of all processes. */
+  /** Accounted mappings, of all processes. */
   committedMappings = 0;
   /** Follows from the settings, and can be too large for a double. */
   exactCommitLimit = 0n;
   /** Reclaim starts when fewer pages than the low one would be free, and goes on up to the high one. */
   lowWatermark = 0;
   highWatermark = 0;
-  nextInode = 1;
 
   constructor(options: SystemOptions) {
     const pages = (bytes: number): number => Math.floor(bytes / PAGE_SIZE);
@@ -51,20 +53,34 @@ export class System {
     this.usedByOthers = pages(options.used);
     this.committedByOthers = pages(options.committed);
     this.records = new Records(options.maxRecords);
-    this.frames = new Frames(new Pool(options.maxStoredBytes), this.records, this.swap > 0);
+    this.frames = new Frames(new Pool(options.maxStoredBytes), this.records, this.root, this.swap > 0);
+    this.tree = new FileTree(this.frames, this.ram, options.maxFiles);
     this.settings = bootSettings(this.ram * 4, this.free * 4);
     this.root.swapMax = this.swap;
     this.root.controlsChildren = true;
     this.applySettings();
   }
 
+  /** What Linux counts as its RAM while it boots, before it frees its own start-up code and data. */
+  get ramAtBoot(): number {
+    return Math.max(this.ram - 2560, Math.floor(this.ram / 2));
+  }
+
   get free(): number {
     return this.ram - this.usedByOthers - this.root.current;
   }
 
-  /** MemAvailable: free and lazy pages, less the high watermark (Linux's si_mem_available). */
+  /** MemAvailable: what is free or easily freed, less what the machine needs to run (Linux's si_mem_available). */
   get available(): number {
-    return Math.max(0, this.free + this.frames.lazy - this.highWatermark);
+    const { lazy, inactiveCache, activeCache } = this.root.held;
+    const cache = inactiveCache + activeCache;
+    const needed = Math.min(Math.floor(cache / 2), this.lowWatermark - this.zoneReserve);
+    return Math.max(0, this.free + lazy + cache - needed - this.highWatermark);
+  }
+
+  /** What the low zones of RAM hold back from processes: vm.lowmem_reserve_ratio is 256. */
+  get zoneReserve(): number {
+    return Math.floor(this.ram / 256);
   }
 
   /** What the kernel keeps free for itself. */
@@ -90,6 +106,10 @@ export class System {
     const step = Math.max(this.reserved / 4, this.ram / 1000);
     this.lowWatermark = Math.ceil(this.reserved + step + this.ram / 256);
     this.highWatermark = Math.ceil(this.reserved + 2 * step + this.ram / 256);
+  }
+
+  setHugePages(mode: Settings["hugePages"]): void {
+    this.settings.hugePages = mode;
   }
 
   hasHostRoom(): boolean {

@@ -1,7 +1,7 @@
 // Reading, writing and filling ranges of bytes, at a cost that follows the contents and not the length.
 import { PAGE_SIZE, pageDown, pageUp } from "../base/units.ts";
-import { WRITE } from "../fault/demand.ts";
 import { faultRange } from "../fault/fault.ts";
+import { WRITE } from "../fault/intent.ts";
 import { sweep } from "../tasks/sweep.ts";
 import type { Task } from "../tasks/task.ts";
 import { storeAhead } from "./fast/store_ahead.ts";
@@ -92,7 +92,9 @@ export function unstoredPages(task: Task, address: number, length: number): numb
   const end = Math.ceil((address + length) / PAGE_SIZE);
   let count = end - start;
   task.pages.forEachRun(start, end, (run, from, to) => {
-    if (run.slot >= 0 && (run.mappers === 1 || run.store.shared)) count -= to - from;
+    if (run.slot >= 0 && (run.store.shared ? task.space.mappings.at(from * PAGE_SIZE)!.isShared : run.mappers === 1)) {
+      count -= to - from;
+    }
   });
   return count;
 }

@@ -1,6 +1,6 @@
 import { PAGE_SIZE } from "../base/units.ts";
-import { READ } from "../fault/demand.ts";
 import { faultRange } from "../fault/fault.ts";
+import { READ } from "../fault/intent.ts";
 import type { Task } from "../tasks/task.ts";
 import { locate } from "./bulk.ts";
 import { contentsAt, tlbOf } from "./translate.ts";

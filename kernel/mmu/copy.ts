@@ -1,7 +1,7 @@
 // Copying within a process's memory. Pages of one repeated byte are filled, and stored ones copied a row at a time.
 import { PAGE_SIZE, pageUp } from "../base/units.ts";
-import { READ, WRITE } from "../fault/demand.ts";
 import { faultRange } from "../fault/fault.ts";
+import { READ, WRITE } from "../fault/intent.ts";
 import { sweep } from "../tasks/sweep.ts";
 import type { Task } from "../tasks/task.ts";
 import { fill, locate, locateKnown, stretch, writeScratch } from "./bulk.ts";

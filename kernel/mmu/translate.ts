@@ -1,8 +1,11 @@
 // From an address to its bytes in the pool: through the TLB if that knows the page, and otherwise by a fault.
 import { accelerators } from "../base/accelerators.ts";
 import { PAGE_SIZE } from "../base/units.ts";
-import { contentsMoved, populate, READ, WRITE } from "../fault/demand.ts";
-import { faultRange, mappingFor } from "../fault/fault.ts";
+import { faultRange, mappingFor, populate } from "../fault/fault.ts";
+import { READ, WRITE } from "../fault/intent.ts";
+import { contentsMoved } from "../fault/mapped.ts";
+import { busError } from "../fault/signals.ts";
+import { fillAt, slotToRead } from "../phys/contents.ts";
 import type { View } from "../phys/page_entries.ts";
 import { sweep } from "../tasks/sweep.ts";
 import type { Task } from "../tasks/task.ts";
@@ -35,12 +38,12 @@ export function contentsAt(task: Task, address: number): { fill: number; end: nu
   const extent = task.pages.extents.from(page);
   if (extent === null || extent.start > page) {
     const mapping = task.space.mappings.at(address);
-    const isZero = mapping !== null && !mapping.isShared;
+    const isZero = mapping !== null && !mapping.backing?.store;
     return { fill: isZero ? 0 : -1, end: Math.min((extent?.start ?? Infinity) * PAGE_SIZE, mapping?.end ?? address) };
   }
   const { store, shift } = extent.view;
-  const run = store.runs.at(page + shift)!;
-  return { fill: run.slot < 0 ? run.fill : -1, end: Math.min(extent.end, run.end - shift) * PAGE_SIZE };
+  const { fill, end } = fillAt(store, page + shift);
+  return { fill, end: Math.min(extent.end, end - shift) * PAGE_SIZE };
 }
 
 /**
@@ -50,7 +53,7 @@ export function contentsAt(task: Task, address: number): { fill: number; end: nu
 export function resolve(task: Task, address: number, write: boolean, moreRuns = 0): number {
   const mapping = mappingFor(task, address, write);
   const page = Math.floor(address / PAGE_SIZE);
-  populate(task, mapping, page, page + 1, write ? WRITE : READ);
+  if (populate(task, mapping, page, page + 1, write ? WRITE : READ) === page) busError(task, mapping, address);
   if (write) giveSlots(task, task.pages.extents.at(page)!.view, page, page + 1);
   const slot = inspect(task, address) | 0;
   if (accelerators.enabled) remember(tlbOf(task), task.pages, mapping, page, slot, moreRuns);
@@ -69,10 +72,12 @@ export function giveSlots(task: Task, { store, shift }: View, page: number, end:
 
 /** The pool's slot that holds a page now, wherever the page is, without faulting it in; -1 if nothing is mapped. */
 export function inspect(task: Task, address: number): number {
-  const { pool } = task.machine.frames;
+  const { frames } = task.machine;
   const page = Math.floor(address / PAGE_SIZE);
   const view = task.pages.extents.at(page)?.view;
-  if (view === undefined) return task.space.mappings.at(address) === null ? -1 : pool.uniformSlot(0);
-  const run = view.store.runs.at(page + view.shift)!;
-  return run.slot < 0 ? pool.uniformSlot(run.fill) : run.slot + (page + view.shift - run.start);
+  if (view !== undefined) return slotToRead(frames, view.store, page + view.shift);
+  const mapping = task.space.mappings.at(address);
+  if (mapping === null) return -1;
+  const store = mapping.backing?.store;
+  return store ? slotToRead(frames, store, page + mapping.backingShift) : frames.pool.uniformSlot(0);
 }

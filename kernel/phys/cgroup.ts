@@ -1,3 +1,4 @@
+import { Holdings } from "./holdings.ts";
 import { RunQueue } from "./run_queue.ts";
 
 /** A process, as far as its cgroup knows it. */
@@ -5,6 +6,13 @@ export interface Member {
   readonly pid: number;
   moveTo(group: Cgroup): void;
 }
+
+/** For so many pages of cache that were written, ext4 keeps a page of records, as measured on Linux. */
+const PAGES_PER_BUFFER_PAGE = 34;
+
+/** The queues in which runs wait for reclaim. It takes from them in this order. */
+export const QUEUES = ["unneeded", "inactiveCache", "activeCache", "swappable"] as const;
+export type QueueName = typeof QUEUES[number];
 
 export type CgroupEvent = "low" | "high" | "max" | "oom" | "oom_kill" | "oom_group_kill";
 
@@ -14,19 +22,30 @@ export type CgroupEvent = "low" | "high" | "max" | "oom" | "oom_kill" | "oom_gro
  */
 export class Cgroup {
   max = Infinity;
+  /** Reclaim keeps the group below this where it can, but nobody is killed for it. */
+  high = Infinity;
+  /** Reclaim from outside leaves the group `min`, and `low` while it has any other choice. Set them with `protect`. */
+  min = 0;
+  low = 0;
+  /** How many groups below this one have either. */
+  protectedBelow = 0;
   current = 0;
+  readonly held: Holdings = new Holdings();
+  minorFaults = 0;
+  majorFaults = 0;
   swapCurrent = 0;
   peak = 0;
   killsWholeGroup = false;
   /** Whether `cgroup.subtree_control` gives the children the memory controller. */
   controlsChildren = false;
+  /** The other controllers that it names, which do nothing here. */
+  otherControls: readonly string[] = [];
   readonly events: Record<CgroupEvent, number> = { low: 0, high: 0, max: 0, oom: 0, oom_kill: 0, oom_group_kill: 0 };
   readonly children: Map<string, Cgroup> = new Map();
   /** Its own processes, in the order in which they joined. */
   readonly members: Set<Member> = new Set();
-  /** Barred while the group is at its limit of swap. */
-  readonly swappable: RunQueue;
-  readonly lazy: RunQueue;
+  /** Its own runs. The swappable ones are barred while the group is at its limit of swap. */
+  readonly queues: Readonly<Record<QueueName, RunQueue>>;
   readonly parent: Cgroup | null;
   readonly path: string;
   /** This group, its parent, and so on to the root. */
@@ -34,13 +53,21 @@ export class Cgroup {
   private swapLimit = Infinity;
   /** Former children, which no path leads to, for as long as pages may be charged to them. */
   private retired: Cgroup[] = [];
+  private retiredSinceSweep = 0;
+  /** Its own pages that are `BUFFERED`. */
+  private buffered = 0;
 
   constructor(parent: Cgroup | null, name: string) {
     this.parent = parent;
     this.path = `${parent?.parent ? parent.path : ""}/${name}`;
     this.ancestry = parent === null ? [this] : [this, ...parent.ancestry];
-    this.swappable = new RunQueue(parent && parent.swappable);
-    this.lazy = new RunQueue(parent && parent.lazy);
+    const queue = (name: QueueName): RunQueue => new RunQueue(parent && parent.queues[name]);
+    this.queues = {
+      unneeded: queue("unneeded"),
+      inactiveCache: queue("inactiveCache"),
+      activeCache: queue("activeCache"),
+      swappable: queue("swappable"),
+    };
   }
 
   get swapMax(): number {
@@ -72,6 +99,22 @@ export class Cgroup {
     }
   }
 
+  chargeTables(pages: number): void {
+    this.charge(pages);
+    for (const group of this.ancestry) group.held.tables += pages;
+  }
+
+  /** What the records for so many more `BUFFERED` pages would cost. */
+  buffersFor(pages: number): number {
+    const cost = (buffered: number): number => Math.floor(buffered / PAGES_PER_BUFFER_PAGE);
+    return cost(this.buffered + pages) - cost(this.buffered);
+  }
+
+  chargeBuffers(pages: number): void {
+    this.charge(this.buffersFor(pages));
+    this.buffered += pages;
+  }
+
   chargeSwap(pages: number): void {
     for (const group of this.ancestry) {
       group.swapCurrent += pages;
@@ -84,6 +127,19 @@ export class Cgroup {
     let room = Infinity;
     for (const group of this.ancestry) room = Math.min(room, group.max - group.current);
     return room;
+  }
+
+  roomBelowHigh(): number {
+    let room = Infinity;
+    for (const group of this.ancestry) room = Math.min(room, group.high - group.current);
+    return room;
+  }
+
+  protect(min: number, low: number): void {
+    const change = Number(min + low > 0) - Number(this.min + this.low > 0);
+    for (const group of this.ancestry.slice(1)) group.protectedBelow += change;
+    this.min = min;
+    this.low = low;
   }
 
   swapRoom(): number {
@@ -100,19 +156,40 @@ export class Cgroup {
   renewChildren(): void {
     for (const [name, child] of this.children) {
       this.children.set(name, child.handOver(this, name));
-      this.retired.push(child);
+      this.retire(child);
     }
-    this.retired = this.retired.filter(({ current, swapCurrent }) => current + swapCurrent > 0);
+  }
+
+  /** Removes a child that has no processes or children. What it was charged stays with this group. */
+  removeChild(name: string): void {
+    const child = this.children.get(name)!;
+    this.children.delete(name);
+    child.liftLimits();
+    this.retire(child);
+  }
+
+  private retire(child: Cgroup): void {
+    const isCharged = ({ current, swapCurrent }: Cgroup): boolean => current + swapCurrent > 0;
+    if (isCharged(child)) this.retired.push(child);
+    if (++this.retiredSinceSweep < this.retired.length / 2) return;
+    this.retired = this.retired.filter(isCharged);
+    this.retiredSinceSweep = 0;
+  }
+
+  private liftLimits(): void {
+    this.max = this.high = this.swapMax = Infinity;
+    this.protect(0, 0);
   }
 
   private barIfSwapIsFull(): void {
-    this.swappable.setBarred(this.swapCurrent >= this.swapMax);
+    this.queues.swappable.setBarred(this.swapCurrent >= this.swapMax);
   }
 
   /** A new group with this one's processes and descendants. This one keeps only its charges. */
   private handOver(parent: Cgroup, name: string): Cgroup {
     const heir = new Cgroup(parent, name);
-    this.max = this.swapMax = Infinity;
+    heir.otherControls = this.otherControls;
+    this.liftLimits();
     for (const member of this.members) member.moveTo(heir);
     for (const [name, child] of this.children) heir.children.set(name, child.handOver(heir, name));
     return heir;

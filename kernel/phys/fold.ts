@@ -2,7 +2,8 @@
 // store for each, and every fork would walk them all. So a fork first folds them together, which changes no contents
 // and no charges.
 import type { Frames } from "./frames.ts";
-import { type Extent, forEachMapper, type PageEntries, type View } from "./page_entries.ts";
+import type { Extent, PageEntries, View } from "./page_entries.ts";
+import { forEachMapper } from "./reverse_map.ts";
 
 /** Moves the pages of each of a process's extents to a neighbour's store, where that one can take them. */
 export function foldStores(frames: Frames, pages: PageEntries): void {
@@ -34,7 +35,7 @@ function canTake(host: View, { start, end, view }: Extent): boolean {
   return (host.store.runs.from(start)?.start ?? Infinity) >= end;
 }
 
-/** Pages keep their numbers, so those that mremap has moved stay where they are. */
+/** Pages keep their numbers, so those that mremap has moved stay where they are. A huge page must stay whole. */
 function isMovable({ store, shift }: View): boolean {
-  return !store.shared && shift === 0;
+  return !store.shared && shift === 0 && store.twin === null;
 }

@@ -2,36 +2,32 @@ import type { Tally } from "../base/span_tree.ts";
 import { PAGE_SIZE } from "../base/units.ts";
 import type { Cgroup } from "./cgroup.ts";
 import type { Pool } from "./pool.ts";
-import { Run, type RunState, type Store } from "./run.ts";
+import { ACTIVE, BUFFERED, CLEAN, Run, type RunState, type Store } from "./run.ts";
 import type { RunQueue } from "./run_queue.ts";
 
 /** Makes, changes and frees runs, and keeps the totals and charges that follow from them. All counts are pages. */
 export class Frames {
-  /** Resident private pages, the lazy ones among them. */
-  anonymous = 0;
-  lazy = 0;
-  peakAnonymous = 0;
-  /** Resident shared pages. */
-  shared = 0;
-  /** The page tables of all processes. */
-  tables = 0;
-  /** Pages of stores that commit on touch, resident or not. */
+  /** Pages that shared memory and tmpfs files have committed. */
   committed = 0;
+  /** The most private pages that have been in RAM at once. */
+  peakAnonymous = 0;
   readonly pool: Pool;
   readonly records: Tally;
-  /** Without swap the order of a queue decides little, so runs may merge regardless of it. */
+  private readonly root: Cgroup;
+  /** Without swap the order of a queue decides little but for the page cache, so runs may merge regardless of it. */
   private readonly keepsOrder: boolean;
   private clock = 0;
 
-  constructor(pool: Pool, records: Tally, hasSwap: boolean) {
+  constructor(pool: Pool, records: Tally, root: Cgroup, hasSwap: boolean) {
     this.records = records;
     this.pool = pool;
+    this.root = root;
     this.keepsOrder = hasSwap;
   }
 
   /** New zeroed pages that nobody maps yet. The caller has made room for them. */
-  create(store: Store, start: number, end: number, owner: Cgroup, state: RunState): Run {
-    const run = store.runs.insert(new Run(store, start, end, owner, state), store.runs.from(start));
+  create(store: Store, start: number, end: number, owner: Cgroup, state: RunState, traits = 0): Run {
+    const run = store.runs.insert(new Run(store, start, end, owner, state, traits), store.runs.from(start));
     this.enter(run);
     return run;
   }
@@ -48,8 +44,10 @@ export class Frames {
   }
 
   /** Puts the run last in the queue of its new state. The caller updates its mappers' counts. */
-  setState(run: Run, state: RunState): void {
+  setState(run: Run, state: RunState, owner: Cgroup = run.owner, traits: number = run.traits): void {
     this.leave(run);
+    run.owner = owner;
+    run.traits = traits;
     run.state = state;
     run.givers = null;
     this.enter(run);
@@ -61,6 +59,26 @@ export class Frames {
       this.setState(run, state);
     }
     this.tidy(store, start, end);
+  }
+
+  /** Writes a run of the page cache back, and frees its RAM. Nobody maps it. */
+  sendToDisk(run: Run): void {
+    this.setState(run, "on disk", this.root, CLEAN);
+  }
+
+  /** For traits that decide neither the run's queue nor its charge. */
+  changeTraits(run: Run, set: number, clear: number): void {
+    this.tally(run, run.start - run.end);
+    run.traits = run.traits & ~clear | set;
+    this.tally(run, run.end - run.start);
+  }
+
+  addMappers(run: Run, mappers: number, hugeMappers: number): void {
+    const changesTotals = run.store.shared || hugeMappers !== 0;
+    if (changesTotals) this.tally(run, run.start - run.end);
+    run.mappers += mappers;
+    run.hugeMappers += hugeMappers;
+    if (changesTotals) this.tally(run, run.end - run.start);
   }
 
   setUniform(run: Run, byte: number): void {
@@ -118,15 +136,15 @@ export class Frames {
 
   private continues(run: Run, next: Run): boolean {
     return run.end === next.start && run.mappers === next.mappers && run.state === next.state &&
-      run.isClean === next.isClean && run.owner === next.owner && run.fill === next.fill &&
-      run.givers === next.givers &&
+      run.traits === next.traits && run.owner === next.owner && run.fill === next.fill &&
+      run.givers === next.givers && run.hugeMappers === next.hugeMappers &&
       next.slot === (run.slot < 0 ? -1 : run.slot + run.end - run.start) &&
-      (!this.keepsOrder || run.newer === next || queueOf(run) === null);
+      (!(this.keepsOrder || run.store.kind === "disk") || run.newer === next || queueOf(run) === null);
   }
 
   private split(run: Run, at: number): Run {
-    const upper = new Run(run.store, at, run.end, run.owner, run.state);
-    upper.isClean = run.isClean;
+    const upper = new Run(run.store, at, run.end, run.owner, run.state, run.traits);
+    upper.hugeMappers = run.hugeMappers;
     upper.mappers = run.mappers;
     upper.givers = run.givers;
     upper.slot = run.slot < 0 ? -1 : run.slot + (at - run.start) | 0;
@@ -149,18 +167,28 @@ export class Frames {
   }
 
   private count(run: Run, pages: number): void {
-    if (run.store.commitsOnTouch) {
+    const { store, owner } = run;
+    if (store.commitsOnTouch) {
       this.committed += pages;
-      this.setStaleCommit(run.store, 0);
+      this.setStaleCommit(store, 0);
     }
-    if (run.state === "swapped") return run.owner.chargeSwap(pages);
-    run.owner.charge(pages);
-    if (run.store.shared) this.shared += pages;
-    else if ((this.anonymous += pages) > this.peakAnonymous) this.peakAnonymous = this.anonymous;
-    if (run.state === "lazy") this.lazy += pages;
+    if (store.quota !== null) store.quota.used += pages;
+    if (run.state === "swapped") owner.chargeSwap(pages);
+    if (!run.isInRam) return;
+    owner.charge(pages);
+    if (run.traits & BUFFERED) owner.chargeBuffers(pages);
+    this.tally(run, pages);
+    this.peakAnonymous = Math.max(this.peakAnonymous, this.root.held.anonymous);
+  }
+
+  private tally(run: Run, pages: number): void {
+    if (run.isInRam) { for (const group of run.owner.ancestry) group.held.add(run, pages); }
   }
 }
 
-function queueOf(run: Run): RunQueue | null {
-  return run.state === "resident" ? run.owner.swappable : run.state === "lazy" ? run.owner.lazy : null;
+/** Where a run waits for reclaim, if that can take it. */
+export function queueOf({ state, store, owner: { queues }, traits }: Run): RunQueue | null {
+  if (state === "lazy" || state === "stranded") return queues.unneeded;
+  if (state !== "resident") return null;
+  return store.kind !== "disk" ? queues.swappable : traits & ACTIVE ? queues.activeCache : queues.inactiveCache;
 }

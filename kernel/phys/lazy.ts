@@ -1,6 +1,7 @@
 // MADV_FREE. A page that several processes map is lazy once any has given it up, but is dropped only if all have.
 import type { Frames } from "./frames.ts";
-import { forEachMapper, type PageEntries } from "./page_entries.ts";
+import type { PageEntries } from "./page_entries.ts";
+import { forEachMapper } from "./reverse_map.ts";
 import type { Run } from "./run.ts";
 
 const NOBODY: readonly PageEntries[] = [];

@@ -1,7 +1,11 @@
+import { PAGES_PER_TABLE } from "../base/layout.ts";
+import { RangeSet } from "../base/range_set.ts";
 import { Span, SpanTree } from "../base/span_tree.ts";
 import { SteadyMap } from "../base/steady_map.ts";
+import { alignDown, alignUp } from "../base/units.ts";
+import { strand } from "./compound.ts";
 import type { Frames } from "./frames.ts";
-import { type Run, Store } from "./run.ts";
+import { COMPOUND, type Run, Store, WRITE_PROTECTED } from "./run.ts";
 
 /** mremap can give each page of a store a shift of its own. */
 const REMEMBERED_VIEWS = 8;
@@ -12,6 +16,12 @@ export interface TranslationCache {
   flush(start: number, end: number): void;
   /** Forgets all, and gives its memory back to the host. */
   restart(): void;
+}
+
+/** The mappings that a set of entries belongs to. */
+export interface Locker {
+  /** Locks the pages that it maps from `start` to `end`, wherever a mapping asks for that. */
+  relock(start: number, end: number): void;
 }
 
 /** How one process sees one store: its page P is the store's page P + `shift`. */
@@ -38,23 +48,38 @@ export class PageEntries {
   anonymous = 0;
   swapped = 0;
   shared = 0;
-  /** Resident pages of files, which the mappings keep track of. */
-  file = 0;
+  cache = 0;
+  /** Resident pages of the image's files, which have no entries: the mappings keep track of them. */
+  image = 0;
+  /** The anonymous pages within `huge`. */
+  hugePages = 0;
   /** The highest `resident` so far, brought up to date whenever that is about to fall. */
   private peak = 0;
   /** Where new private pages go, under their virtual numbers. Only this map sees it, and only unshifted. */
   ownStore: Store;
   readonly extents: SpanTree<Extent>;
+  /** Pages that have only been read, and so show the one page of zeros. None is in an extent. */
+  readonly zeros: RangeSet;
+  /** Pages that are mapped 512 at a time, by one entry. Each such block is aligned, and one huge page or all zeros. */
+  readonly huge: RangeSet;
   readonly tlb: TranslationCache;
+  readonly locker: Locker;
   private readonly frames: Frames;
   /** The latest views of each store. Using one again lets extents merge. */
   private readonly views: SteadyMap<Store, View[]> = new SteadyMap();
 
-  constructor(frames: Frames, tlb: TranslationCache) {
+  constructor(frames: Frames, tlb: TranslationCache, locker: Locker) {
+    this.locker = locker;
+    this.zeros = new RangeSet(frames.records);
+    this.huge = new RangeSet(frames.records);
     this.frames = frames;
     this.ownStore = new Store(frames.records);
     this.extents = new SpanTree(frames.records);
     this.tlb = tlb;
+  }
+
+  get file(): number {
+    return this.cache + this.image;
   }
 
   get resident(): number {
@@ -68,22 +93,47 @@ export class PageEntries {
   /** Points unmapped pages, from `page` on, at all of `run`. */
   map(page: number, run: Run): void {
     const count = run.end - run.start;
-    run.mappers++;
+    this.frames.addMappers(run, 1, 0);
     this.count(run, count);
     this.addExtent(page, page + count, this.viewOf(run.store, run.start - page));
     this.tlb.flush(page, page + count);
+  }
+
+  /** Maps aligned blocks as huge pages. They are mapped as small ones already. */
+  joinHuge(start: number, end: number): void {
+    this.huge.include(start, end);
+    this.countHuge(start, end, 1);
+  }
+
+  /** Maps the huge pages that reach into a range as small ones (Linux's split_huge_pmd). They stay whole in RAM. */
+  splitHuge(start: number, end: number): void {
+    if (this.huge.size === 0) return;
+    for (const [from, to] of this.huge.within(alignDown(start, PAGES_PER_TABLE), alignUp(end, PAGES_PER_TABLE))) {
+      this.huge.exclude(from, to);
+      this.countHuge(from, to, -1);
+    }
+  }
+
+  /** Splits a huge page that has `page` in its middle. */
+  splitHugeAt(page: number): void {
+    this.splitHuge(page, page);
   }
 
   /** Clears the entries from `start` to `end`, and frees the private pages that nobody else maps. */
   unmap(start: number, end: number): void {
     this.notePeak();
     this.tlb.flush(start, end);
+    this.splitHuge(start, end);
+    this.zeros.exclude(start, end);
     this.takeExtents(start, end, (from, to, { store, shift }) => {
       for (let run = store.runs.from(from + shift); run !== null && run.start < to + shift; run = run.next) {
         run = this.frames.cut(run, from + shift, to + shift);
         this.count(run, run.start - run.end);
         if (run.givers?.includes(this)) run.givers = run.givers.filter((giver) => giver !== this);
-        if (--run.mappers === 0 && !store.shared) this.frames.destroy(run);
+        this.frames.addMappers(run, -1, 0);
+        if (run.mappers > 0 || store.shared) continue;
+        this.frames.destroy(run);
+        if (run.traits & COMPOUND) strand(this.frames, run);
       }
       this.frames.tidyEnds(store, from + shift, to + shift);
     });
@@ -92,6 +142,15 @@ export class PageEntries {
   /** Moves the entries from `start` to `end` by `distance`, to where there are none. */
   move(start: number, end: number, distance: number): void {
     this.tlb.flush(start, end);
+    this.splitHugeAt(start);
+    this.splitHugeAt(end);
+    if (distance % PAGES_PER_TABLE !== 0) this.splitHuge(start, end);
+    for (const set of [this.zeros, this.huge]) {
+      for (const [from, to] of set.within(start, end)) {
+        set.exclude(from, to);
+        set.include(from + distance, to + distance);
+      }
+    }
     const moved: [number, number, View][] = [];
     this.takeExtents(start, end, (from, to, view) => moved.push([from, to, view]));
     for (const [from, to, { store, shift }] of moved) {
@@ -107,19 +166,22 @@ export class PageEntries {
     this.addExtent(start, end, this.viewOf(store, shift));
   }
 
-  /** Maps `parent`'s private pages from `start` to `end` here too, so that both copy them on write. */
+  /** Maps `parent`'s pages from `start` to `end` here too, so that both copy them on write. */
   inherit(parent: PageEntries, start: number, end: number): void {
     parent.forEachExtent(start, end, (from, to, { store, shift }) => {
       if (store === parent.ownStore) parent.ownStore = new Store(this.frames.records);
       for (let run = store.runs.from(from + shift); run !== null && run.start < to + shift; run = run.next) {
         run = this.frames.cut(run, from + shift, to + shift);
-        run.mappers++;
+        this.frames.addMappers(run, 1, 0);
+        if (!store.shared && !(run.traits & WRITE_PROTECTED)) this.frames.changeTraits(run, WRITE_PROTECTED, 0);
         if (run.givers?.includes(parent)) run.givers = [...run.givers, this];
         this.count(run, run.end - run.start);
       }
-      this.frames.tidyEnds(store, from + shift, to + shift);
+      this.frames.tidy(store, from + shift, to + shift);
       this.addExtent(from, to, this.viewOf(store, shift));
     });
+    for (const [from, to] of parent.zeros.within(start, end)) this.zeros.include(from, to);
+    for (const [from, to] of parent.huge.within(start, end)) this.joinHuge(from, to);
   }
 
   /** Visits the mapped parts of a range. `visit` may change entries within the part that it is given. */
@@ -146,9 +208,20 @@ export class PageEntries {
   }
 
   private count(run: Run, pages: number): void {
-    if (run.store.shared) this.shared += pages;
+    if (run.store.kind === "disk") this.cache += pages;
+    else if (run.store.shared) this.shared += pages;
     else if (run.state === "swapped") this.swapped += pages;
     else this.anonymous += pages;
+  }
+
+  private countHuge(start: number, end: number, change: 1 | -1): void {
+    this.forEachExtent(start, end, (from, to, { store, shift }) => {
+      this.hugePages += change * (to - from);
+      store.forEachRun(from + shift, to + shift, (run, first, last) => {
+        this.frames.addMappers(this.frames.cut(run, first, last), 0, change);
+      });
+      this.frames.tidyEnds(store, from + shift, to + shift);
+    });
   }
 
   private viewOf(store: Store, shift: number): View {
@@ -192,28 +265,4 @@ export class PageEntries {
     if (others.length > 0) this.views.set(view.store, others);
     else this.views.delete(view.store);
   }
-}
-
-/** Visits everyone who maps the store's pages from `start` to `end`, with the virtual pages that they have there. */
-export function forEachMapper(
-  store: Store,
-  start: number,
-  end: number,
-  visit: (pages: PageEntries, start: number, end: number) => void,
-): void {
-  for (const view of store.views) {
-    view.pages.forEachExtent(start - view.shift, end - view.shift, (from, to, found) => {
-      if (found === view) visit(view.pages, from, to);
-    });
-  }
-}
-
-/** Frees a range of a store, for all who map it. */
-export function punch(frames: Frames, store: Store, start: number, end: number): void {
-  forEachMapper(store, start, end, (pages, from, to) => pages.unmap(from, to));
-  for (let run = store.runs.from(start); run !== null && run.start < end; run = run.next) {
-    run = frames.cut(run, start, end);
-    frames.destroy(run);
-  }
-  frames.setStaleCommit(store, 0);
 }

@@ -1,8 +1,8 @@
-import { Span, SpanTree } from "../base/span_tree.ts";
+import { PAGES_PER_TABLE } from "../base/layout.ts";
+import { Span, SpanTree, type Tally } from "../base/span_tree.ts";
+import { stretchAt } from "../fault/page_cache.ts";
 import type { Cgroup } from "./cgroup.ts";
-import type { Frames } from "./frames.ts";
 
-export const PAGES_PER_TABLE = 512;
 /** How many pages one table covers at each level below the top, which Linux does not count in VmPTE. */
 const COVERAGE = [PAGES_PER_TABLE, PAGES_PER_TABLE ** 2, PAGES_PER_TABLE ** 3];
 
@@ -20,11 +20,9 @@ class Tables extends Span {
 export class TablePages {
   count = 0;
   readonly levels: SpanTree<Tables>[];
-  private readonly frames: Frames;
 
-  constructor(frames: Frames) {
-    this.levels = COVERAGE.map(() => new SpanTree(frames.records));
-    this.frames = frames;
+  constructor(records: Tally) {
+    this.levels = COVERAGE.map(() => new SpanTree(records));
   }
 
   /** How many more tables it would take to map the pages from `start` to `end`. */
@@ -53,8 +51,8 @@ export class TablePages {
         owner,
       );
       if (added === 0) return;
-      this.add(added);
-      owner.charge(added);
+      this.count += added;
+      owner.chargeTables(added);
     }
   }
 
@@ -73,13 +71,21 @@ export class TablePages {
       const first = Math.max(Math.floor(start / size), Math.ceil(floor / size));
       const limit = Math.min(Math.ceil(end / size), Math.floor(ceiling / size));
       if (first >= limit) return;
-      this.add(-erase(this.levels[level], first, limit));
+      this.count -= erase(this.levels[level], first, limit);
     }
   }
 
-  private add(tables: number): void {
-    this.count += tables;
-    this.frames.tables += tables;
+  /** Frees the lowest tables of whole huge pages that are gone. Each had one set aside, in case it was split. */
+  releaseLowest(start: number, end: number): void {
+    this.count -= erase(this.levels[0], start / PAGES_PER_TABLE, end / PAGES_PER_TABLE);
+  }
+
+  /** Whether `page` has its lowest table, and the page at which that may next be otherwise. */
+  stretchAt(page: number): { hasTable: boolean; end: number } {
+    const table = Math.floor(page / PAGES_PER_TABLE);
+    const span = this.levels[0].from(table);
+    const hasTable = span !== null && span.start <= table;
+    return { hasTable, end: (hasTable ? span.end : span?.start ?? Infinity) * PAGES_PER_TABLE };
   }
 }
 
@@ -103,7 +109,7 @@ function erase(tree: SpanTree<Tables>, start: number, end: number): number {
   let erased = 0;
   for (let span = tree.from(start); span !== null && span.start < end; span = span.next) {
     const count = Math.min(span.end, end) - Math.max(span.start, start);
-    span.owner.charge(-count);
+    span.owner.chargeTables(-count);
     erased += count;
     if (span.start < start && span.end > end) tree.insert(new Tables(end, span.end, span.owner), span.next);
     if (span.start < start) span.end = start;

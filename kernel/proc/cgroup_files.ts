@@ -3,10 +3,12 @@ import { EAGAIN, EBUSY, EINVAL, ENOENT, ENOMEM, ESRCH } from "../base/errno.ts";
 import { SystemError } from "../base/errors.ts";
 import { PAGE_SIZE } from "../base/units.ts";
 import { Cgroup } from "../phys/cgroup.ts";
-import { enforceLimit, obtainForGroup } from "../reclaim/shortage.ts";
+import { obtainForGroup } from "../reclaim/shortage.ts";
+import { write } from "../syscalls/read_write.ts";
 import type { Machine } from "../tasks/machine.ts";
-import { type Folder, invalid, lines } from "./file.ts";
-import { parseInt32, parseLimit } from "./numbers.ts";
+import { invalid, lines, type VirtualFolder } from "./file.ts";
+import { type CgroupOnMachine, MEMORY_FILES } from "./memory_files.ts";
+import { parseInt32 } from "./numbers.ts";
 
 /** Far deeper than any real hierarchy. Every charge walks the whole depth. */
 const MAX_DEPTH = 256;
@@ -14,13 +16,11 @@ const MAX_DEPTH = 256;
 const GROUP_BYTES = 6128;
 const GROUP_BYTES_PER_PROCESSOR = 1520;
 
-export interface CgroupOnMachine {
-  machine: Machine;
-  group: Cgroup;
-}
+/** All but `memory` are taken, and do nothing. */
+const CONTROLLERS = ["cpuset", "cpu", "io", "memory", "hugetlb", "pids", "rdma", "misc"];
 
-const CORE_FILES: Folder<CgroupOnMachine> = {
-  "cgroup.controllers": { read: ({ group }) => group.parent?.controlsChildren === false ? "" : "memory\n" },
+const CORE_FILES: VirtualFolder<CgroupOnMachine> = {
+  "cgroup.controllers": { read: ({ group }) => showControllers(group.parent) },
   "cgroup.procs": {
     read: ({ group }) => lines([...group.members].map((task) => task.pid)),
     write({ machine, group }, text): void {
@@ -31,50 +31,35 @@ const CORE_FILES: Folder<CgroupOnMachine> = {
     },
   },
   "cgroup.subtree_control": {
-    read: ({ group }) => group.controlsChildren ? "memory\n" : "",
+    read: ({ group }) => showControllers(group),
     write({ machine, group }, text): void {
       const words = text.split(/\s+/).filter((word) => word !== "");
-      if (words.some((word) => !/^[-+]memory$/.test(word))) throw invalid(text, "+memory or -memory");
-      if (words.length > 0) setControl(machine, group, words.at(-1) === "+memory");
+      if (words.some((word) => !/^[-+]/.test(word) || !CONTROLLERS.includes(word.slice(1)))) {
+        throw invalid(text, "+memory or -memory, or the same for another controller");
+      }
+      const isOn = (name: string, was: boolean): boolean =>
+        words.findLast((word) => word.slice(1) === name)?.startsWith("+") ?? was;
+      setControl(machine, group, isOn("memory", group.controlsChildren));
+      group.otherControls = CONTROLLERS.filter((name) =>
+        name !== "memory" && isOn(name, group.otherControls.includes(name))
+      );
     },
   },
 };
+const ALL_FILES: VirtualFolder<CgroupOnMachine> = { ...CORE_FILES, ...MEMORY_FILES };
+const ROOT_FILES: VirtualFolder<CgroupOnMachine> = { ...CORE_FILES, "memory.reclaim": MEMORY_FILES["memory.reclaim"] };
 
-const MEMORY_FILES: Folder<CgroupOnMachine> = {
-  ...CORE_FILES,
-  "memory.current": { read: ({ group }) => showBytes(group.current) },
-  "memory.events": { read: ({ group }) => lines(Object.entries(group.events).map((entry) => entry.join(" "))) },
-  "memory.max": {
-    read: ({ group }) => showBytes(group.max),
-    write({ machine, group }, text): void {
-      group.max = parseLimit(text);
-      enforceLimit(machine, group);
-    },
-  },
-  "memory.oom.group": {
-    read: ({ group }) => lines([Number(group.killsWholeGroup)]),
-    write({ group }, text): void {
-      group.killsWholeGroup = parseInt32(text, 0, 1) === 1;
-    },
-  },
-  // In Linux a write resets the peak only for the descriptor that it was made through.
-  "memory.peak": { read: ({ group }) => showBytes(group.peak), write: () => {} },
-  "memory.swap.current": { read: ({ group }) => showBytes(group.swapCurrent) },
-  "memory.swap.max": {
-    read: ({ group }) => showBytes(group.swapMax),
-    write({ group }, text): void {
-      group.swapMax = parseLimit(text);
-    },
-  },
-};
-
-/** A group has the memory files only if its parent gives it the controller. */
-export function filesOf(group: Cgroup): Folder<CgroupOnMachine> {
-  return group.parent?.controlsChildren ? MEMORY_FILES : CORE_FILES;
+/** Those that a group gives its children, or all. */
+function showControllers(group: Cgroup | null): string {
+  const names = CONTROLLERS.filter((name) =>
+    group === null || (name === "memory" ? group.controlsChildren : group.otherControls.includes(name))
+  );
+  return names.length === 0 ? "" : lines([names.join(" ")]);
 }
 
-function showBytes(pages: number): string {
-  return lines([pages === Infinity ? "max" : BigInt(pages) * BigInt(PAGE_SIZE) + ""]);
+/** A group has the memory files only if its parent gives it the controller. */
+export function filesOf(group: Cgroup): VirtualFolder<CgroupOnMachine> {
+  return group.parent === null ? ROOT_FILES : group.parent.controlsChildren ? ALL_FILES : CORE_FILES;
 }
 
 function setControl(machine: Machine, group: Cgroup, enabled: boolean): void {
@@ -137,6 +122,19 @@ export function findJoinableCgroup(machine: Machine, path: string): Cgroup {
 export function makeCgroup(machine: Machine, parent: Cgroup, name: string): void {
   if (name.includes("\n")) throw new SystemError(EINVAL, "a cgroup's name cannot hold a line break");
   if (parent.ancestry.length > MAX_DEPTH) throw new SystemError(EAGAIN, `cgroups nest at most ${MAX_DEPTH} deep`);
+  machine.requireCgroupSlot();
   if (parent.controlsChildren) payForChildren(machine, parent, parent.children.size + 1);
   parent.children.set(name, new Cgroup(parent, name));
+  machine.cgroupCount++;
+}
+
+/** What is charged to it stays so, and counts in its ancestors until it is freed or reclaimed. */
+export function removeCgroup(machine: Machine, group: Cgroup, name: string): void {
+  const { parent } = group;
+  if (parent === null) throw new SystemError(EBUSY, "the cgroups are mounted there");
+  if (group.members.size > 0) throw new SystemError(EBUSY, "it still has a process");
+  if (group.children.size > 0) throw new SystemError(EBUSY, "it still has a cgroup below it");
+  if (parent.controlsChildren) payForChildren(machine, parent, parent.children.size - 1);
+  parent.removeChild(name);
+  machine.cgroupCount--;
 }

@@ -1,13 +1,15 @@
 import { EINVAL } from "../base/errno.ts";
 import { SystemError } from "../base/errors.ts";
 
-/** A file about a `Subject`: the machine, a process or a cgroup. A write that throws has changed nothing. */
-export interface File<Subject> {
+/** A file about a `Subject`: the machine, a process or a cgroup. A write that throws has changed nothing, but to
+ * `memory.reclaim`.
+ */
+export interface VirtualFile<Subject> {
   read(subject: Subject): string;
   write?(subject: Subject, text: string): void;
 }
 
-export type Folder<Subject> = Record<string, File<Subject>>;
+export type VirtualFolder<Subject> = Record<string, VirtualFile<Subject>>;
 
 export function invalid(text: string, wanted: string, errno: number = EINVAL): SystemError {
   return new SystemError(errno, `it takes ${wanted}, not ${JSON.stringify(text.trim().slice(0, 40))}`);

@@ -1,15 +1,20 @@
-// /proc/meminfo and /proc/sys/vm.
+// /proc/meminfo, /proc/sys/vm and the setting for transparent huge pages.
+import { EACCES } from "../base/errno.ts";
+import { SystemError } from "../base/errors.ts";
 import type { Settings } from "../mm/settings.ts";
+import { write } from "../syscalls/read_write.ts";
 import type { Machine } from "../tasks/machine.ts";
-import { type File, type Folder, kilobyteLine, lines } from "./file.ts";
+import { invalid, kilobyteLine, lines, type VirtualFile, type VirtualFolder } from "./file.ts";
 import { parseSysctl } from "./numbers.ts";
 
 const INT_MAX = 2 ** 31 - 1;
 const INT_MIN = -(2 ** 31);
 const LONG_MAX = Number.MAX_SAFE_INTEGER;
 
+type Sysctl = Exclude<keyof Settings, "hugePages">;
+
 /** `excludes` is a setting that a write to this one clears. */
-function sysctl(key: keyof Settings, min: number, max: number, excludes?: keyof Settings): File<Machine> {
+function sysctl(key: Sysctl, min: number, max: number, excludes?: Sysctl): VirtualFile<Machine> {
   return {
     read: ({ settings }) => lines([settings[key]]),
     write(machine, text): void {
@@ -20,8 +25,16 @@ function sysctl(key: keyof Settings, min: number, max: number, excludes?: keyof 
   };
 }
 
-export const SYSCTLS: Folder<Machine> = {
+export const SYSCTLS: VirtualFolder<Machine> = {
   admin_reserve_kbytes: sysctl("adminReserveKbytes", 0, LONG_MAX),
+  drop_caches: {
+    read(): never {
+      throw new SystemError(EACCES, "it can only be written");
+    },
+    write({ tree }, text): void {
+      if (parseSysctl(text, 1, 4) & 1) { for (const file of tree.files) file.dropCache(); }
+    },
+  },
   max_map_count: sysctl("maxMapCount", 0, INT_MAX),
   min_free_kbytes: sysctl("minFreeKbytes", 0, INT_MAX),
   mmap_min_addr: sysctl("mmapMinAddr", 0, LONG_MAX),
@@ -35,23 +48,45 @@ export const SYSCTLS: Folder<Machine> = {
   user_reserve_kbytes: sysctl("userReserveKbytes", 0, LONG_MAX),
 };
 
-export const MACHINE_FILES: Folder<Machine> = {
+export const MACHINE_FILES: VirtualFolder<Machine> = {
   meminfo: {
     read(machine): string {
-      const { frames, root } = machine;
+      const { root, root: { held } } = machine;
       const fields = {
         MemTotal: machine.ram,
         MemFree: machine.free,
         MemAvailable: machine.available,
+        Cached: held.cache + held.shmem,
+        "Active(file)": held.activeCache,
+        "Inactive(file)": held.inactiveFile,
+        Unevictable: held.locked,
+        Mlocked: held.locked,
         SwapTotal: machine.swap,
         SwapFree: root.swapRoom(),
-        AnonPages: frames.anonymous,
-        Shmem: frames.shared,
-        PageTables: frames.tables,
+        Dirty: held.dirty,
+        AnonPages: held.anonymous,
+        Mapped: held.mapped,
+        Shmem: held.shmem,
+        PageTables: held.tables,
         CommitLimit: machine.exactCommitLimit,
         Committed_AS: machine.committed,
+        AnonHugePages: held.huge,
       };
       return lines(Object.entries(fields).map(([name, pages]) => kilobyteLine(name, pages)));
+    },
+  },
+};
+
+const HUGE_PAGE_MODES = ["always", "madvise", "never"] as const;
+
+export const HUGE_PAGE_FILES: VirtualFolder<Machine> = {
+  enabled: {
+    read: ({ settings }) =>
+      lines([HUGE_PAGE_MODES.map((mode) => mode === settings.hugePages ? `[${mode}]` : mode).join(" ")]),
+    write(machine, text): void {
+      const mode = HUGE_PAGE_MODES.find((each) => each === text.trimEnd());
+      if (mode === undefined) throw invalid(text, "always, madvise or never");
+      machine.setHugePages(mode);
     },
   },
 };

@@ -9,9 +9,11 @@ import {
   oomPoints,
   oomScore,
 } from "../base/oom_score.ts";
+import { PAGE_SIZE } from "../base/units.ts";
 import type { AddressSpace } from "../mm/address_space.ts";
+import { write } from "../syscalls/read_write.ts";
 import type { Task } from "../tasks/task.ts";
-import { type Folder, lines } from "./file.ts";
+import { lines, type VirtualFolder } from "./file.ts";
 import { parseInt32 } from "./numbers.ts";
 import { mapsLine, smaps, smapsRollup } from "./smaps.ts";
 
@@ -26,7 +28,7 @@ const LIMIT_NAMES: [number, string][] = [
   [RLIMIT_AS, "Max address space"],
 ];
 
-export const PROCESS_FILES: Folder<Task> = {
+export const PROCESS_FILES: VirtualFolder<Task> = {
   cgroup: { read: ({ group }) => lines([`0::${group.path}`]) },
   comm: { read: ({ command }) => lines([command]) },
   limits: { read: limits },
@@ -51,6 +53,7 @@ export const PROCESS_FILES: Folder<Task> = {
   },
   smaps: { read: smaps },
   smaps_rollup: { read: smapsRollup },
+  stat: { read: stat },
   statm: {
     read: ({ space, pages }) =>
       `${space.total} ${pages.resident} ${pages.file + pages.shared} ${programCode(space)} 0 ${
@@ -90,6 +93,28 @@ function status({ command, pid, parentPid, uid, space, pages, tables, threads }:
     ...Object.entries(sizes).map(([name, count]) => `${name}:\t${String(count * 4).padStart(8)} kB`),
     `Threads:\t${threads}`,
   ]);
+}
+
+/** Fields that the model lacks, such as times, are 0. */
+function stat(task: Task): string {
+  const { space, pages, limits } = task;
+  const fields = Array(53).fill(0);
+  Object.assign(fields, {
+    1: task.pid,
+    2: `(${task.command})`,
+    3: "S",
+    4: task.parentPid,
+    10: task.minorFaults,
+    12: task.majorFaults,
+    18: 20, // The priority.
+    20: task.threads,
+    23: space.total * PAGE_SIZE,
+    24: pages.resident,
+    25: limits.get(RLIMIT_RSS).soft,
+    28: space.layout.stackPointer,
+    47: space.layout.breakStart,
+  });
+  return lines([fields.slice(1).join(" ")]);
 }
 
 function limits(task: Task): string {

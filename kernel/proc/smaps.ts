@@ -4,6 +4,7 @@ import { PAGE_SIZE } from "../base/units.ts";
 import * as Flag from "../mm/mapping.ts";
 import type { Mapping } from "../mm/mapping.ts";
 import { hasGivenUp } from "../phys/lazy.ts";
+import { CLEAN } from "../phys/run.ts";
 import type { Task } from "../tasks/task.ts";
 import { kilobyteLine, lines } from "./file.ts";
 
@@ -24,10 +25,12 @@ const FIELDS = [
   "Private_Dirty",
   "Anonymous",
   "LazyFree",
+  "AnonHugePages",
   "Swap",
   "SwapPss",
   "Locked",
 ] as const;
+const PSS_KINDS = { private: "Anon", tmpfs: "Shmem", disk: "File" } as const;
 const ROLLUP_ONLY: readonly string[] = ["Pss_Anon", "Pss_File", "Pss_Shmem"];
 
 /** The figures of smaps in pages; the proportional ones have fractions. */
@@ -39,6 +42,7 @@ const FLAG_CODES: [number, string][] = [
   [Flag.GROWS_DOWN, "gd"],
   [Flag.DEVICE, "pf"],
   [Flag.LOCKED, "lo"],
+  [Flag.LOCK_ON_FAULT, "lf"],
   [Flag.DEVICE, "io"],
   [Flag.SEQUENTIAL, "sr"],
   [Flag.RANDOM, "rr"],
@@ -49,10 +53,12 @@ const FLAG_CODES: [number, string][] = [
   [Flag.WIPE_ON_FORK, "wf"],
   [Flag.DONT_DUMP, "dd"],
 ];
-const LATE_FLAG_CODES: [number, string][] = [[Flag.HUGE_PAGES, "hg"], [Flag.NO_HUGE_PAGES, "nh"], [
-  Flag.MERGEABLE,
-  "mg",
-]];
+const LATE_FLAG_CODES: [number, string][] = [
+  [Flag.HUGE_PAGES, "hg"],
+  [Flag.NO_HUGE_PAGES, "nh"],
+  [Flag.MERGEABLE, "mg"],
+  [Flag.DROPPABLE, "dp"],
+];
 
 function heading(start: number, end: number, details: string, name: string): string {
   const line = `${start.toString(16).padStart(8, "0")}-${end.toString(16).padStart(8, "0")} ${details} `;
@@ -88,23 +94,34 @@ export function pageCounts(task: Task, mapping: Mapping, counts: PageCounts = { 
   task.pages.forEachRun(mapping.start / PAGE_SIZE, mapping.end / PAGE_SIZE, (run, start, end) => {
     const { state, mappers, store } = run;
     const isLazy = hasGivenUp(task.pages, run);
-    const isDirty = !isLazy && !run.isClean;
+    const isDirty = !isLazy && !(run.traits & CLEAN);
     if (isLazy) counts.LazyFree += end - start;
-    if (state !== "swapped") return add(end - start, mappers, store.shared ? "Shmem" : "Anon", isDirty);
+    if (run.hugeMappers > 0) {
+      for (const [from, to] of task.pages.huge.within(start, end)) counts.AnonHugePages += to - from;
+    }
+    if (state !== "swapped") return add(end - start, mappers, PSS_KINDS[store.kind], isDirty);
     counts.Swap += end - start;
     counts.SwapPss += shareOf(end - start, mappers);
   });
-  mapping.forEachSharedRun(mapping.start / PAGE_SIZE, mapping.end / PAGE_SIZE, (run, start, end) => {
-    if (run.state === "swapped") counts.Swap += end - start;
+  mapping.forEachFileRun(mapping.start / PAGE_SIZE, mapping.end / PAGE_SIZE, (run, start, end) => {
+    if (run.state !== "swapped") return;
+    counts.Swap += end - start;
+    task.pages.forEachExtent(start, end, (from, to) => counts.Swap -= to - from); // It has its own copies of these.
   });
   return counts;
 }
 
-function vmFlags({ protection, flags, isShared }: Mapping): string {
+function vmFlags({ protection, flags, isShared, backing }: Mapping): string {
   const codes = (table: [number, string][], bits: number): string =>
     table.map(([bit, code]) => bits & bit ? `${code} ` : "").join("");
   const access = codes([[PROT_READ, "rd"], [PROT_WRITE, "wr"], [PROT_EXEC, "ex"]], protection);
-  const allowed = flags & Flag.DEVICE ? "mr " : isShared ? "sh mr mw me ms " : "mr mw me ";
+  const allowed = flags & Flag.DEVICE
+    ? "mr "
+    : !isShared
+    ? "mr mw me "
+    : backing!.isWritable
+    ? "sh mr mw me ms "
+    : "mr me ms ";
   const softDirty = flags & Flag.FIRST_STACK ? "" : "sd ";
   return `VmFlags: ${access}${allowed}${codes(FLAG_CODES, flags)}${softDirty}${codes(LATE_FLAG_CODES, flags)}`;
 }

@@ -1,42 +1,42 @@
 // Takes pages from their processes when memory is short, and brings them back. Contents never leave the pool.
-import type { Cgroup } from "../phys/cgroup.ts";
+import { splitCompound } from "../phys/compound.ts";
 import type { Frames } from "../phys/frames.ts";
 import { isKept, spare } from "../phys/lazy.ts";
-import { forEachMapper, punch } from "../phys/page_entries.ts";
-import type { Run, Store } from "../phys/run.ts";
-import type { Machine } from "../tasks/machine.ts";
+import { forEachMapper, punch, unmapAll } from "../phys/reverse_map.ts";
+import { CLEAN, COMPOUND, type Run, type RunState, type Store } from "../phys/run.ts";
 
-/**
- * Frees up to `wanted` pages charged within `scope`: lazy ones first, then the oldest to swap. Returns whether it changed
- * any page, which it can do without freeing one.
- */
-export function reclaim(machine: Machine, scope: Cgroup, wanted: number): boolean {
-  const { frames } = machine;
-  // With Linux's multi-generational LRU, a swappiness of 0 forbids swap even to a machine that has run out.
-  const maySwap = machine.settings.swappiness > 0;
-  let hasChanged = false;
-  for (let freed = 0; freed < wanted;) {
-    const run = scope.lazy.oldestWithin() ?? (maySwap && scope.swapRoom() > 0 ? scope.swappable.oldestWithin() : null);
-    if (run === null) break;
-    hasChanged = true;
-    freed += evict(frames, run, run.start, isKept(run) ? run.end : Math.min(run.end, run.start + wanted - freed));
-  }
-  return hasChanged;
-}
-
-/** Drops a part of a lazy or clean run, or swaps out as much of another as swap allows. Returns how many pages. */
+/** Frees a part of a run, or as much of it as swap has room for. Returns how many pages. */
 export function evict(frames: Frames, run: Run, start: number, end: number): number {
-  const store = run.store;
+  const { store } = run;
+  if (run.state === "stranded") {
+    splitCompound(frames, store.twin!, start, end, true);
+    return end - start;
+  }
+  if (run.traits & COMPOUND) {
+    splitCompound(frames, store, start, end, false);
+    run = store.runs.at(start)!;
+  }
+  if (store.kind === "disk") {
+    unmapAll(store, start, end);
+    store.forEachRun(start, end, (part, from, to) => frames.sendToDisk(frames.cut(part, from, to)));
+    frames.tidy(store, start, end);
+    return end - start;
+  }
   if (isKept(run)) {
     spare(frames, run, start, end);
     return 0;
   }
-  if (run.state === "lazy" || run.isClean) {
+  if (run.state === "lazy" || run.traits & CLEAN) {
     const stale = store.commitsOnTouch ? store.staleCommit + end - start : 0;
     punch(frames, store, start, end);
     frames.setStaleCommit(store, stale);
     return end - start;
   }
+  return swapOut(frames, run, start, end);
+}
+
+function swapOut(frames: Frames, run: Run, start: number, end: number): number {
+  const { store } = run;
   end = Math.min(end, start + run.owner.swapRoom());
   if (end <= start) return 0;
   forEachMapper(store, start, end, (pages, from, to) => {
@@ -51,11 +51,11 @@ export function evict(frames: Frames, run: Run, start: number, end: number): num
   return end - start;
 }
 
-/** Makes swapped pages resident again, for all who map them. The caller has made room. */
-export function swapIn(frames: Frames, store: Store, start: number, end: number): void {
+/** Brings swapped private pages back, for all who map them. The caller has made room. */
+export function swapIn(frames: Frames, store: Store, start: number, end: number, state: RunState): void {
   forEachMapper(store, start, end, (pages, from, to) => {
     pages.anonymous += to - from;
     pages.swapped -= to - from;
   });
-  frames.setStates(store, start, end, "resident");
+  frames.setStates(store, start, end, state);
 }

@@ -3,7 +3,8 @@ import { PROT_READ, PROT_WRITE, RLIMIT_DATA } from "../base/constants.ts";
 import { ENOMEM } from "../base/errno.ts";
 import { ADDRESS_LIMIT } from "../base/layout.ts";
 import { PAGE_SIZE, pageUp } from "../base/units.ts";
-import { overLimit, refuseGrowth, refuseMappings } from "../mm/limits.ts";
+import { prefault } from "../fault/prefault.ts";
+import { overLimit, refuseFutureLocking, refuseGrowth, refuseMappings } from "../mm/limits.ts";
 import { ACCOUNTED, Mapping } from "../mm/mapping.ts";
 import { refuseCommit } from "../mm/overcommit.ts";
 import { guardedStart } from "../mm/placement.ts";
@@ -18,8 +19,11 @@ export function brk(task: Task, wanted: number): number {
   const newEnd = pageUp(wanted);
   const refusal = refuseDataSize(task, wanted) ??
     (newEnd > oldEnd ? grow(task, oldEnd, newEnd) : newEnd < oldEnd ? shrink(task, oldEnd, newEnd) : null);
-  if (refusal === null) space.programBreak = wanted;
-  else task.refuse(ENOMEM, refusal);
+  if (refusal !== null) task.refuse(ENOMEM, refusal);
+  else {
+    space.programBreak = wanted;
+    if (space.futureLocks && newEnd > oldEnd) prefault(task, space.mappings.at(oldEnd)!, oldEnd, newEnd);
+  }
   return space.programBreak;
 }
 
@@ -55,9 +59,10 @@ function grow(task: Task, oldEnd: number, newEnd: number): Refusal | null {
     return { rule: "address space", requested: newEnd - oldEnd, largestGap: Math.max(room, 0) };
   }
   const pages = (newEnd - oldEnd) / PAGE_SIZE;
-  const refusal = refuseGrowth(task, pages, true) ?? refuseMappings(task, 0) ?? refuseCommit(task, pages);
+  const refusal = refuseFutureLocking(task, pages) ?? refuseGrowth(task, pages, true) ?? refuseMappings(task, 0) ??
+    refuseCommit(task, pages);
   if (refusal !== null) return refusal;
-  const mapping = new Mapping(oldEnd, newEnd, PROT_READ | PROT_WRITE, ACCOUNTED);
+  const mapping = new Mapping(oldEnd, newEnd, PROT_READ | PROT_WRITE, ACCOUNTED | space.futureLocks);
   if (oldEnd === pageUp(space.layout.breakStart)) space.insert(mapping, next);
   else space.add(mapping, next);
   return null;

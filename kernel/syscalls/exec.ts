@@ -1,12 +1,78 @@
 // Starting a program.
-import { PROT_WRITE } from "../base/constants.ts";
+import type { Refusal } from "../base/causes.ts";
+import { PROT_WRITE, RLIMIT_AS } from "../base/constants.ts";
+import { ENOMEM } from "../base/errno.ts";
 import { PAGE_SIZE } from "../base/units.ts";
-import { populate, READ, WRITE } from "../fault/demand.ts";
+import { populate } from "../fault/fault.ts";
+import { FAULT_AROUND } from "../fault/file.ts";
+import { READ, WRITE } from "../fault/intent.ts";
+import { AddressSpace } from "../mm/address_space.ts";
 import type { Layout } from "../mm/image.ts";
+import { overLimit } from "../mm/limits.ts";
 import { ACCOUNTED, type Mapping } from "../mm/mapping.ts";
+import { commitRefusal, refuseCommit } from "../mm/overcommit.ts";
 import { writeFrom } from "../mmu/bulk.ts";
+import { obtain } from "../reclaim/shortage.ts";
 import type { Machine } from "../tasks/machine.ts";
-import type { Task } from "../tasks/task.ts";
+import { PROCESS_OVERHEAD, type Task } from "../tasks/task.ts";
+import { newChild } from "./fork.ts";
+
+/** The program to start. */
+export interface Program {
+  layout: Layout;
+  env: Task["env"];
+}
+
+/** Replaces the address space, and keeps the rest: the pid, cgroup, limits, `oom_score_adj` and open files. */
+export function execve(task: Task, { layout, env }: Program): number {
+  requireRoomFor(task.machine, layout);
+  // The new stack's first page is committed while the old program is still there.
+  const refusal = refuseCommit(task, 1) ?? refuseImage(task, layout, task.space.committed);
+  if (refusal !== null) return task.refuse(ENOMEM, refusal);
+  task.earlierPeak = Math.max(task.earlierPeak, task.pages.notePeak());
+  task.dropProgram();
+  task.space = new AddressSpace(task.machine, layout, task.tlb);
+  task.env = env;
+  task.descriptors.closeForExec();
+  loadImage(task);
+  task.machine.observer.tell(task, { type: "exec" });
+  return 0;
+}
+
+/**
+ * A child that starts a program at once, or a negative errno. Until then it borrows its parent's memory, as after vfork,
+ * so nothing of the parent's is copied or committed again.
+ */
+export function posixSpawn(parent: Task, name: string, { layout, env }: Program): Task | number {
+  parent.machine.requireProcessSlot();
+  requireRoomFor(parent.machine, layout);
+  const refusal = refuseImage(parent, layout, 0);
+  if (refusal !== null) return parent.refuse(ENOMEM, refusal);
+  obtain(parent, PROCESS_OVERHEAD);
+  const child = newChild(parent, name, layout);
+  child.env = env;
+  child.descriptors.closeForExec();
+  startProgram(child);
+  parent.requireAlive();
+  return child;
+}
+
+/** Loads the image of a new process. If that is the OOM killer's choice meanwhile, it is simply dead. */
+export function startProgram(task: Task): void {
+  try {
+    loadImage(task);
+  } catch (error) {
+    if (task.ending === null) throw error;
+  }
+}
+
+/** Whether an image fits the limits, once `freed` pages are no longer committed. */
+function refuseImage(task: Task, layout: Layout, freed: number): Refusal | null {
+  const mappings = Array.from(layout.segments.values(), ({ mapping }) => mapping);
+  const pagesOf = (some: Mapping[]): number => some.reduce((sum, { pages }) => sum + pages, 0);
+  return overLimit(task, "RLIMIT_AS", RLIMIT_AS, 0, pagesOf(mappings)) ??
+    commitRefusal(task.machine, { isRoot: task.isRoot, space: { total: 0 } }, committedBy(layout), -freed);
+}
 
 /** The pages that an image commits. */
 export function committedBy({ segments }: Layout): number {
@@ -16,7 +82,7 @@ export function committedBy({ segments }: Layout): number {
 }
 
 /** Maps the image into an empty address space and faults its pages in, which the process may not survive. */
-export function loadImage(task: Task): void {
+function loadImage(task: Task): void {
   const { space } = task;
   const segments = [...space.layout.segments.values()];
   const mappings = segments.map(({ mapping: model, resident }) => {
@@ -29,6 +95,7 @@ export function loadImage(task: Task): void {
     const first = mapping.start / PAGE_SIZE + (written?.[0] ?? 0);
     if (written) populate(task, mapping, first, first + written[1], WRITE);
     else if (resident) populate(task, mapping, first, first + 1, READ);
+    task.countFaults(Math.ceil(mapping.filePages / FAULT_AROUND));
     if (bytes) writeSegment(task, mapping, bytes);
   });
 }

@@ -1,8 +1,9 @@
 import type { Refusal } from "../base/causes.ts";
 import { ENOMEM } from "../base/errno.ts";
 import { PAGE_SIZE } from "../base/units.ts";
+import { FAULT_AROUND } from "../fault/file.ts";
 import type { Layout } from "../mm/image.ts";
-import { ACCOUNTED, DONT_FORK, LOCKED, type Mapping, WIPE_ON_FORK } from "../mm/mapping.ts";
+import { ACCOUNTED, DONT_FORK, LOCK_ON_FAULT, LOCKED, type Mapping, WIPE_ON_FORK } from "../mm/mapping.ts";
 import { refuseCommit } from "../mm/overcommit.ts";
 import { foldStores } from "../phys/fold.ts";
 import { obtain } from "../reclaim/shortage.ts";
@@ -33,6 +34,8 @@ export function newChild(parent: Task, name: string, layout: Layout): Task {
   const child = new Task(parent.machine, { name, uid, env, group, parentPid: pid }, layout);
   child.oomScoreAdj = parent.oomScoreAdj;
   child.limits = parent.limits;
+  child.refusesHugePages = parent.refusesHugePages;
+  child.descriptors.inherit(parent.descriptors);
   return child;
 }
 
@@ -61,10 +64,11 @@ function forkedPages(parent: Task): number {
 function copyMapping(parent: Task, child: Task, mapping: Mapping): void {
   const copy = mapping.part(mapping.start, mapping.end);
   const hasPages = mapping.lineage !== null && !(mapping.flags & WIPE_ON_FORK);
-  copy.flags &= ~LOCKED;
+  copy.flags &= ~(LOCKED | LOCK_ON_FAULT);
   copy.lineage = hasPages ? { inherited: true } : null;
   copy.filePages = filePagesAfterFork(parent.space.layout, mapping);
   child.space.insert(copy, null);
+  child.countFaults(Math.ceil(copy.filePages / FAULT_AROUND));
   const start = mapping.start / PAGE_SIZE;
   const end = mapping.end / PAGE_SIZE;
   if (hasPages || copy.filePages > 0) child.tables.copy(parent.tables, start, end, child.group);

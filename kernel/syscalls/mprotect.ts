@@ -3,12 +3,12 @@ import type { Refusal } from "../base/causes.ts";
 import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../base/constants.ts";
 import { EACCES, EINVAL, ENOMEM } from "../base/errno.ts";
 import { isPageAligned, PAGE_SIZE, pageUp } from "../base/units.ts";
+import { prefault } from "../fault/prefault.ts";
 import { refuseGrowth } from "../mm/limits.ts";
 import { ACCOUNTED, DEVICE, GROWS_DOWN, LOCKED, type Mapping, NO_RESERVE } from "../mm/mapping.ts";
 import { refuseCommit } from "../mm/overcommit.ts";
 import { reshape } from "../mm/reshape.ts";
 import type { Task } from "../tasks/task.ts";
-import { prefault } from "./mmap.ts";
 
 const ACCESS = PROT_READ | PROT_WRITE | PROT_EXEC;
 /** Accepted, and without effect on x86. */
@@ -32,6 +32,9 @@ export function mprotect(task: Task, address: number, length: number, protection
     if (mapping === null) return task.refuse(ENOMEM, { rule: "unmapped", address });
     if (mapping.flags & DEVICE && protection & (PROT_WRITE | PROT_EXEC)) {
       return task.refuseInvalid(EACCES, "[vvar] can only be read");
+    }
+    if (protection & PROT_WRITE && mapping.isShared && !mapping.backing!.isWritable) {
+      return task.refuseInvalid(EACCES, `${mapping.backing!.name} was not opened for writing`);
     }
     const stop = Math.min(mapping.end, end);
     const refusal = protect(task, mapping, address, stop, protection & ACCESS);

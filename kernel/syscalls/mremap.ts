@@ -3,12 +3,12 @@ import { MAP_FIXED, MREMAP_DONTUNMAP, MREMAP_FIXED, MREMAP_MAYMOVE } from "../ba
 import { EAGAIN, EFAULT, EINVAL, ENOMEM } from "../base/errno.ts";
 import { ADDRESS_LIMIT } from "../base/layout.ts";
 import { isPageAligned, PAGE_SIZE, pageUp } from "../base/units.ts";
+import { prefault } from "../fault/prefault.ts";
 import { refuseGrowth, refuseLocking, refuseMappings } from "../mm/limits.ts";
-import { ACCOUNTED, LOCKED, type Mapping, SPECIAL } from "../mm/mapping.ts";
+import { ACCOUNTED, LOCK_ON_FAULT, LOCKED, type Mapping, SPECIAL } from "../mm/mapping.ts";
 import { refuseCommit } from "../mm/overcommit.ts";
 import { place } from "../mm/placement.ts";
 import type { Task } from "../tasks/task.ts";
-import { prefault } from "./mmap.ts";
 import { munmap } from "./munmap.ts";
 
 /** A move needs this many mappings to spare under `max_map_count`, and two more if it names its target. */
@@ -112,8 +112,9 @@ function moveTo(task: Task, request: Request, target: number): number {
 }
 
 function move(task: Task, mapping: Mapping, request: Request, hint: number): number {
-  const { oldLength, newLength, flags } = request;
-  const start = place(task, hint, newLength, flags & MREMAP_FIXED ? MAP_FIXED : 0, mapping.backing === null);
+  const { address, oldLength, newLength, flags } = request;
+  const offset = mapping.backing === null ? 0 : address + mapping.backingShift * PAGE_SIZE;
+  const start = place(task, hint, newLength, flags & MREMAP_FIXED ? MAP_FIXED : 0, mapping.backing, offset);
   if (start < 0) return start;
   const toCommit = (flags & MREMAP_DONTUNMAP ? newLength : newLength - oldLength) / PAGE_SIZE;
   const refusal = refuseMappings(task, SPARE_TO_MOVE) ??
@@ -145,11 +146,9 @@ function relocate(
   if (keepsSource) vacate(task, space.mappings.at(address)!, address, address + oldLength);
   else if (oldLength > 0) space.remove(address, address + oldLength);
   space.peak = Math.max(peak, space.total);
-  pages.forEachExtent(
-    start / PAGE_SIZE,
-    (start + oldLength) / PAGE_SIZE,
-    (from, to) => tables.cover(from, to, task.group),
-  );
+  const [first, last] = [start / PAGE_SIZE, (start + oldLength) / PAGE_SIZE];
+  pages.forEachExtent(first, last, (from, to) => tables.cover(from, to, task.group));
+  for (const [from, to] of pages.zeros.within(first, last)) tables.cover(from, to, task.group);
   return space.mappings.at(start)!;
 }
 
@@ -157,7 +156,7 @@ function relocate(
 function vacate({ space }: Task, mapping: Mapping, start: number, end: number): void {
   if (mapping.flags & LOCKED) {
     mapping = space.isolate(start, end)!;
-    space.changeAlone(mapping, mapping.protection, mapping.flags & ~LOCKED);
+    space.changeAlone(mapping, mapping.protection, mapping.flags & ~(LOCKED | LOCK_ON_FAULT));
   }
   if (mapping.start === start && mapping.end === end && mapping.backing === null) {
     mapping.lineage = null;

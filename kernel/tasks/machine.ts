@@ -8,6 +8,7 @@ import type { Task } from "./task.ts";
 
 export interface MachineOptions extends SystemOptions {
   maxProcesses: number;
+  maxCgroups: number;
 }
 
 /** The state behind a `Kernel`: its memory, and the processes that use it. */
@@ -18,15 +19,18 @@ export class Machine extends System {
   readonly firstLimits: Rlimits;
   /** Threads beyond each process's first. */
   extraThreads = 0;
+  cgroupCount = 0;
   nextPid = 100;
   panicked = false;
   private readonly maxProcesses: number;
+  private readonly maxCgroups: number;
 
   constructor(options: MachineOptions, observer: Observer) {
     super(options);
     this.observer = observer;
-    this.firstLimits = bootLimits(this.ram);
+    this.firstLimits = bootLimits(this.ramAtBoot);
     this.maxProcesses = options.maxProcesses;
+    this.maxCgroups = options.maxCgroups;
   }
 
   /** The processes in a cgroup or below it. */
@@ -41,6 +45,11 @@ export class Machine extends System {
       "maxProcesses",
       `cannot have more than ${this.maxProcesses} processes and threads at once`,
     );
+  }
+
+  requireCgroupSlot(): void {
+    if (this.cgroupCount < this.maxCgroups) return;
+    throw new LimitExceeded("maxCgroups", `cannot have more than ${this.maxCgroups} cgroups at once`);
   }
 
   /** Stops the machine: every process ends, and no more start. */

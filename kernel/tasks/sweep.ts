@@ -42,14 +42,15 @@ export function stillNeeded(task: Task, { start, end, write }: Sweep, reached: n
   // The access would end at the first gap.
   for (let mapping; page < end && (mapping = task.space.mappings.at(page * PAGE_SIZE)) !== null;) {
     const stop = Math.min(end, mapping.end / PAGE_SIZE);
-    const takesPages = write || mapping.isShared;
+    // The page cache needs no lasting room.
+    const takesPages = (write && !mapping.isShared) || mapping.backing?.store?.kind === "tmpfs";
     if (takesPages) needed += stop - page;
     const count = (run: Run, from: number, to: number): void => {
-      if (write && !run.store.shared && run.mappers > 1) return; // It will be copied.
+      if (write && !mapping.isShared && (run.store.shared || run.mappers > 1)) return; // It will be copied.
       if (takesPages) needed -= to - from;
       if (run.state === "swapped") needed += Math.max(to - Math.max(from, reached), 0);
     };
-    if (mapping.isShared) mapping.forEachSharedRun(page, stop, count);
+    if (mapping.isShared) mapping.forEachFileRun(page, stop, count);
     else task.pages.forEachRun(page, stop, count);
     page = stop;
   }

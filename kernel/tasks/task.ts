@@ -1,6 +1,7 @@
 import type { DeathCause, Refusal, Signal } from "../base/causes.ts";
 import { ADDRESS_LIMIT } from "../base/layout.ts";
 import { hex } from "../base/units.ts";
+import { Descriptors } from "../fs/descriptors.ts";
 import { AddressSpace } from "../mm/address_space.ts";
 import type { Caller } from "../mm/caller.ts";
 import type { Layout } from "../mm/image.ts";
@@ -42,7 +43,15 @@ export class Task implements Caller, Member {
   space: AddressSpace;
   group: Cgroup;
   limits: Rlimits;
+  readonly descriptors: Descriptors = new Descriptors();
   oomScoreAdj = 0;
+  /** PR_SET_THP_DISABLE. */
+  refusesHugePages = false;
+  /** Faults that needed no disk or swap, and those that did. */
+  minorFaults = 0;
+  majorFaults = 0;
+  /** The most pages that its earlier programs had resident. */
+  earlierPeak = 0;
   stderr = "";
   /** The `Process` that stands for it, once anyone has asked for that. */
   face: object | null = null;
@@ -116,6 +125,15 @@ export class Task implements Caller, Member {
     this.machine.extraThreads--;
   }
 
+  countFaults(minor: number, major = 0): void {
+    this.minorFaults += minor;
+    this.majorFaults += major;
+    for (const group of this.group.ancestry) {
+      group.minorFaults += minor;
+      group.majorFaults += major;
+    }
+  }
+
   moveTo(group: Cgroup): void {
     this.group.members.delete(this);
     this.group = group;
@@ -168,6 +186,7 @@ export class Task implements Caller, Member {
   release(): void {
     if (!this.machine.tasks.delete(this.pid)) return;
     this.dropProgram();
+    this.descriptors.closeAll();
     this.overheadPayers[0].charge(-PROCESS_OVERHEAD);
     this.group.members.delete(this);
   }

@@ -23,9 +23,9 @@ function bootPods() {
 
 function oldestByLookingAtAll(scope, queue) {
   const isOpen = ({ ancestry }) =>
-    queue === "lazy" ||
+    queue === "unneeded" ||
     ancestry.slice(0, ancestry.indexOf(scope) + 1).every(({ swapCurrent, swapMax }) => swapCurrent < swapMax);
-  const runs = scope.subtree().filter(isOpen).flatMap((group) => group[queue].oldest ?? []);
+  const runs = scope.subtree().filter(isOpen).flatMap((group) => group.queues[queue].oldest ?? []);
   return runs.sort((a, b) => a.queuedAt - b.queuedAt)[0] ?? null;
 }
 
@@ -56,10 +56,15 @@ describe("reclaim", () => {
           }
           if (kind !== "search") continue;
           const scope = choice % 3 ? root : root.descendant([container[0]]);
-          for (const queue of ["lazy", "swappable"]) {
-            assert(scope[queue].oldestWithin() === oldestByLookingAtAll(scope, queue), `the oldest ${queue} run`);
+          for (const queue of ["unneeded", "swappable"]) {
+            assert(
+              scope.queues[queue].oldestWithin() === oldestByLookingAtAll(scope, queue),
+              `the oldest ${queue} run`,
+            );
           }
-          passedOver += scope.subtree().filter((group) => group.swappable.oldest && group.swapRoom() === 0).length;
+          passedOver += scope.subtree().filter((group) =>
+            group.queues.swappable.oldest && group.swapRoom() === 0
+          ).length;
         }
         audit(kernel);
       }),

@@ -3,7 +3,7 @@ import { permits } from "../../fault/fault.ts";
 import type { Mapping } from "../../mm/mapping.ts";
 import { isKept } from "../../phys/lazy.ts";
 import type { Extent, PageEntries } from "../../phys/page_entries.ts";
-import type { Run } from "../../phys/run.ts";
+import { CLEAN, type Run, WRITE_PROTECTED } from "../../phys/run.ts";
 import type { Tlb } from "./tlb.ts";
 
 /** Enters a page that has just been faulted in, so that the next access to it needs no fault. */
@@ -21,8 +21,9 @@ export function remember(
 
 /** Whether a write to a run's pages would change nothing but their bytes, in a mapping that allows it. */
 function isPlain(run: Run): boolean {
-  const isInUse = run.state === "lazy" ? isKept(run) : run.state !== "swapped";
-  return run.slot >= 0 && isInUse && (run.store.shared || run.mappers === 1);
+  const isInUse = run.state === "lazy" ? isKept(run) : run.isInRam;
+  return run.slot >= 0 && isInUse && !(run.traits & (CLEAN | WRITE_PROTECTED)) &&
+    (run.store.shared || run.mappers === 1);
 }
 
 /** Whether the page may be written without a fault. If stored, its run gets a window, with those in a row. */
@@ -30,7 +31,8 @@ function openWindow(tlb: Tlb, mapping: Mapping, extent: Extent, page: number, mo
   const { store, shift } = extent.view;
   const run = store.runs.at(page + shift)!;
   if (run.slot < 0) return false;
-  const isWritable = isPlain(run) && (store.shared || mapping.lineage !== null) && permits(mapping, true);
+  const isWritable = isPlain(run) && (store.shared ? mapping.isShared : mapping.lineage !== null) &&
+    permits(mapping, true);
   const first = Math.max(endOfRow(run, "previous", moreRuns).start - shift, extent.start, mapping.start / PAGE_SIZE);
   const end = Math.min(endOfRow(run, "next", moreRuns).end - shift, extent.end, mapping.end / PAGE_SIZE);
   tlb.windows.open(first, end - first, run.slot + (first + shift - run.start), isWritable);

@@ -1,7 +1,10 @@
 import { accelerators } from "../../base/accelerators.ts";
+import { PAGES_PER_TABLE } from "../../base/layout.ts";
 import { PAGE_SIZE } from "../../base/units.ts";
-import { populate, WRITE } from "../../fault/demand.ts";
-import { mappingFor } from "../../fault/fault.ts";
+import { mappingFor, populate } from "../../fault/fault.ts";
+import { mayHaveHugePages } from "../../fault/huge.ts";
+import { WRITE } from "../../fault/intent.ts";
+import { easyRoom } from "../../reclaim/shortage.ts";
 import type { Task } from "../../tasks/task.ts";
 import { contentsAt, giveSlots } from "../translate.ts";
 
@@ -16,8 +19,9 @@ export function storeAhead(task: Task, address: number, length: number): boolean
   if (!accelerators.enabled) return false;
   const mapping = mappingFor(task, address, true);
   const like = contentsAt(task, address);
-  const room = Math.min(task.group.room(), task.machine.free - task.machine.lowWatermark);
-  if (like.fill < 0 || mapping.isShared || task.pages.swapped > 0 || room < 2 * PAGES_AHEAD) return false;
+  const needed = 2 * PAGES_AHEAD + (mayHaveHugePages(task, mapping) ? 2 * PAGES_PER_TABLE : 0);
+  if (like.fill < 0 || mapping.backing?.store || task.pages.swapped > 0) return false;
+  if (easyRoom(task.machine, task.group) < needed) return false;
   const page = Math.floor(address / PAGE_SIZE);
   const end = Math.min(Math.ceil(Math.min(address + length, like.end, mapping.end) / PAGE_SIZE), page + PAGES_AHEAD);
   populate(task, mapping, page, end, WRITE);

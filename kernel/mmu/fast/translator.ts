@@ -4,8 +4,8 @@
 // `Access` is. Each step here and in the TLB is that short, so a caller can have many accessors inlined.
 import { outOfLine } from "../../base/out_of_line.ts";
 import { PAGE_SIZE } from "../../base/units.ts";
-import { WRITE } from "../../fault/demand.ts";
 import { faultRange } from "../../fault/fault.ts";
+import { WRITE } from "../../fault/intent.ts";
 import { checkedAddress } from "../../fault/signals.ts";
 import { MOST_IN_A_ROW, type Pool } from "../../phys/pool.ts";
 import type { Task } from "../../tasks/task.ts";
