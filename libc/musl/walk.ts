@@ -5,7 +5,7 @@ import type { HeapWalker } from "../allocator.ts";
 import { findSlot } from "./find_slot.ts";
 import { Group } from "./group.ts";
 import type { Heap } from "./heap.ts";
-import { HEADER_SIZE, NO_CLASS, UNIT } from "./size_classes.ts";
+import { NO_CLASS, UNIT } from "./size_classes.ts";
 import { LONGEST_SHORT_DISTANCE, Slot } from "./slot.ts";
 
 export function walk(heap: Heap, walker: HeapWalker): void {
@@ -19,23 +19,20 @@ export function walk(heap: Heap, walker: HeapWalker): void {
   }
 
   const visit = (group: Group, arena: number | null): void => {
-    const { lastSlot, freeSlots } = group;
+    const { lastSlot, freeSlots, slotSize: size } = group;
     for (let index = 0; index <= lastSlot; index++) {
       const slot = new Slot(group, index);
       const nested = groups.get(slot.start);
       if (freeSlots & 1 << index) {
-        walker.block({ address: slot.start, size: group.slotSize, state: "free", arena });
+        walker.block({ address: slot.start, size, state: "free", arena });
         if (!slot.isIntact) walker.problem(`the header of the free slot at ${hex(slot.start)} was overwritten`);
       } else if (nested !== undefined) visit(nested, arena);
-      else {
-        const address = blockIn(slot, heap, walker);
-        walker.block({
-          address,
-          size: slot.end + HEADER_SIZE - address,
+      else {walker.block({
+          address: blockIn(slot, heap, walker),
+          size,
           state: arena === 0 ? "in use" : "mmapped",
           arena,
-        });
-      }
+        });}
     }
   };
   const mapped = [...groups].filter(([, group]) => group.mappedBytes > 0).sort(([a], [b]) => a - b);

@@ -1,5 +1,5 @@
 // `brkmap grade` and `--allocator`.
-import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
+import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -13,7 +13,7 @@ async function brkmap(command, files = {}) {
   const cwd = Deno.makeTempDirSync();
   try {
     for (const [name, text] of Object.entries(files)) Deno.writeTextFileSync(join(cwd, name), text);
-    const args = ["run", "-A", "--no-config", MAIN, ...command.split(" ")];
+    const args = ["run", "-A", "--no-config", MAIN, ...Array.isArray(command) ? command : command.split(" ")];
     const { code, stdout, stderr } = await new Deno.Command(Deno.execPath(), { args, cwd }).output();
     return { code, out: new TextDecoder().decode(stdout), err: new TextDecoder().decode(stderr) };
   } finally {
@@ -36,6 +36,16 @@ describe("brkmap grade", () => {
     const [{ story }] = JSON.parse((await brkmap("grade mine.mjs --json", { "mine.mjs": CARELESS })).out).faults;
     const held = await brkmap("check story.mem --allocator mine.mjs", { "mine.mjs": CARELESS, "story.mem": story });
     assertEquals([held.code, held.err], [0, ""]);
+  });
+
+  it("compares the peaks of a trace", async () => {
+    const trace = fileURLToPath(new URL("../trace/stored/v1.trace", import.meta.url));
+    const { code, out } = await brkmap(["grade", "mine.mjs", "--json", "--trace", trace], {
+      "mine.mjs": `export ${Bump}`,
+    });
+    const peaks = JSON.parse(out).trace;
+    assertEquals([code, peaks.map(({ allocator }) => allocator)], [0, ["Bump", "first-fit", "minix", "musl", "glibc"]]);
+    assert(peaks.every(({ peakAnonymous, incident }) => peakAnonymous > 0 && incident === null));
   });
 
   const UNLOADABLE = [
