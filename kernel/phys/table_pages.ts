@@ -1,6 +1,5 @@
 import { PAGES_PER_TABLE } from "../base/layout.ts";
 import { Span, SpanTree, type Tally } from "../base/span_tree.ts";
-import { stretchAt } from "../fault/page_cache.ts";
 import type { Cgroup } from "./cgroup.ts";
 
 /** How many pages one table covers at each level below the top, which Linux does not count in VmPTE. */

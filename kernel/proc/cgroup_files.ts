@@ -4,7 +4,6 @@ import { SystemError } from "../base/errors.ts";
 import { PAGE_SIZE } from "../base/units.ts";
 import { Cgroup } from "../phys/cgroup.ts";
 import { obtainForGroup } from "../reclaim/shortage.ts";
-import { write } from "../syscalls/read_write.ts";
 import type { Machine } from "../tasks/machine.ts";
 import { invalid, lines, type VirtualFolder } from "./file.ts";
 import { type CgroupOnMachine, MEMORY_FILES } from "./memory_files.ts";

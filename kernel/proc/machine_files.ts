@@ -2,7 +2,6 @@
 import { EACCES } from "../base/errno.ts";
 import { SystemError } from "../base/errors.ts";
 import type { Settings } from "../mm/settings.ts";
-import { write } from "../syscalls/read_write.ts";
 import type { Machine } from "../tasks/machine.ts";
 import { invalid, kilobyteLine, lines, type VirtualFile, type VirtualFolder } from "./file.ts";
 import { parseSysctl } from "./numbers.ts";

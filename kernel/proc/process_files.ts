@@ -11,7 +11,6 @@ import {
 } from "../base/oom_score.ts";
 import { PAGE_SIZE } from "../base/units.ts";
 import type { AddressSpace } from "../mm/address_space.ts";
-import { write } from "../syscalls/read_write.ts";
 import type { Task } from "../tasks/task.ts";
 import { lines, type VirtualFolder } from "./file.ts";
 import { parseInt32 } from "./numbers.ts";
