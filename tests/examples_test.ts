@@ -11,6 +11,9 @@ const read = (name) => Deno.readTextFileSync(new URL(name, FOLDER));
 const STORIES = {
   "fork-fails.mem": ["fork: CommitLimit"],
   "heap-bins.mem": [],
+  "empty-dir.mem": ["app killed", "write_file: tmpfs size"],
+  "huge-pages.mem": [],
+  "page-cache.mem": [],
   "innocent-victim.mem": ["database killed", "batch killed"],
   "max-map-count.mem": ["mmap: max_map_count", "malloc: max_map_count"],
   "overcommit-modes.mem": ["malloc: RAM plus swap", "app killed"],

@@ -91,5 +91,5 @@ export function adviseOnStatement(changes: readonly Cure[]): string {
 export function adviseOnRest(statement: string, enough: readonly Cure[] | undefined): string {
   const start = `${statement === "}" ? "A later repeat" : `Later, ${quote(statement)}`} would meet the same limit`;
   if (!enough) return `${start}; 'brkmap fit' finds what the whole scenario needs.`;
-  return `${start}. ${phraseOf(enough)} is enough for the rest of the scenario too.`;
+  return `${start}. ${phraseOf(enough)} ${enough.length > 1 ? "are" : "is"} enough for the rest of the scenario too.`;
 }

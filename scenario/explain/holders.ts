@@ -1,7 +1,8 @@
 // Says what holds the memory, where that is not the live data of the process that suffers.
 import { MiB, PAGE_SIZE, pageDown, pageUp } from "../../kernel/base/units.ts";
-import type { KernelEvents, Process, Shortage } from "../../kernel/mod.ts";
+import type { Kernel, KernelEvents, Process, Shortage } from "../../kernel/mod.ts";
 import type { Libc } from "../../libc/mod.ts";
+import { printable } from "../text/printable.ts";
 import type { Finding } from "./cures.ts";
 import { amount, listed } from "./figures.ts";
 
@@ -31,6 +32,7 @@ export class Holders {
     const inScope = processesIn(process, shortage);
     const largest = inScope.toSorted((a, b) => b.usage().resident - a.usage().resident).slice(0, MOST_PROCESSES_WALKED);
     this.#atKills.set(event, [
+      ...sharedMemory(process.kernel, shortage, isNotable),
       ...exemptProcesses(inScope, shortage, isNotable),
       ...largest.flatMap((each) => isNotable(each.usage().anonymous) ? freedMemory(this.#libcOf(each), isNotable) : []),
       ...otherMemory(process, shortage, isNotable),
@@ -103,11 +105,47 @@ function freedMemory(libc: Libc | undefined, isNotable: IsNotable): string[] {
   return [`${name} has freed ${amount(freed)} that is still resident in its heap. ${advice}`];
 }
 
-function otherMemory({ kernel }: Process, { cgroup }: Shortage, isNotable: IsNotable): string[] {
+function tmpfsFiles(kernel: Kernel, cgroup: string | null): { name: string; bytes: number; deleted: boolean }[] {
+  return kernel.files(cgroup ?? "")
+    .filter(({ kind, resident, swapped }) => kind === "tmpfs" && resident + swapped > 0)
+    .map(({ path, deleted, resident, swapped }) => ({ name: printable(path), bytes: resident + swapped, deleted }));
+}
+
+function sharedMemory(kernel: Kernel, { cgroup, held }: Shortage, isNotable: IsNotable): string[] {
+  const files = tmpfsFiles(kernel, cgroup);
+  const [named, deleted] = [files.filter((file) => !file.deleted), files.filter((file) => file.deleted)];
+  const mapped = held.shmem - total(files);
+  return [
+    isNotable(total(named)) &&
+    `Files in a tmpfs hold ${amount(total(named))}: ${
+      largestOf(named)
+    }. They belong to no process, so no kill frees them; rm does.`,
+    isNotable(total(deleted)) &&
+    `Files without a name, deleted or from memfd_create, hold ${amount(total(deleted))}: ${
+      largestOf(deleted)
+    }. They go when nothing has them open or mapped.`,
+    isNotable(mapped) &&
+    `Shared mappings hold ${amount(mapped)}, which goes only when the last process that maps it does.`,
+  ].filter((line) => line !== false);
+}
+
+function otherMemory({ kernel }: Process, { cgroup, held, swapBarredBy }: Shortage, isNotable: IsNotable): Finding[] {
   const { used } = kernel.usage();
-  return cgroup === null && isNotable(used / 2)
-    ? [`The rest of the system (the machine's used=) holds ${amount(used)}.`]
-    : [];
+  const findings: Finding[] = [];
+  if (isNotable(held.locked) && swapBarredBy !== "MAP_LOCKED") {
+    findings.push(`${amount(held.locked)} is locked, so it can be neither dropped nor swapped.`);
+  }
+  if (isNotable(held.kernel)) findings.push(`Page tables and the kernel's other records take ${amount(held.kernel)}.`);
+  if (isNotable(held.huge)) {
+    findings.push(`${amount(held.huge)} is in transparent huge pages, where one byte written takes 2 MiB.`, {
+      setting: "small pages",
+      value: 0,
+    });
+  }
+  if (cgroup === null && isNotable(used / 2)) {
+    findings.push(`The rest of the system (the machine's used=) holds ${amount(used)}.`);
+  }
+  return findings;
 }
 
 /** What threads take of the address space without using it. */
@@ -125,11 +163,11 @@ function reservations(libc: Libc | undefined, isNotable: IsNotable): Finding[] {
   ];
 }
 
-/** The other processes that have been promised much. */
+/** What else has been promised much: other processes, and files in a tmpfs. */
 function promises(caller: Process, isNotable: IsNotable): string[] {
-  const holders = caller.kernel.processes.filter((process) => process !== caller)
+  const processes = caller.kernel.processes.filter((process) => process !== caller)
     .map((process) => ({ name: process.name, bytes: process.usage().committed }));
-  return isNotable(total(holders))
-    ? [`Other processes hold ${amount(total(holders))} of it: ${largestOf(holders)}.`]
-    : [];
+  return Object.entries({ "Other processes": processes, "Files in a tmpfs": tmpfsFiles(caller.kernel, null) })
+    .filter(([, holders]) => isNotable(total(holders)))
+    .map(([kind, holders]) => `${kind} hold ${amount(total(holders))} of it: ${largestOf(holders)}.`);
 }

@@ -36,10 +36,14 @@ export function explainDeath(
       ];
     case "segfault":
       return explainSegfault(name, cause, overflow, machine);
-    case "bus":
+    case "bus": {
+      const fault = `${name} touched ${hex(cause.address)} in ${describeRegion(cause.region)}`;
+      if (cause.full === null) return [`${fault}, past the end of what it maps, which has ${figure(cause.size)}.`];
       return [
-        `${name} touched ${hex(cause.address)} in ${describeRegion(cause.region)}, past the end of the shared memory.`,
+        `${fault}, and its tmpfs had no room for the page. A fault cannot return ENOSPC, so it is SIGBUS; fallocate would have failed instead.`,
+        ...explainRefusal("the fault", cause.full, machine),
       ];
+    }
     case "abort":
       return [
         `malloc aborted ${name} with "${
@@ -56,7 +60,7 @@ export function explainDeath(
 const SWAP_BARRIERS = {
   "memory.swap.max": "There is swap left, but memory.swap.max allows no more.",
   "swappiness": "There is swap left, but with swappiness 0 the kernel does not use it.",
-  "MAP_LOCKED": "There is swap left, but pages mapped with MAP_LOCKED cannot go there.",
+  "MAP_LOCKED": "There is swap left, but pages locked by mlock or MAP_LOCKED cannot go there.",
 };
 
 function describeShortage(shortage: Shortage): string[] {
@@ -66,7 +70,7 @@ function describeShortage(shortage: Shortage): string[] {
     : `${trigger.name} faulted on a page, with ${amount(requested)} still to go, and`;
   const barrier = swapBarredBy === null ? [] : [SWAP_BARRIERS[swapBarredBy]];
   if (cgroup === null) {
-    const figures = `${figure(limit)}, ${figure(used)} is in use, and min_free_kbytes keeps ${figure(reserved)}`;
+    const figures = `${figure(limit)}, ${figure(used)} is in use, and the kernel keeps ${figure(reserved)} free`;
     return [`${fault} the machine ran out: RAM plus swap is ${figures}.`, ...barrier];
   }
   const event = trigger === null && used > limit

@@ -48,6 +48,19 @@ export function explainRefusal(call: string, refusal: Refusal, machine: MachineS
         `${refusal.requested} more, however much memory is free.`,
         { setting: "max_map_count", value: refusal.used + refusal.requested + 1 },
       ];
+    case "RLIMIT_NOFILE":
+      return [
+        `RLIMIT_NOFILE is ${refusal.limit}, and ${call} found no free descriptor below that. Close one, or raise it (ulimit -n).`,
+      ];
+    case "tmpfs size": {
+      const { mount, limit, used, requested } = refusal;
+      return [
+        `the tmpfs at ${mount} has a size of ${figure(limit)}; its files take ${figure(used)}, and ${call} needed ${
+          figure(requested)
+        } more.`,
+        { setting: "tmpfs size", subject: mount, value: alignUp(used + requested, MiB) },
+      ];
+    }
     case "CommitLimit":
       return explainCommitLimit(call, refusal, machine);
     case "RAM plus swap":
@@ -75,8 +88,6 @@ export function explainRefusal(call: string, refusal: Refusal, machine: MachineS
       return [`${call} needs its whole range to be mapped, but nothing is mapped at ${hex(refusal.address)}.`];
     case "invalid":
       return [`${call} failed because ${refusal.problem}.`];
-    default:
-      return [`${call} met the limit of ${(refusal as Refusal).rule}.`];
   }
 }
 

@@ -1,23 +1,26 @@
 // The model as a back end of the runner.
-import { EINVAL } from "../../kernel/base/errno.ts";
-import {
-  type DeathCause,
-  Kernel,
-  type KernelEvent,
-  type Process,
-  type SpawnOptions,
-  SystemError,
-} from "../../kernel/mod.ts";
+import { type DeathCause, Kernel, type KernelEvent, type Process, type SpawnOptions } from "../../kernel/mod.ts";
 import { type AllocatorClass, Libc, type LibcName } from "../../libc/mod.ts";
 import { Holders } from "../explain/holders.ts";
+import { Notes } from "../explain/notes.ts";
 import { formatSyscall } from "../explain/strace.ts";
 import { explain } from "../explain/why.ts";
-import type { Backend, Failure, FileCommand, Machine, News, SpawnRequest, Thread } from "../run/backend.ts";
-import { Mistake, quote } from "../syntax/errors.ts";
+import type {
+  Backend,
+  Failure,
+  FileCommand,
+  Machine,
+  News,
+  SpawnRequest,
+  Thread,
+  WriteManner,
+} from "../run/backend.ts";
+import { Mistake } from "../syntax/errors.ts";
 import { MAX_HELD_TEXT, withCommas } from "../syntax/limits.ts";
 import { splitLines } from "../text/lines.ts";
-import { untyped } from "./calls.ts";
 import { attempt } from "./failures.ts";
+import { changeFiles, writeAsShell } from "./files.ts";
+import { cgroupTable, fileTable } from "./tables.ts";
 import { type Lives, ModelThread } from "./thread.ts";
 
 export interface ModelOptions {
@@ -43,8 +46,10 @@ export class ModelBackend implements Backend {
   #machine!: Machine;
   readonly #options: ModelOptions;
   readonly #lives: Lives = new Map();
-  readonly #holders = new Holders((process) => this.#lives.get(process)?.first);
-  /** The events of the running statement. */
+  readonly #holders = new Holders((process) => this.#lives.get(process.pid)?.first);
+  readonly #notes = new Notes((pid) => this.#lives.get(pid)?.first?.process);
+  /** The notes and the events of the running statement. */
+  readonly #remarks: string[] = [];
   #events: KernelEvent[] = [];
   /** How each process ended in the running statement, and those of the one before, whom an observer has now seen. */
   readonly #dying = new Map<Process, string>();
@@ -103,11 +108,18 @@ export class ModelBackend implements Backend {
   }
 
   readFile(path: string): string | Failure {
-    return attempt(() => this.kernel.readFile(path));
+    return attempt(() => {
+      const text = this.kernel.readFile(path);
+      const note = this.#notes.about(this.kernel, path);
+      if (note) this.#remarks.push(note);
+      return text;
+    });
   }
 
-  writeFile(path: string, text: string): Failure | undefined {
-    return attempt(() => void this.kernel.writeFile(path, text + "\n"));
+  writeFile(path: string, text: string, how: WriteManner = { appends: false, endsLine: true }): Failure | undefined {
+    this.#notes.wrote(path);
+    if (/^\/+(proc|sys)(\/|$)/.test(path)) return attempt(() => void this.kernel.writeFile(path, text + "\n"));
+    return attempt(() => void writeAsShell(this.kernel, path, text, how));
   }
 
   mkdir(path: string): Failure | undefined {
@@ -115,14 +127,11 @@ export class ModelBackend implements Backend {
   }
 
   changeFiles(command: FileCommand): Failure | undefined {
-    const kernel = untyped(this.kernel);
-    return attempt(() => {
-      if (command.kind === "sync") kernel.sync();
-      else if (command.kind === "file") kernel.createFile(command.path, { size: command.size });
-      else if (command.kind !== "mount") kernel[command.kind](command.path);
-      else kernel.mount(command.path, { size: tmpfsSize(command.size, kernel.usage().ram) });
-      return undefined;
-    });
+    return attempt(() => void changeFiles(this.kernel, command));
+  }
+
+  describe(what: "stats" | "files"): string[] {
+    return what === "stats" ? cgroupTable(this.kernel) : fileTable(this.kernel);
   }
 
   dmesg(): string[] {
@@ -132,7 +141,7 @@ export class ModelBackend implements Backend {
   takeNews(failed: boolean): News | undefined {
     if (this.#dead.length + this.#dying.size > 0) this.#bury();
     const events = this.#events;
-    if (events.length === 0) return undefined;
+    if (events.length + this.#remarks.length === 0) return undefined;
     this.#events = [];
     let written = "";
     const victims: string[] = [];
@@ -150,30 +159,22 @@ export class ModelBackend implements Backend {
       machine: this.#machine,
       holders: (event) => this.#options.isTerse ? [] : this.#holders.at(event),
     });
+    why.push(...this.#remarks.splice(0));
     return { output: splitLines(written).concat(victims), why, cures, trace, killed };
   }
 
   #bury(): void {
     for (const process of this.#dead) {
-      this.#lives.get(process)?.bury();
-      this.#lives.delete(process);
+      this.#lives.get(process.pid)?.bury();
+      this.#lives.delete(process.pid);
       this.#environmentTotal -= this.#environmentSizes.get(process) ?? 0;
       this.#environmentSizes.delete(process);
     }
     this.#dead = [...this.#dying.keys()];
     for (const [process, ending] of this.#dying) {
-      const life = this.#lives.get(process);
+      const life = this.#lives.get(process.pid);
       if (life) life.ending = ending;
     }
     this.#dying.clear();
   }
-}
-
-/** As tmpfs reads its `size=`: bytes with one letter for a unit, or a share of RAM. */
-export function tmpfsSize(text: string | undefined, ram: number): number | undefined {
-  if (text === undefined) return undefined;
-  const [, digits, unit] = /^(\d+)([kmgt%]?)$/i.exec(text) ?? [];
-  if (!digits) throw new SystemError(EINVAL, `tmpfs takes a size such as 64M, 2G or 50%, not ${quote(text)}`);
-  const scale = unit === "%" ? ram / 100 : 1024 ** ["", ..."kmgt"].indexOf(unit.toLowerCase());
-  return Math.min(Math.floor(Number(digits) * scale), Number.MAX_SAFE_INTEGER);
 }

@@ -2,6 +2,7 @@
 import { RLIMIT_AS, RLIMIT_DATA, RLIMIT_MEMLOCK, RLIMIT_STACK } from "../../kernel/base/constants.ts";
 import { KiB, MiB } from "../../kernel/base/units.ts";
 import type { Cure } from "../explain/cures.ts";
+import { HUGE_PAGE_MODE } from "../explain/notes.ts";
 import {
   type Argument,
   Failure,
@@ -10,10 +11,12 @@ import {
   type Reply,
   type SpawnRequest,
   type Thread,
+  type WriteManner,
 } from "../run/backend.ts";
 import type { PlainCall } from "../syntax/calls.ts";
 import type { Integer } from "../syntax/integers.ts";
-import { ModelBackend, tmpfsSize } from "./backend.ts";
+import { ModelBackend } from "./backend.ts";
+import { tmpfsSize } from "./files.ts";
 import type { ModelThread } from "./thread.ts";
 
 const RESOURCES = { RLIMIT_AS, RLIMIT_DATA, RLIMIT_STACK, RLIMIT_MEMLOCK };
@@ -22,7 +25,6 @@ const DEFAULT_STACK = 8 * MiB;
 /** A trial is not worth much of the host's memory. */
 const MOST_STORED_BYTES = 64 * MiB;
 const VM = "/proc/sys/vm/";
-const HUGE_PAGES = "/sys/kernel/mm/transparent_hugepage/enabled";
 
 export class CuredBackend extends ModelBackend {
   /** What forks have copied, in mappings. They are the one statement whose cost has no small bound. */
@@ -46,7 +48,7 @@ export class CuredBackend extends ModelBackend {
     super.boot({ ...machine, ram, swap });
     for (const { setting, value, subject } of this.#changes) {
       if (setting === "CommitLimit") this.#fixed.set(`${VM}overcommit_kbytes`, String(Math.ceil((value - swap) / KiB)));
-      else if (setting === "small pages") this.#fixed.set(HUGE_PAGES, "never");
+      else if (setting === "small pages") this.#fixed.set(HUGE_PAGE_MODE, "never");
       else if (/^(overcommit_|max_map)/.test(setting)) this.#fixed.set(VM + setting, String(value));
       // The one tmpfs that no line mounts is given its size by a mount over it.
       else if (subject === "/dev/shm") super.changeFiles({ kind: "mount", path: subject, size: String(value) });
@@ -72,17 +74,21 @@ export class CuredBackend extends ModelBackend {
     return "";
   }
 
+  override describe(): string[] {
+    return [];
+  }
+
   override dmesg(): string[] {
     return [];
   }
 
-  override writeFile(path: string, text: string): Failure | undefined {
+  override writeFile(path: string, text: string, how?: WriteManner): Failure | undefined {
     // Each of the two ways to set CommitLimit clears the other.
     const rival = path.replace(/(?<=overcommit_)(ratio|kbytes)$/, (way) => way === "ratio" ? "kbytes" : "ratio");
     if (this.#fixed.has(path) || this.#fixed.has(rival)) return undefined;
     const least = this.cured("memory.max", /^\/sys\/fs\/cgroup(\/.+?)\/+memory\.max$/.exec(path)?.[1]);
     const written = /^\d+[kmgt]?$/i.test(text) ? tmpfsSize(text, 0)! : Infinity;
-    return super.writeFile(path, least !== undefined && written < least ? String(least) : text);
+    return super.writeFile(path, least !== undefined && written < least ? String(least) : text, how);
   }
 
   override changeFiles(command: FileCommand): Failure | undefined {

@@ -46,8 +46,8 @@ export class Life {
   }
 }
 
-/** The lives of the processes that are not yet buried. */
-export type Lives = Map<Process, Life>;
+/** The lives of the processes that are not yet buried, by pid. */
+export type Lives = Map<number, Life>;
 
 export class ModelThread implements Thread {
   readonly #life: Life;
@@ -58,8 +58,8 @@ export class ModelThread implements Thread {
   constructor(libc: Libc, lives: Lives) {
     this.libc = libc;
     this.#lives = lives;
-    if (!lives.has(libc.process)) lives.set(libc.process, new Life(libc));
-    this.#life = lives.get(libc.process)!;
+    if (!lives.has(libc.process.pid)) lives.set(libc.process.pid, new Life(libc));
+    this.#life = lives.get(libc.process.pid)!;
     this.#life.add(this);
   }
 

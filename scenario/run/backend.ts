@@ -39,6 +39,12 @@ export type FileCommand =
   | { kind: "file"; path: string; size: number }
   | { kind: "sync" };
 
+/** `>>` appends, and `echo -n` ends no line. */
+export interface WriteManner {
+  appends: boolean;
+  endsLine: boolean;
+}
+
 /** What a call that returned gave back. */
 export interface Reply {
   /** Unsigned, so that -1 is `MINUS_ONE`. */
@@ -102,7 +108,7 @@ export interface Backend {
   spawn(request: SpawnRequest): Thread | Failure;
   readFile(path: string): string | Failure;
   /** `how` matters only to a file that holds what is written to it. The default is what `echo TEXT > PATH` does. */
-  writeFile(path: string, text: string, how?: { appends: boolean; endsLine: boolean }): Failure | undefined;
+  writeFile(path: string, text: string, how?: WriteManner): Failure | undefined;
   mkdir(path: string): Failure | undefined;
   changeFiles?(command: FileCommand): Failure | undefined;
   /** The output of `stats` or `files`, for a back end that can see so much. */

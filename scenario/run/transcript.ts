@@ -69,6 +69,11 @@ export interface TranscriptOptions {
 const NOTHING: Answer = { result: "", output: NO_LINES };
 const TAB_WIDTH = 8;
 
+/** Lines that meminfo and smaps have gained since the first release. A transcript from before then must still agree. */
+function isLaterField(line: string): boolean {
+  return /^(Cached|(Active|Inactive)\(file\)|Unevictable|Mlocked|Dirty|Mapped|AnonHugePages):/.test(line);
+}
+
 export class Transcript implements Reporter {
   /** How many statements had an expectation. */
   checked = 0;
@@ -135,6 +140,11 @@ export class Transcript implements Reporter {
     this.checked++;
     const actual = { result, output };
     if (sameAnswer(expected, actual, evaluate)) return;
+    const mayBeOld = entry.statement.kind === "read" && !this.#program.isRecording &&
+      !expected.output.some(isLaterField);
+    if (mayBeOld && sameAnswer(expected, { result, output: output.filter((line) => !isLaterField(line)) }, evaluate)) {
+      return;
+    }
     const note = evaluate && describeExpected(expected.result, result, evaluate);
     if (note) why = [note, ...why];
     this.#options.onDifference!({ line: entry.line, statement: this.#statement(entry), expected, actual, why });

@@ -85,6 +85,20 @@ const CASES = {
     0,
     (n) => `sysctl vm.overcommit_memory=${n}\nspawn app\napp: malloc(2G)`,
   ],
+  "tmpfs size": [
+    /A size of (\d+) MiB for the tmpfs at \/mnt/,
+    16,
+    (n) => `mount -t tmpfs -o size=${n}M tmpfs /mnt\nspawn app\nrepeat 50 {\napp: write_file("/mnt/log", 1M)\n}`,
+  ],
+  "small pages": [
+    /transparent_hugepage\/enabled set to (never)/,
+    "always",
+    (mode) =>
+      `echo ${mode} > /sys/kernel/mm/transparent_hugepage/enabled\n${
+        inGroup("100M")
+      }app: p = mmap(NULL, 200M, ${MAP})\n` +
+      "repeat 100 as i {\napp: poke(p + i * 2M, 1)\n}\napp: q = malloc(20M)\napp: memset(q, 1, 20M)",
+  ],
   "MALLOC_ARENA_MAX": [
     /MALLOC_ARENA_MAX=(\d+)/,
     16,
@@ -93,15 +107,15 @@ const CASES = {
 };
 
 describe("a cure that would have let it finish", () => {
-  it("is tested here for every setting", () =>
-    assertEquals([...Object.keys(CASES), "small pages", "tmpfs size"].sort(), Object.keys(SETTINGS).sort()));
+  it("is tested here for every setting", () => assertEquals(Object.keys(CASES).sort(), Object.keys(SETTINGS).sort()));
 
   for (const [setting, [phrase, failing, scenario]] of Object.entries(CASES)) {
     it(`does so, with little to spare: ${setting}`, () => {
       const why = whyOf(scenario(failing));
       const advice = new RegExp(`^${phrase.source} would have let it finish\\.$`, "m");
       assertMatch(why, advice);
-      const enough = Number(advice.exec(why)[1]);
+      const [, figure] = advice.exec(why);
+      const enough = typeof failing === "number" ? Number(figure) : figure;
       assertEquals(whyOf(scenario(enough)), "");
       if (SETTINGS[setting].step > 0) {
         assert(whyOf(scenario(Math.floor(enough * 0.96))) !== "", `${enough} is too much`);
@@ -121,6 +135,16 @@ describe("a cure that would have let it finish", () => {
     const why = whyOf(scenario(100));
     assertMatch(why, /about 20\d MiB would have let it finish\.\nA later repeat would meet the same limit/);
     assertEquals(whyOf(scenario(/about (\d+) MiB is enough for the rest/.exec(why)[1])), "");
+  });
+
+  it("averts SIGBUS in /dev/shm, which a mount over it makes larger", () => {
+    const scenario = (mount) =>
+      `machine ram=256M\n${mount}\nspawn app\napp: fd = open("/dev/shm/x", O_RDWR | O_CREAT, 0600)\napp: ftruncate(fd, 150M)\n` +
+      "app: p = mmap(NULL, 150M, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0)\napp: memset(p, 1, 150M)";
+    const [, size] = /had no room[^]*A size of (\d+) MiB for the tmpfs at \/dev\/shm would have let it finish/.exec(
+      whyOf(scenario("")),
+    );
+    assertEquals(whyOf(scenario(`mount -t tmpfs -o size=${size}M tmpfs /dev/shm`)), "");
   });
 
   it("is offered when nothing can be killed", () => {
@@ -178,6 +202,33 @@ describe("what holds the memory", () => {
         fill(9, "10M")
       }`,
       /Exempt, so that no kill can take it back: db \(200\.1 MiB\)/,
+    ],
+    "files in a tmpfs": [
+      `${inGroup("100M")}app: write_file("/dev/shm/a", 20M)\napp: write_file("/dev/shm/b", 60M)\n${fill(9, "10M")}`,
+      /Files in a tmpfs hold 80 MiB: \/dev\/shm\/b \(60 MiB\) and \/dev\/shm\/a \(20 MiB\)\. They belong to no process/,
+    ],
+    "a file without a name": [
+      `${inGroup("100M")}app: fd = memfd_create("pool", 0)\napp: fallocate(fd, 0, 0, 70M)\n${fill(9, "10M")}`,
+      /memfd_create, hold 70 MiB: \/memfd:pool/,
+    ],
+    "a shared mapping": [
+      `${inGroup("100M")}app: s = mmap(NULL, 70M, PROT_WRITE, MAP_SHARED | MAP_ANON)\napp: touch(s, 70M)\n${
+        fill(9, "10M")
+      }`,
+      /Shared mappings hold 70 MiB/,
+    ],
+    "locked page cache": [
+      `file /data/index 7M\n${inGroup("20M")}app: fd = open("/data/index", O_RDONLY)\n` +
+      `app: m = mmap(NULL, 7M, PROT_READ, MAP_SHARED, fd, 0)\napp: mlock(m, 7M)\n${fill(9, "10M")}`,
+      /7 MiB is locked/,
+    ],
+    "page tables": [
+      `${inGroup("20M")}app: p = mmap(NULL, 64G, PROT_READ, MAP_PRIVATE | MAP_ANON)\napp: scan(p, 64G)`,
+      /Page tables .* take 19/,
+    ],
+    "files' promises": [
+      `${STRICT}spawn app\napp: write_file("/dev/shm/a", 400M)\napp: malloc(200M)`,
+      /Files in a tmpfs hold 400 MiB of it/,
     ],
     "the rest of the system": [
       `machine ram=256M used=200M\nspawn app\n${fill(9, "10M")}`,

@@ -88,6 +88,13 @@ describe("an expectation", () => {
     it(`of ${statement} fails`, () => assertEquals(failing.filter(holds), []));
   }
 
+  it("in a transcript of the first release still holds, though files have gained lines", () => {
+    const stored = Deno.readTextFileSync(new URL("stored/first-release.mem", import.meta.url));
+    const { differences, checked, warnings } = runScenario(stored);
+    assertEquals([differences, checked, warnings], [[], 17, []]);
+    assertEquals(runScenario("grep -E '^(Cached|Dirty)' /proc/meminfo\n| Cached: 0 kB").differences.length, 1);
+  });
+
   it("that fails gives its expression's value", () => {
     const { differences } = runScenario(`${START}app: malloc(8) => a + 16\napp: malloc(8) => aa + 16`);
     assertEquals(differences.map(({ why }) => why), [
