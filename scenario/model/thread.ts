@@ -1,6 +1,5 @@
 // The model's processes and threads, as the runner sees them.
 import { errnoName } from "../../kernel/base/errno.ts";
-import type { Process } from "../../kernel/mod.ts";
 import type { Libc } from "../../libc/mod.ts";
 import type { Argument, Failure, Reply, Thread } from "../run/backend.ts";
 import { failedCall } from "../run/call_result.ts";
