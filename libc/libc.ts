@@ -15,18 +15,27 @@ import {
   reservations,
   walkHeap,
 } from "./heap_report.ts";
-import { flag, LIBC_OPTIONS, type LibcOptions, type LibcSpawnOptions, profileOf } from "./options.ts";
+import {
+  flag,
+  LIBC_OPTIONS,
+  type LibcOptions,
+  type LibcProgramOptions,
+  type LibcSpawnOptions,
+  nextProgram,
+  profileOf,
+  PROGRAM_OPTIONS,
+} from "./options.ts";
 import type { ArenaLayout, OddAlignment } from "./profile.ts";
 import { compareBytes } from "./strings.ts";
-import { orErrno, processOf, SystemCalls } from "./system_calls.ts";
+import { orErrno, orNull, processOf, SystemCalls } from "./system_calls.ts";
 import { Thread } from "./threads/thread.ts";
 import type { Mallinfo } from "./tuning.ts";
 
 const processesWithLibc: WeakSet<Process> = new WeakSet();
 
 // A call of a # method would make `malloc` and `free` too long for V8 to inline them always.
-let mallocInModel: (libc: Libc, size: number | bigint) => number;
-let freeInModel: (libc: Libc, address: number | bigint) => void;
+let mallocUncached: (libc: Libc, size: number | bigint) => number;
+let freeUncached: (libc: Libc, address: number | bigint) => void;
 
 /**
  * The C library, as one thread of a process calls it. Functions keep their C names and conventions: a failure returns
@@ -51,10 +60,12 @@ export class Libc extends SystemCalls {
   declare private readonly quick: QuickCache;
 
   static {
-    mallocInModel = outOfLine((libc, size) =>
-      libc.#orNull(allocate(libc.#thread, "malloc", unsigned(size, "malloc: the size")))
+    mallocUncached = outOfLine((libc, size) =>
+      libc.quick.tryMallocInArena(size) ||
+      libc.#blockOrNull(allocate(libc.#thread, "malloc", unsigned(size, "malloc: the size")))
     );
-    freeInModel = outOfLine((libc, address) => {
+    freeUncached = outOfLine((libc, address) => {
+      if (libc.quick.tryFreeInArena(address)) return;
       const block = libc.#pointer(address, "free: the pointer");
       release(libc.#thread, "free", block);
       libc.quick.follow(libc.#thread.allocator, block);
@@ -90,53 +101,55 @@ export class Libc extends SystemCalls {
   /** A block of `size` bytes, aligned to 16, which holds whatever was there before. */
   malloc(size: number | bigint): number {
     // The plus tells V8 that both results are numbers, so that it need not box the first.
-    return this.quick.tryMalloc(size) || +mallocInModel(this, size);
+    return this.quick.tryMalloc(size) || +mallocUncached(this, size);
   }
 
   /** Frees a block. `free(0)` does nothing. */
   free(address: number | bigint): void {
-    if (!this.quick.tryFree(address)) freeInModel(this, address);
+    if (!this.quick.tryFree(address)) freeUncached(this, address);
   }
 
   /** A zeroed block for `count` items of `size` bytes. */
   calloc(count: number | bigint, size: number | bigint): number {
     const total = product(count, size, "calloc: the count", "calloc: the size");
-    return this.#orNull(allocateZeroed(this.#thread, "calloc", total));
+    return this.#blockOrNull(allocateZeroed(this.#thread, "calloc", total));
   }
 
   /** Resizes a block and keeps its contents. NULL acts as malloc, and in glibc size 0 as free. A failure leaves the block. */
   realloc(address: number | bigint, size: number | bigint): number {
     const block = this.#pointer(address, "realloc: the pointer");
-    return this.#orNull(reallocate(this.#thread, "realloc", block, unsigned(size, "realloc: the size")));
+    return this.#blockOrNull(reallocate(this.#thread, "realloc", block, unsigned(size, "realloc: the size")));
   }
 
   /** `realloc` to `count` items of `size` bytes, failing if the product overflows. */
   reallocarray(address: number | bigint, count: number | bigint, size: number | bigint): number {
     const block = this.#pointer(address, "reallocarray: the pointer");
     const total = product(count, size, "reallocarray: the count", "reallocarray: the size");
-    return this.#orNull(reallocate(this.#thread, "reallocarray", block, total));
+    return this.#blockOrNull(reallocate(this.#thread, "reallocarray", block, total));
   }
 
   /** A block aligned to `alignment`, which glibc rounds up to a power of two. */
   memalign(alignment: number | bigint, size: number | bigint): number {
-    return this.#orNull(this.#align("memalign", alignment, size, this.#thread.runtime.profile.oddAlignment.memalign));
+    return this.#blockOrNull(
+      this.#align("memalign", alignment, size, this.#thread.runtime.profile.oddAlignment.memalign),
+    );
   }
 
   /** The same as `memalign`; but only glibc 2.36 rounds the alignment. */
   aligned_alloc(alignment: number | bigint, size: number | bigint): number {
     const rule = this.#thread.runtime.profile.oddAlignment.aligned_alloc;
-    return this.#orNull(this.#align("aligned_alloc", alignment, size, rule));
+    return this.#blockOrNull(this.#align("aligned_alloc", alignment, size, rule));
   }
 
   /** An aligned block, with the error number as a result. ENOMEM also goes to `errno`, but EINVAL does not. */
   posix_memalign(alignment: number | bigint, size: number | bigint): { error: number; address: number } {
     const result = this.#align("posix_memalign", alignment, size, "refuse");
-    return { error: Math.max(0, -result), address: result === -EINVAL ? 0 : this.#orNull(result) };
+    return { error: Math.max(0, -result), address: result === -EINVAL ? 0 : this.#blockOrNull(result) };
   }
 
   /** A block aligned to a page. */
   valloc(size: number | bigint): number {
-    return this.#orNull(this.#align("valloc", PAGE_SIZE, size, "refuse"));
+    return this.#blockOrNull(this.#align("valloc", PAGE_SIZE, size, "refuse"));
   }
 
   /** A block of whole pages, aligned to a page. */
@@ -144,7 +157,7 @@ export class Libc extends SystemCalls {
     const bytes = unsigned(size, "pvalloc: the size");
     // glibc's mask is one short, so an even size comes out one byte over a whole number of pages.
     const rounded = pageUp(bytes) + 1 - (bytes & 1);
-    return this.#orNull(allocateAligned(this.#thread, "pvalloc", BigInt(PAGE_SIZE), rounded, "refuse"));
+    return this.#blockOrNull(allocateAligned(this.#thread, "pvalloc", BigInt(PAGE_SIZE), rounded, "refuse"));
   }
 
   /** How many bytes of a block may be used. */
@@ -264,10 +277,28 @@ export class Libc extends SystemCalls {
 
   /** The child's `Libc`, in which only this thread goes on; or null. */
   fork(options: { name?: string } = {}): Libc | null {
-    const child = processOf(this, "fork").fork(options);
-    if (typeof child !== "number") return new Libc(child, this.#thread.inChild(child) as never);
-    this.errno = -child;
-    return null;
+    const child = orNull(this, processOf(this, "fork").fork(options));
+    return child && new Libc(child, this.#thread.inChild(child) as never);
+  }
+
+  /** Starts a program in the process's place: by default the same again. This `Libc` becomes its only thread. */
+  execve(options: LibcProgramOptions = {}): number {
+    knownOptions(options, "execve", PROGRAM_OPTIONS);
+    const { runtime } = this.#thread.enter("execve");
+    const { profile, tracksBlocks, program } = nextProgram(runtime, options);
+    if (orErrno(this, this.process.execve(program)) < 0) return -1;
+    stopQuickCaches(runtime);
+    runtime.isReplaced = true;
+    this.#thread = Thread.main(this.process, profile, tracksBlocks);
+    return this.errno = 0;
+  }
+
+  /** The `Libc` of a child that starts a program at once, or null. Unlike `fork`, it commits no copy of its parent. */
+  posix_spawn(options: LibcProgramOptions & { name?: string } = {}): Libc | null {
+    knownOptions(options, "posix_spawn", [...PROGRAM_OPTIONS, "name"]);
+    const { profile, tracksBlocks, program } = nextProgram(this.#thread.enter("posix_spawn").runtime, options);
+    const child = orNull(this, this.process.posix_spawn({ ...program, name: options.name }));
+    return child && new Libc(child, Thread.main(child, profile, tracksBlocks) as never);
   }
 
   /** The `Libc` of a new detached thread, or null with EAGAIN. Without a size, it gets its C library's usual stack. */
@@ -341,7 +372,7 @@ export class Libc extends SystemCalls {
   }
 
   #duplicate(call: string, address: number | bigint, length: number): number {
-    const copy = this.#orNull(allocate(this.#thread, call, length + 1));
+    const copy = this.#blockOrNull(allocate(this.#thread, call, length + 1));
     if (copy === 0) return 0;
     this.process.support.copy(copy, address, length);
     this.process.support.fill(copy + length, 0, 1);
@@ -354,7 +385,7 @@ export class Libc extends SystemCalls {
     return profile.sharesBreak;
   }
 
-  #orNull(result: number): number {
+  #blockOrNull(result: number): number {
     if (result > 0) this.quick.follow(this.#thread.allocator, result);
     else if (result < 0) this.errno = -result;
     return Math.max(result, 0);
@@ -370,6 +401,3 @@ function mainThread(process: Process, options: LibcOptions): Thread {
   }
   return Thread.main(process, profile, flag(options.trackBlocks, "trackBlocks"));
 }
-
-/** @internal */
-export const openFrame = (libc: Libc): () => void => libc.openFrame();

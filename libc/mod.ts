@@ -1,6 +1,6 @@
 // The C library's public face.
 export { Libc } from "./libc.ts";
-export type { LibcOptions, LibcSpawnOptions } from "./options.ts";
+export type { LibcOptions, LibcProgramOptions, LibcSpawnOptions } from "./options.ts";
 export type { FailurePlan, LiveBlock } from "./allocation_log.ts";
 export type { ArenaLayout } from "./profile.ts";
 export { LIBC_NAMES, type LibcName } from "./libraries.ts";

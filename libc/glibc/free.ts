@@ -12,7 +12,7 @@ import type { Caller, Heap } from "./heap.ts";
 import { raiseThresholds, unmapChunk } from "./mapped.ts";
 
 /** Freeing makes a free chunk this large before the fast bins are emptied and the heap may shrink. */
-const TIDYING_SIZE = 64 * KiB;
+export const TIDYING_SIZE = 64 * KiB;
 
 /** Back to the kernel, into the thread's cache, or to the block's own arena. glibc's `__libc_free`. */
 export function free({ heap, cache }: Caller, block: number): void {

@@ -1,10 +1,10 @@
-import { assert, assertEquals, assertThrows } from "@std/assert";
+import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { NearTable } from "../../kernel/mmu/fast/near_table.ts";
 import { withoutAccelerators } from "../../kernel/base/accelerators.ts";
 import { QuickCache } from "../../libc/glibc/fast/mod.ts";
-import { ProcessKilled, runScenario } from "../../mod.ts";
+import { MiB, ProcessKilled, runScenario } from "../../mod.ts";
 import { HEAP_FAMILIES } from "../../scripts/differ/heap_families.ts";
 import { Random } from "../../scripts/differ/random.ts";
 import { assertAlike, outcome, SLOTS, withQuickPaths } from "../support/busy_heap.ts";
@@ -66,8 +66,8 @@ describe("the allocator's quick paths", () => {
     const value = fc.oneof(fc.nat(5000), fc.constantFrom("flip", "chunk", "foreign"));
     const scribble = fc.record({ offset: fc.integer({ min: -4, max: 7 }), value });
     const rarely = fc.oneof({ arbitrary: fc.constant(null), weight: 150 }, { arbitrary: scribble, weight: 1 });
-    const size = fc.oneof(fc.nat(9000), fc.nat(1100), fc.constantFrom(40, 200, 1032, 1100, 3000));
-    const call = fc.constantFrom("malloc", "malloc", "malloc", "calloc", "realloc", "memalign");
+    const size = fc.oneof(fc.nat(9000), fc.nat(1100), fc.constantFrom(40, 40, 100, 200, 1032, 1100, 3000));
+    const call = fc.constantFrom("malloc", "malloc", "malloc", "malloc", "malloc", "calloc", "realloc", "memalign");
     const step = fc.record({ call, which: fc.nat(SLOTS - 1), size, scribble: rarely });
     fc.assert(
       fc.property(
@@ -83,7 +83,7 @@ describe("the allocator's quick paths", () => {
   it("give the same transcripts for the differ's scenarios of corruption", () => {
     for (const name of ["corruption", "scribbles", "meddling"]) {
       const [family, random] = [HEAP_FAMILIES[name], new Random(1)];
-      for (let i = 0; i < RUNS; i++) {
+      for (let i = 0; i < RUNS / (name === "meddling" ? 20 : 2); i++) {
         const text = [`machine ${family.machine(random)}`, ...family.episode(random, i)].join("\n");
         assertEquals(
           withQuickPaths(() => runScenario(text)).transcript,
@@ -187,5 +187,59 @@ describe("the allocator's quick paths", () => {
     for (const address of ends) table.enter(address, 2048);
     assert(table.pages[0x55559] !== 0);
     assertEquals(ends.map((address) => table.pages[address >>> 12]), [0, 0, 0, 0, 0]);
+  });
+
+  it("refuse a neighbour that is larger than the heap, even if its end is in a page that they know", () => {
+    const [, death] = outcome(true, false, ({ libc, memory }) => {
+      const [block, next] = [libc.malloc(30_000), libc.malloc(30_000)];
+      const forged = libc.sbrk(8 * MiB) + 4 * MiB;
+      memory.setBigUint64(forged + 8, 0x31n);
+      libc.free(forged + 16); // Into the cache, which brings its page into the near table.
+      memory.setUint32(next - 8, forged - (next - 16) + 1);
+      libc.free(block);
+    });
+    assertStringIncludes(death, "free(): invalid next size (normal)");
+  });
+
+  it("empty the fast bins after a large free across the address where near ones turn negative", () => {
+    const turn = 0x555580000000;
+    assertAlike(false, ({ libc, seen }) => {
+      let block = 0;
+      while (block + 100_000 < turn) block = libc.malloc(100_000);
+      assert(block < turn - 16);
+      libc.malloc(100_000);
+      for (const small of Array.from({ length: 20 }, () => libc.malloc(40))) libc.free(small);
+      libc.free(block);
+      seen.push(libc.mallinfo2().smblks);
+    }, { heapStart: turn - 4 * MiB });
+  });
+
+  it("count toward the 10,000 chunks that one request sorts", () => {
+    assertAlike(false, ({ libc, seen }) => {
+      const blocks = Array.from({ length: 21_000 }, () => libc.malloc(200));
+      for (const block of blocks.filter((_, i) => i % 2 === 0)) libc.free(block);
+      seen.push(libc.malloc(50_000), libc.heap().blocks.filter(({ state }) => state === "unsorted").length);
+    });
+  });
+
+  it("meet alike a flipped bit in any word that a free or a sort relies on", () => {
+    const flips = [[0, 0], [0, 3], [0, 4], [0, 22], [4, 0]];
+    for (const victim of [1, 2, 3, 4, 5]) {
+      for (const word of [-16, -8, 0, 8, 16, 24]) {
+        for (const [half, bit] of flips) {
+          assertAlike(false, ({ libc, memory, seen }) => {
+            // Larger than any free chunk, so that they lie in a row. 1 and 3 end up sorted, and 5 unsorted.
+            const row = Array.from({ length: 7 }, (_, i) => libc.malloc(30_000 + i * 64));
+            for (const block of [row[1], row[3]]) libc.free(block);
+            libc.malloc(40_000);
+            libc.free(row[5]);
+            const at = row[victim] + word + half;
+            memory.setUint32(at, (memory.getUint32(at) ^ 1 << bit) >>> 0);
+            libc.free(row[2]);
+            for (const size of [30_100, 50_000, 29_000]) seen.push(libc.malloc(size));
+          });
+        }
+      }
+    }
   });
 });

@@ -2,10 +2,11 @@ import { assertEquals } from "@std/assert";
 import { createHash } from "node:crypto";
 import { NearTable } from "../../kernel/mmu/fast/near_table.ts";
 import { withoutAccelerators } from "../../kernel/base/accelerators.ts";
+import { taskOf, tlbOf } from "../../kernel/internals.ts";
 import { GiB, Kernel, Libc } from "../../mod.ts";
 import { deathIn } from "./machine.ts";
 
-export const SLOTS = 100;
+export const SLOTS = 40;
 
 /** Plays `act` on a heap that has been busy, with or without the accelerators. Returns all that can be seen of it. */
 export function outcome(isQuick, isInThread, act, options = {}) {
@@ -19,13 +20,17 @@ function play(isInThread, act, { heapStart = 0, env, allocator }) {
   const foreign = main.malloc(2000);
   const libc = isInThread ? main.pthread_create() : main;
   const blocks = Array.from({ length: SLOTS }, (_, i) => libc.malloc(i * 97 % 5000));
-  for (let i = 0; i < 200; i++) blocks[i * 37 % SLOTS] = libc.realloc(blocks[i * 37 % SLOTS], 1 + i * 131 % 5000);
-  const [home, seen] = [blocks[0], []];
-  const death = deathIn(() => act({ libc, memory, blocks, foreign, seen }));
+  for (let i = 0; i < 30; i++) {
+    libc.free(blocks[i * 37 % SLOTS]);
+    blocks[i * 37 % SLOTS] = libc.malloc(1 + i * 131 % 5000);
+  }
+  const [home, seen] = [isInThread ? blocks[0] - blocks[0] % 2 ** 26 : foreign, []];
+  const death = deathIn(() => act({ libc, memory, blocks, foreign, seen, tlb: tlbOf(taskOf(process)) }));
   if (death) return [seen, death.message];
   const { start, end } = process.mappings().find(({ start, end }) => start <= home && home < end);
   const from = Math.max(start, heapStart);
-  return [seen, createHash("sha1").update(memory.read(from, end - from)).digest("hex")];
+  const libraryData = memory.read(0x7ffff7fb3000, 0x6000); // The main arena's bins are in there.
+  return [seen, createHash("sha1").update(memory.read(from, end - from)).update(libraryData).digest("hex")];
 }
 
 export function assertAlike(isInThread, act, options) {

@@ -19,8 +19,8 @@ import {
 import type { Heap } from "../heap.ts";
 
 export const ARENA_BYTES = 2200;
-const FAST_BINS_OFFSET = 16;
-const BINS_OFFSET = 112 - FORWARD;
+export const FAST_BINS_OFFSET = 16;
+export const BINS_OFFSET = 112 - FORWARD;
 
 /** A stretch of memory that an arena cuts chunks from. */
 export interface Segment {

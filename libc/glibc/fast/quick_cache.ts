@@ -15,6 +15,7 @@ import type { Runtime } from "../../runtime.ts";
 import { CACHE_BYTES, HEADS, KEY } from "../bins/tcache.ts";
 import { MAPPED, SECONDARY } from "../chunk.ts";
 import { GlibcAllocator } from "../glibc_allocator.ts";
+import { QuickArena } from "./quick_arena.ts";
 
 const { wholeAddressOf, highHalfOf } = nearAddresses;
 const HEADS_INDEX = HEADS / 4;
@@ -63,6 +64,9 @@ export class QuickCache {
   declare private readonly table: nearAddresses.NearTable;
   declare private readonly tlb: Tlb;
   declare private readonly pool: Pool;
+  declare private readonly arena: QuickArena;
+  /** The thread, if it is running and its cache has a near address. */
+  declare private caller: GlibcAllocator | null;
   /** The process's running ones, while this is among them. */
   declare private peers: Set<QuickCache> | null;
 
@@ -76,7 +80,8 @@ export class QuickCache {
     this.tlb = tlbOf(taskOf(process));
     this.table = this.tlb.near;
     this.pool = taskOf(process).machine.frames.pool;
-    this.peers = null;
+    this.arena = new QuickArena(process);
+    this.caller = this.peers = null;
   }
 
   /** Hears that the model has allocated or freed `block`, so that the next call on that page may be quick. */
@@ -89,7 +94,7 @@ export class QuickCache {
 
   stop(): void {
     this.peers?.delete(this);
-    this.peers = null;
+    this.caller = this.peers = null;
     this.bins = 0;
   }
 
@@ -120,6 +125,21 @@ export class QuickCache {
     return this.putAt(address as number, this.find(address));
   }
 
+  /** For a call that `tryMalloc` has declined. */
+  tryMallocInArena(size: unknown): number {
+    return this.mayTryArena() && typeof size === "number" ? this.arena.malloc(this.caller!, size) : 0;
+  }
+
+  /** For a call that `tryFree` has declined. */
+  tryFreeInArena(address: unknown): boolean {
+    return this.mayTryArena() && typeof address === "number" && this.arena.free(this.caller!, address);
+  }
+
+  /** A process that has ended, or has no near table yet, has no entry for the cache. */
+  private mayTryArena(): boolean {
+    return this.caller !== null && this.table.pages[this.page] !== 0;
+  }
+
   /** The index of a block in the pool's words; a miss if it is out of reach, or its header is on another page. */
   private find(address: unknown): number {
     if (typeof address !== "number") return MISS;
@@ -148,11 +168,13 @@ export class QuickCache {
     return (size & (8 | MAPPED)) === 0 && (open(this.table.pages, header) < MISS || canRead(this.tlb, header));
   }
 
-  private start({ cache: { address, bins }, heap: { runtime, parameters } }: GlibcAllocator): void {
+  private start(caller: GlibcAllocator): void {
+    const { cache: { address, bins }, heap: { runtime, parameters } } = caller;
     if (address === 0 || runtime.log !== null) return;
     if (!running.has(runtime)) running.set(runtime, new Set());
     this.peers = running.get(runtime)!.add(this);
     const isInReach = wholeAddressOf(address & -16) === address && (address & 0xfff) + CACHE_BYTES <= PAGE_SIZE;
+    this.caller = isInReach ? caller : null;
     this.page = isInReach ? address >>> 12 : 0;
     this.invertedWord = ~(address >>> 1);
     this.bins = bins | 0;
