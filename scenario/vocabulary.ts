@@ -1,8 +1,9 @@
 // The words of the language, for an editor to complete.
 import { Kernel, SystemError } from "../kernel/mod.ts";
+import { LIBC_NAMES } from "../libc/mod.ts";
 import { CALL_NAMES, signatureOf } from "./syntax/calls.ts";
 import { constantNames } from "./syntax/constants.ts";
-import { LIBC_NAMES, MACHINE_OPTIONS } from "./syntax/syntax.ts";
+import { MACHINE_OPTIONS } from "./syntax/syntax.ts";
 
 export interface Vocabulary {
   statements: { name: string; usage: string }[];
@@ -47,7 +48,7 @@ export function vocabulary(): Vocabulary {
     constants: constantNames(),
     paths: paths(),
     machineOptions: [...MACHINE_OPTIONS],
-    spawnOptions: ["uid", "cgroup", "libc"],
+    spawnOptions: ["uid", "cgroup", "libc", "memlock"],
     libcs: [...LIBC_NAMES],
   };
 }

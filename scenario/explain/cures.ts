@@ -1,5 +1,5 @@
 // Changes to a scenario that would avert a failure, and the words for them.
-import { MiB, PAGE_SIZE } from "../../kernel/base/units.ts";
+import { KiB, MiB, PAGE_SIZE } from "../../kernel/base/units.ts";
 import { quote } from "../syntax/errors.ts";
 import { kilobytes, listed } from "./figures.ts";
 
@@ -37,7 +37,12 @@ export const SETTINGS = {
   "RLIMIT_AS": limit("v"),
   "RLIMIT_DATA": limit("d"),
   "RLIMIT_STACK": limit("s"),
-  "RLIMIT_MEMLOCK": limit("l"),
+  // A process cannot raise this one itself, as it starts at its hard limit.
+  "RLIMIT_MEMLOCK": {
+    step: PAGE_SIZE,
+    phrase: (value) =>
+      limit("l").phrase(value, "") + (value > 8 * MiB ? `, given to spawn as memlock=${value / KiB}K,` : ""),
+  } as Setting,
   "thread stack": {
     step: PAGE_SIZE,
     phrase: (value) => `a stack of ${kilobytes(value)}, from pthread_create,`,

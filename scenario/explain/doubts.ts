@@ -1,6 +1,7 @@
 // The reasons for warnings that depend on values: settings that Linux takes without a word, but not as they were meant.
 import { MiB, PAGE_SIZE } from "../../kernel/base/units.ts";
 import { quote } from "../syntax/errors.ts";
+import { sizeMeant } from "../text/sizes.ts";
 import { closest, didYouMean } from "../text/suggest.ts";
 
 const MALLOC_VARIABLES = "ARENA_MAX ARENA_TEST CHECK_ MMAP_MAX_ MMAP_THRESHOLD_ PERTURB_ TOP_PAD_ TRIM_THRESHOLD_"
@@ -11,6 +12,7 @@ const MALLOC_TUNABLES = ("arena_max arena_test check hugetlb mmap_max mmap_thres
 /** Names that look like options of `spawn`, and what to write for each. */
 const NOT_OPTIONS = new Map([
   [/^(uid|user|username|as|root|gid|group_?id|run_?as\w*)$/i, "choose the user with uid=, which is 0 for root"],
+  [/memlock/i, "write a size, as in memlock=64M"],
   [/rlimit|ulimit|stack/i, "the process sets its own limits, as in 'app: setrlimit(RLIMIT_AS, 100M)'"],
   [/oom/i, "after spawn, write 'echo 500 > /proc/NAME/oom_score_adj'"],
   [
@@ -50,7 +52,8 @@ export function doubtEnvironment(name: string, value: string, libc: string): str
     }`;
   }
   if (/_proxy$/.test(name) || !(/[a-z]/.test(name) || CAPITALISED_OPTION.test(name))) return undefined;
-  const advice = [...NOT_OPTIONS].find(([pattern]) => pattern.test(name))?.[1] ?? "spawn has uid=, cgroup= and libc=";
+  const advice = [...NOT_OPTIONS].find(([pattern]) => pattern.test(name))?.[1] ??
+    "spawn has uid=, cgroup=, libc= and memlock=";
   return `${name}= is no option of spawn, and only sets an environment variable; ${advice}`;
 }
 
@@ -73,13 +76,6 @@ function doubtNumber(name: string, value: string): string | undefined {
   const bytes = sizeMeant(value);
   const advice = bytes === undefined ? "write a plain number" : `it knows no units, so write ${bytes}`;
   return `glibc does not read ${quote(value)} in ${name} as a size or a count; ${advice}`;
-}
-
-/** The bytes that a person means by a size such as `512Mi`, `1.5G` or `100 MB`. */
-function sizeMeant(text: string): number | undefined {
-  const [, figure, unit] = /^(\d+(?:\.\d+)?) *(?:([kmgt])i?)?b?$/i.exec(text) ?? [];
-  if (figure === undefined) return undefined;
-  return Math.floor(Number(figure) * 1024 ** ("kmgt".indexOf(unit?.toLowerCase() ?? "?") + 1));
 }
 
 /** Why a write that the file accepts is probably not what was meant, if so. */

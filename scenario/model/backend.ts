@@ -1,6 +1,6 @@
 // The model as a back end of the runner.
-import { type DeathCause, Kernel, type KernelEvent, type Process, type SpawnOptions } from "../../kernel/mod.ts";
-import { type AllocatorClass, Libc, type LibcName } from "../../libc/mod.ts";
+import { type DeathCause, Kernel, type KernelEvent, type Process, RLIMIT_MEMLOCK } from "../../kernel/mod.ts";
+import { type AllocatorClass, Libc } from "../../libc/mod.ts";
 import { Holders } from "../explain/holders.ts";
 import { Notes } from "../explain/notes.ts";
 import { formatSyscall } from "../explain/strace.ts";
@@ -80,10 +80,7 @@ export class ModelBackend implements Backend {
     this.kernel.on("exit", ({ process }) => this.#dying.set(process, "exited"));
   }
 
-  spawn(
-    { name, uid, cgroup, allocator: library, namesLibc, env }: SpawnRequest,
-    rlimits?: SpawnOptions["rlimits"],
-  ): Thread | Failure {
+  spawn({ name, uid, cgroup, allocator: library, namesLibc, memlock, env }: SpawnRequest): Thread | Failure {
     let size = 0;
     for (const [key, value] of env) size += key.length + value.length + VARIABLE_OVERHEAD;
     if (this.#environmentTotal + size > 4 * MAX_HELD_TEXT) {
@@ -91,7 +88,8 @@ export class ModelBackend implements Backend {
         `the living processes' environments take more than the limit of ${withCommas(4 * MAX_HELD_TEXT)} bytes`,
       );
     }
-    const allocator = namesLibc ? library as LibcName : this.#options.allocator;
+    const rlimits = memlock === undefined ? undefined : { [RLIMIT_MEMLOCK]: memlock };
+    const allocator = namesLibc ? library : this.#options.allocator;
     return attempt(() => {
       const libc = Libc.spawn(this.kernel, {
         name,
@@ -99,7 +97,7 @@ export class ModelBackend implements Backend {
         cgroup,
         allocator,
         env: Object.fromEntries(env),
-        ...(rlimits && { rlimits }),
+        rlimits,
       });
       if (size > 0) this.#environmentSizes.set(libc.process, size);
       this.#environmentTotal += size;

@@ -3,20 +3,14 @@ import type { Libc } from "../../libc/mod.ts";
 import { MALLINFO_FIELDS, type PlainCall, RUSAGE_FIELDS } from "../syntax/calls.ts";
 import { fromBigInt, type Integer, toUnsigned } from "../syntax/integers.ts";
 
-/** Returns C's value, the fields of a structure, or nothing. An argument of type `int` is always a number. */
+/** Returns C's value, the fields of a structure, or nothing. An `int` argument is a number, and a path a string. */
 type ModelCall = (libc: Libc, args: Integer[]) => Integer | Integer[] | void;
 
-// deno-lint-ignore no-explicit-any
-export const untyped = (value: unknown): any => value;
-
-/** A system call, with the result as C's wrapper gives it. */
-function direct(name: string, arrange: (args: Integer[]) => Integer[] = (args) => args): ModelCall {
-  return (libc, args) => {
-    const result = untyped(libc.process)[name](...arrange(args));
-    if (result >= 0) return result;
-    libc.errno = -result;
-    return -1;
-  };
+/** For the calls whose failure is no -1 in C, or that C does not have: a result is negative for an errno. */
+function orErrno(libc: Libc, result: number): number {
+  if (result >= 0) return result;
+  libc.errno = -result;
+  return -1;
 }
 
 export const MODEL_CALLS: Record<PlainCall, ModelCall> = {
@@ -79,33 +73,37 @@ export const MODEL_CALLS: Record<PlainCall, ModelCall> = {
   scan: (libc, [p, n]) => libc.process.memory.scan(p, n),
   peek: (libc, [p]) => fromBigInt(libc.process.memory.getBigUint64(p)),
   poke: (libc, [p, value]) => libc.process.memory.setBigUint64(p, BigInt(value)),
-  open: direct("open"),
-  memfd_create: direct("memfd_create"),
-  close: direct("close"),
-  dup: direct("dup"),
-  read: direct("read"),
-  write: direct("write"),
-  pread: direct("pread"),
-  pwrite: direct("pwrite"),
-  lseek: direct("lseek"),
-  fsync: direct("fsync"),
-  fdatasync: direct("fdatasync"),
-  ftruncate: direct("ftruncate"),
-  fallocate: direct("fallocate"),
-  posix_fadvise: direct("posix_fadvise"),
-  unlink: direct("unlink"),
-  msync: direct("msync"),
-  mincore: direct("mincore"),
-  mlock: direct("mlock"),
-  mlock2: direct("mlock2"),
-  munlock: direct("munlock"),
-  mlockall: direct("mlockall"),
-  munlockall: direct("munlockall"),
-  prctl: direct("prctl", (args) => args.slice(0, 2)),
-  read_file: direct("scanFile"),
-  write_file: direct("fillFile", ([path, n]) => [path, 1, n]),
-  getrusage: (libc) => RUSAGE_FIELDS.map((field) => untyped(libc.process).getrusage()[field]),
-  execve: (libc) => untyped(libc).execve(),
+  open: (libc, [path, flags, mode = 0o666]) => libc.open(String(path), Number(flags), Number(mode)),
+  memfd_create: (libc, [name, flags]) => libc.memfd_create(String(name), Number(flags)),
+  close: (libc, [fd]) => libc.close(fd),
+  dup: (libc, [fd]) => libc.dup(fd),
+  read: (libc, [fd, p, n]) => libc.read(fd, p, n),
+  write: (libc, [fd, p, n]) => libc.write(fd, p, n),
+  pread: (libc, [fd, p, n, offset]) => libc.pread(fd, p, n, offset),
+  pwrite: (libc, [fd, p, n, offset]) => libc.pwrite(fd, p, n, offset),
+  lseek: (libc, [fd, offset, whence]) => libc.lseek(fd, offset, Number(whence)),
+  fsync: (libc, [fd]) => libc.fsync(fd),
+  fdatasync: (libc, [fd]) => libc.fdatasync(fd),
+  ftruncate: (libc, [fd, length]) => libc.ftruncate(fd, length),
+  fallocate: (libc, [fd, mode, offset, length]) => libc.fallocate(fd, Number(mode), offset, length),
+  posix_fadvise: (libc, [fd, offset, length, advice]) =>
+    orErrno(libc, 0 - libc.posix_fadvise(fd, offset, length, Number(advice))),
+  unlink: (libc, [path]) => libc.unlink(String(path)),
+  read_file: (libc, [path, n]) => orErrno(libc, libc.process.scanFile(String(path), n)),
+  write_file: (libc, [path, n]) => orErrno(libc, libc.process.fillFile(String(path), 1, n)),
+  msync: (libc, [address, length, flags]) => libc.msync(address, length, Number(flags)),
+  mincore: (libc, [address, length, vector]) => libc.mincore(address, length, vector),
+  mlock: (libc, [address, length]) => libc.mlock(address, length),
+  mlock2: (libc, [address, length, flags]) => libc.mlock2(address, length, Number(flags)),
+  munlock: (libc, [address, length]) => libc.munlock(address, length),
+  mlockall: (libc, [flags]) => libc.mlockall(Number(flags)),
+  munlockall: (libc) => libc.munlockall(),
+  prctl: (libc, [option, ...values]) => libc.prctl(Number(option), ...values),
+  getrusage(libc) {
+    const usage = libc.getrusage();
+    return RUSAGE_FIELDS.map((field) => usage[field]);
+  },
+  execve: (libc) => libc.execve({ env: {} }),
   pthread_exit: (libc) => libc.pthread_exit(),
   exit: (libc, [status = 0]) => libc.exit(Number(status)),
 };

@@ -20,8 +20,8 @@ import { tmpfsSize } from "./files.ts";
 import type { ModelThread } from "./thread.ts";
 
 const RESOURCES = { RLIMIT_AS, RLIMIT_DATA, RLIMIT_STACK, RLIMIT_MEMLOCK };
-/** Also the default of RLIMIT_STACK and RLIMIT_MEMLOCK. */
-const DEFAULT_STACK = 8 * MiB;
+/** Of RLIMIT_STACK, RLIMIT_MEMLOCK and a thread's stack. */
+const DEFAULT_LIMIT = 8 * MiB;
 /** A trial is not worth much of the host's memory. */
 const MOST_STORED_BYTES = 64 * MiB;
 const VM = "/proc/sys/vm/";
@@ -61,11 +61,12 @@ export class CuredBackend extends ModelBackend {
     if (arenas !== undefined) request.env.set("MALLOC_ARENA_MAX", String(arenas));
     if (this.cured("root") !== undefined) request.uid = 0;
     const locked = this.cured("RLIMIT_MEMLOCK") ?? 0;
-    const thread = super.spawn(request, locked > DEFAULT_STACK ? { [RLIMIT_MEMLOCK]: locked } : undefined);
+    if (locked > (request.memlock ?? DEFAULT_LIMIT)) request.memlock = locked;
+    const thread = super.spawn(request);
     if (thread instanceof Failure) return thread;
     const wrapped = new CuredThread(thread, this);
     const stack = this.cured("RLIMIT_STACK") ?? 0;
-    if (stack > DEFAULT_STACK && thread.alive) thread.call("setrlimit", [RLIMIT_STACK, stack, 2n ** 64n - 1n]);
+    if (stack > DEFAULT_LIMIT && thread.alive) thread.call("setrlimit", [RLIMIT_STACK, stack, 2n ** 64n - 1n]);
     return wrapped;
   }
 
@@ -131,12 +132,12 @@ class CuredThread implements Thread {
   }
 
   spawnChild(name: string): Thread | Failure {
-    return this.#wrap(this.#thread.spawnChild!(name));
+    return this.#wrap(this.#thread.spawnChild(name));
   }
 
   createThread(stackSize: Integer): Thread | Failure {
     const least = this.#backend.cured("thread stack") ?? 0;
-    return this.#wrap(this.#thread.createThread((stackSize || DEFAULT_STACK) < least ? least : stackSize));
+    return this.#wrap(this.#thread.createThread((stackSize || DEFAULT_LIMIT) < least ? least : stackSize));
   }
 
   openFrame(): (() => void) | Failure {

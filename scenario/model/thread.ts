@@ -5,7 +5,7 @@ import type { Argument, Failure, Reply, Thread } from "../run/backend.ts";
 import { failedCall } from "../run/call_result.ts";
 import type { PlainCall } from "../syntax/calls.ts";
 import { type Integer, MINUS_ONE } from "../syntax/integers.ts";
-import { MODEL_CALLS, untyped } from "./calls.ts";
+import { MODEL_CALLS } from "./calls.ts";
 import { attempt, toFailure } from "./failures.ts";
 import { heapTable } from "./heap_table.ts";
 
@@ -98,7 +98,7 @@ export class ModelThread implements Thread {
   }
 
   spawnChild(name: string): Thread | Failure {
-    return attempt(() => this.#started("posix_spawn", untyped(this.libc).posix_spawn({ name })));
+    return attempt(() => this.#started("posix_spawn", this.libc!.posix_spawn({ name })));
   }
 
   createThread(stackSize: Integer): Thread | Failure {

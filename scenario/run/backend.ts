@@ -1,7 +1,6 @@
 // What the runner needs of a machine. The model is one back end, and real Linux in QEMU is another.
 import type { PlainCall } from "../syntax/calls.ts";
 import type { Cure } from "../explain/cures.ts";
-import { Mistake } from "../syntax/errors.ts";
 import type { Integer } from "../syntax/integers.ts";
 import type { SpawnRequest } from "../syntax/syntax.ts";
 
@@ -67,7 +66,7 @@ export interface Thread {
   call(name: PlainCall, args: Argument[]): Reply | Failure;
   fork(name: string): Thread | Failure;
   /** Starts the minimal program as a child, as `posix_spawn` does. */
-  spawnChild?(name: string): Thread | Failure;
+  spawnChild(name: string): Thread | Failure;
   /** A size of 0 asks for the default. */
   createThread(stackSize: Integer): Thread | Failure;
   /** Returns the function that closes the frame. */
@@ -96,7 +95,7 @@ export interface Tolerances {
   fileLine(path: string, line: string): string;
   stackAddress(address: string): string;
   /** The result of `getrusage`. */
-  usage?(result: string): string;
+  usage(result: string): string;
   roundsBeforeKill(rounds: number): string;
 }
 
@@ -110,15 +109,10 @@ export interface Backend {
   /** `how` matters only to a file that holds what is written to it. The default is what `echo TEXT > PATH` does. */
   writeFile(path: string, text: string, how?: WriteManner): Failure | undefined;
   mkdir(path: string): Failure | undefined;
-  changeFiles?(command: FileCommand): Failure | undefined;
+  changeFiles(command: FileCommand): Failure | undefined;
   /** The output of `stats` or `files`, for a back end that can see so much. */
   describe?(what: "stats" | "files"): string[];
   dmesg(): string[];
   /** Called after each statement, with whether it failed. */
   takeNews(failed: boolean): News | undefined;
-}
-
-/** For a statement that needs one of the optional methods. */
-export function lacking(): never {
-  throw new Mistake("only the model can carry out this statement");
 }

@@ -15,15 +15,13 @@ import {
 } from "../syntax/syntax.ts";
 import { splitLines } from "../text/lines.ts";
 import { printable } from "../text/printable.ts";
-import { type Argument, type Backend, Failure, lacking, type Machine, type Reply, type Thread } from "./backend.ts";
+import { type Argument, type Backend, Failure, type Machine, type Reply, type Thread } from "./backend.ts";
 import { placeString, readString } from "./c_strings.ts";
 import { formatReply, reduce } from "./call_result.ts";
 import { type Outcome, outcomeOf, type Result } from "./outcome.ts";
 import { Roster } from "./roster.ts";
 import { applyFilters, Shell } from "./shell.ts";
 import { Variables } from "./variables.ts";
-
-export { splitLines };
 
 export type SimpleStatement = Exclude<Statement, { kind: "machine" | "repeat" | "frame" | "end" }>;
 
@@ -127,7 +125,7 @@ export class Executor {
       const name = variables.nameOf(target!);
       if (signature.name === "fork") return this.#adopt(name, thread.fork(name), true);
       if (signature.name === "posix_spawn") {
-        return this.#adopt(name, (thread.spawnChild ?? lacking).call(thread, name), true);
+        return this.#adopt(name, thread.spawnChild(name), true);
       }
       return this.#adopt(name, thread.createThread(args[0] as Integer ?? 0), false);
     }
@@ -141,7 +139,7 @@ export class Executor {
     const result = formatReply(signature, reply);
     const { tolerances } = this.#backend;
     if (!tolerances || result instanceof Failure) return result;
-    if (signature.name === "getrusage") return tolerances.usage?.(result) ?? result;
+    if (signature.name === "getrusage") return tolerances.usage(result);
     return signature.name === "alloca" ? tolerances.stackAddress(result) : result;
   }
 
@@ -170,8 +168,11 @@ export class Executor {
       case "dmesg":
         return this.#print(applyFilters(this.#backend.dmesg(), statement.filters));
       case "stats":
-      case "files":
-        return this.#print(applyFilters(this.#backend.describe?.(statement.kind) ?? lacking(), statement.filters));
+      case "files": {
+        const lines = this.#backend.describe?.(statement.kind);
+        if (!lines) throw new Mistake(`only the model can see what ${statement.kind} shows`);
+        return this.#print(applyFilters(lines, statement.filters));
+      }
       case "kill":
       case "heap": {
         const thread = roster.inLivingProcess(this.caller = variables.expand(statement.name));

@@ -7,7 +7,7 @@ import { expandBraces } from "../text/braces.ts";
 import { unicodePattern } from "../text/characters.ts";
 import { grep } from "../text/grep.ts";
 import { splitLines } from "../text/lines.ts";
-import { type Backend, Failure, type FileCommand, lacking } from "./backend.ts";
+import { type Backend, Failure } from "./backend.ts";
 import type { Roster } from "./roster.ts";
 import type { Variables } from "./variables.ts";
 
@@ -56,19 +56,19 @@ export class Shell {
         return this.#write(statement);
       case "mount": {
         const size = statement.size && variables.expand(statement.size);
-        return this.#changeFiles({ kind: "mount", path: variables.expand(statement.path), size });
+        return this.#backend.changeFiles({ kind: "mount", path: variables.expand(statement.path), size });
       }
       case "file": {
         const size = variables.evaluate(statement.size);
         if (typeof size !== "number" || size < 0) throw new Mistake(`a file cannot have ${size} bytes`);
-        return this.#changeFiles({ kind: "file", path: variables.expand(statement.path), size });
+        return this.#backend.changeFiles({ kind: "file", path: variables.expand(statement.path), size });
       }
       case "sync":
-        return this.#changeFiles(statement);
+        return this.#backend.changeFiles(statement);
     }
     const { kind, paths, lenient } = statement;
     const failures = this.#expand(paths).map((path) =>
-      kind === "mkdir" ? this.#mkdir(path, lenient) : this.#changeFiles({ kind, path })
+      kind === "mkdir" ? this.#mkdir(path, lenient) : this.#backend.changeFiles({ kind, path })
     );
     return failures.find((failure) => failure && !(kind === "rm" && lenient && failure.result === "ENOENT"));
   }
@@ -132,10 +132,6 @@ export class Shell {
       const failure = this.#backend.mkdir(path.slice(0, index + name.length));
       if (failure && failure.result !== "EEXIST") return failure;
     }
-  }
-
-  #changeFiles(command: FileCommand): Failure | undefined {
-    return (this.#backend.changeFiles ?? lacking).call(this.#backend, command);
   }
 
   /** The kernel knows only pids, so it cannot say that a name's process is dead or never started. */

@@ -1,5 +1,6 @@
 // The statements that begin with a keyword.
 import { MAX_UID } from "../../kernel/base/arguments.ts";
+import { LIBC_NAMES } from "../../libc/mod.ts";
 import { isLetterAt, unicodePattern } from "../text/characters.ts";
 import { Mistake, quote } from "./errors.ts";
 import { parseExpression } from "./parse_expression.ts";
@@ -7,10 +8,10 @@ import { parseCat, parseDmesg, parseGrep, parseHeadOrTail, parseLineCounter, par
 import { parseWord } from "./parse_words.ts";
 import { parseEcho, parseFile, parseMount, parsePathCommand, parseSysctl } from "./parse_writing.ts";
 import type { Scanner } from "./scanner.ts";
+import { sizeMeant } from "../text/sizes.ts";
 import { closest, didYouMean } from "../text/suggest.ts";
 import {
   type Expression,
-  LIBC_NAMES,
   MACHINE_OPTIONS,
   type MachineOption,
   type Reference,
@@ -168,7 +169,8 @@ export function readSpawnOptions(
         throw new Mistake(`libc must be one of ${LIBC_NAMES.join(", ")}, not ${quote(value)}${hint}`, at);
       }
       [request.allocator, request.namesLibc] = [libc, true];
-    } else if (key === "cgroup") request.cgroup = value.replace(/^\/sys\/fs\/cgroup(\/|$)|^\/|\/$/g, "");
+    } else if (key === "memlock" && sizeMeant(value) !== undefined) request.memlock = sizeMeant(value);
+    else if (key === "cgroup") request.cgroup = value.replace(/^\/sys\/fs\/cgroup(\/|$)|^\/|\/$/g, "");
     else request.env.set(key, value);
   }
   return request;

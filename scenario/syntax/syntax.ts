@@ -1,4 +1,5 @@
 // What the parser makes. Every `at` is an offset into the scenario's text.
+import type { LibcName } from "../../libc/mod.ts";
 import type { Signature } from "./calls.ts";
 import type { Integer, Operator } from "./integers.ts";
 import type { GrepOptions } from "../text/grep.ts";
@@ -55,10 +56,6 @@ export interface StringLiteral {
   text: Template;
 }
 
-export const LIBC_NAMES = ["glibc", "glibc-2.39", "musl", "minix", "first-fit"] as const;
-
-export type LibcName = typeof LIBC_NAMES[number];
-
 export interface SpawnRequest {
   name: string;
   uid: number;
@@ -67,6 +64,8 @@ export interface SpawnRequest {
   allocator: LibcName;
   /** Whether `libc=` chose the allocator. */
   namesLibc: boolean;
+  /** RLIMIT_MEMLOCK in bytes, soft and hard, if it is not the usual. Only root can raise that one later. */
+  memlock?: number;
   env: Map<string, string>;
 }
 

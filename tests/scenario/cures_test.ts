@@ -147,6 +147,12 @@ describe("a cure that would have let it finish", () => {
     assertEquals(whyOf(scenario(`mount -t tmpfs -o size=${size}M tmpfs /dev/shm`)), "");
   });
 
+  it("can be applied where the process cannot raise the limit itself", () => {
+    const scenario = (option) => `spawn app ${option}\napp: p = malloc(20M)\napp: mlock(p, 20M)`;
+    const [, option] = /given to spawn as (memlock=\d+K), would have let it finish/.exec(whyOf(scenario("")));
+    assertEquals(whyOf(scenario(option)), "");
+  });
+
   it("is offered when nothing can be killed", () => {
     const scenario = (max) => `${inGroup(`${max}M`)}echo -1000 > /proc/app/oom_score_adj\n${fill(20, "10M")}`;
     const why = whyOf(scenario(100));

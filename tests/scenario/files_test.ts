@@ -1,5 +1,5 @@
 // The statements and calls for files and strings. The recordings hold their results against Linux.
-import { assertEquals, assertMatch } from "@std/assert";
+import { assert, assertEquals, assertMatch } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { runScenario } from "../../mod.ts";
 
@@ -103,6 +103,24 @@ app: prctl(PR_SET_THP_DISABLE, 1)`,
       "mlockall(MCL_CURRENT|MCL_ONFAULT) = 0",
       "prctl(PR_SET_THP_DISABLE, 1) = 0",
     ]);
+  });
+});
+
+describe("a new program", () => {
+  it("is started by posix_spawn where fork is refused, and by execve in place of all threads", () => {
+    const why = comments(`sysctl vm.overcommit_memory=2
+spawn app
+app: malloc(300M)
+app: child = fork() => -1 ENOMEM
+app: child = posix_spawn() => ok
+child: malloc(8) => 0x5555555592a0
+app: thread = pthread_create()
+app: execve() => ok
+thread: malloc(8) => dead
+app: malloc(8) => 0x5555555592a0
+heap app | grep -c "in use"
+| 2`);
+    assert(why.some((line) => line.includes("posix_spawn")));
   });
 });
 
