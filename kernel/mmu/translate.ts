@@ -51,10 +51,17 @@ export function contentsAt(task: Task, address: number): { fill: number; end: nu
  * `moreRuns` on each side.
  */
 export function resolve(task: Task, address: number, write: boolean, moreRuns = 0): number {
+  const { frames, frames: { pool } } = task.machine;
   const mapping = mappingFor(task, address, write);
   const page = Math.floor(address / PAGE_SIZE);
+  const usedBefore = pool.usedPages;
   if (populate(task, mapping, page, page + 1, write ? WRITE : READ) === page) busError(task, mapping, address);
-  if (write) giveSlots(task, task.pages.extents.at(page)!.view, page, page + 1);
+  const view = task.pages.extents.at(page)?.view;
+  if (view !== undefined) {
+    const isShelved = pool.shelvedBytes > 0 && view.store.runs.at(page + view.shift)!.shelf !== null;
+    if (write || isShelved) giveSlots(task, view, page, page + 1);
+    if (pool.usedPages > usedBefore) frames.packer.note(frames, view.store, page + view.shift, isShelved);
+  }
   const slot = inspect(task, address) | 0;
   if (accelerators.enabled) remember(tlbOf(task), task.pages, mapping, page, slot, moreRuns);
   return slot;
@@ -70,7 +77,7 @@ export function giveSlots(task: Task, { store, shift }: View, page: number, end:
   contentsMoved(task, part, shift, page, end);
 }
 
-/** The pool's slot that holds a page now, wherever the page is, without faulting it in; -1 if nothing is mapped. */
+/** A slot that shows a page until the next call, wherever the page is, without a fault; -1 if nothing is mapped. */
 export function inspect(task: Task, address: number): number {
   const { frames } = task.machine;
   const page = Math.floor(address / PAGE_SIZE);

@@ -1,9 +1,11 @@
-import type { Tally } from "../base/span_tree.ts";
+import type { Records } from "../base/records.ts";
 import { PAGE_SIZE } from "../base/units.ts";
 import type { Cgroup } from "./cgroup.ts";
+import { Packer } from "./packer.ts";
 import type { Pool } from "./pool.ts";
 import { ACTIVE, BUFFERED, CLEAN, Run, type RunState, type Store } from "./run.ts";
 import type { RunQueue } from "./run_queue.ts";
+import { type Shelf, WORDS_PER_PAGE } from "./shelf.ts";
 
 /** Makes, changes and frees runs, and keeps the totals and charges that follow from them. All counts are pages. */
 export class Frames {
@@ -12,13 +14,14 @@ export class Frames {
   /** The most private pages that have been in RAM at once. */
   peakAnonymous = 0;
   readonly pool: Pool;
-  readonly records: Tally;
+  readonly packer: Packer = new Packer();
+  readonly records: Records;
   private readonly root: Cgroup;
   /** Without swap the order of a queue decides little but for the page cache, so runs may merge regardless of it. */
   private readonly keepsOrder: boolean;
   private clock = 0;
 
-  constructor(pool: Pool, records: Tally, root: Cgroup, hasSwap: boolean) {
+  constructor(pool: Pool, records: Records, root: Cgroup, hasSwap: boolean) {
     this.records = records;
     this.pool = pool;
     this.root = root;
@@ -83,17 +86,27 @@ export class Frames {
 
   setUniform(run: Run, byte: number): void {
     if (run.slot >= 0) this.pool.give(run.slot, run.end - run.start);
+    if (run.shelf !== null) this.pool.countShelved(run.shelf, run.start - run.end);
     run.slot = -1;
+    run.shelf = null;
     run.fill = byte;
   }
 
-  /** Gives slots to the first pages of a uniform run, as many as the pool has in a row, and splits off the rest. */
+  shelve(run: Run, shelf: Shelf): void {
+    this.setUniform(run, -1);
+    run.shelf = shelf;
+    this.pool.countShelved(shelf, run.end - run.start);
+  }
+
+  /** Gives slots to the first pages of a run without any, as many as the pool has in a row, and splits off the rest. */
   materialize(run: Run): void {
     const slot = this.pool.take(run.end - run.start);
     const count = this.pool.granted;
-    this.cut(run, run.start, run.start + count).slot = slot;
-    this.pool.bytes.fill(run.fill, slot * PAGE_SIZE, (slot + count) * PAGE_SIZE);
-    run.fill = 0;
+    const { fill, shelf } = this.cut(run, run.start, run.start + count);
+    if (shelf === null) this.pool.bytes.fill(fill, slot * PAGE_SIZE, (slot + count) * PAGE_SIZE);
+    else for (let i = 0; i < count; i++) shelf.unpack(i, this.pool.words, (slot + i) * WORDS_PER_PAGE);
+    this.setUniform(run, -1);
+    run.slot = slot;
   }
 
   /** The part of `run` between `start` and `end`, as a run of its own. */
@@ -138,6 +151,7 @@ export class Frames {
     return run.end === next.start && run.mappers === next.mappers && run.state === next.state &&
       run.traits === next.traits && run.owner === next.owner && run.fill === next.fill &&
       run.givers === next.givers && run.hugeMappers === next.hugeMappers &&
+      next.shelf === (run.shelf?.skip(run.end - run.start) ?? null) &&
       next.slot === (run.slot < 0 ? -1 : run.slot + run.end - run.start) &&
       (!(this.keepsOrder || run.store.kind === "disk") || run.newer === next || queueOf(run) === null);
   }
@@ -149,6 +163,7 @@ export class Frames {
     upper.givers = run.givers;
     upper.slot = run.slot < 0 ? -1 : run.slot + (at - run.start) | 0;
     upper.fill = run.fill;
+    upper.shelf = run.shelf?.skip(at - run.start) ?? null;
     upper.queuedAt = run.queuedAt;
     run.end = at;
     queueOf(run)?.insertAfter(upper, run);

@@ -1,11 +1,14 @@
 import { LimitExceeded } from "../base/errors.ts";
 import { POOL_CAPACITY } from "../base/layout.ts";
 import { MiB, PAGE_SIZE } from "../base/units.ts";
+import type { RetiredBuffer, Shelf } from "./shelf.ts";
 
 /** A call that began under the limit may finish this far above it, so that the heap is not left half changed. */
 const GRACE_PAGES = 64 * MiB / PAGE_SIZE;
 /** Rows are taken only while they leave no more than this unused, so they cost the host little. */
 export const MOST_IN_A_ROW = 64 * MiB / PAGE_SIZE;
+/** Where a shelved page is unpacked to be looked at. */
+export const READING_SLOT = 1;
 const FIRST_SLOTS = 16;
 /** Up to this length a loop is quicker than a call into the engine. */
 const FEW_BYTES = 128;
@@ -23,19 +26,23 @@ export class Pool {
   usedPages = 0;
   /** How many slots the latest `take` gave. */
   granted = 0;
-  private readonly limit: number;
-  private untouchedFrom = 1;
+  /** In pages, for slots and shelves together. */
+  readonly limit: number;
+  shelvedBytes = 0;
+  /** What the shelves leave of the limit. */
+  private mostSlots: number;
+  private untouchedFrom = READING_SLOT + 1;
   /** Pairs of a first slot and a count. */
   private readonly freeRanges: number[] = [];
   private readonly uniformSlots: Int32Array = new Int32Array(256);
 
   constructor(limitBytes: number) {
-    this.limit = limitBytes / PAGE_SIZE | 0;
+    this.limit = this.mostSlots = limitBytes / PAGE_SIZE | 0;
     this.adopt(new Uint8Array(FIRST_SLOTS * PAGE_SIZE));
   }
 
   hasRoom(pages: number): boolean {
-    return this.usedPages + pages <= this.limit;
+    return this.usedPages + pages <= this.mostSlots;
   }
 
   /** Throws unless `pages` more can be stored. Calls that may store bytes ask before they change anything. */
@@ -81,6 +88,25 @@ export class Pool {
     else ranges.push(slot, end - slot);
   }
 
+  /** Counts so many more pages on a shelf, or fewer. */
+  countShelved(shelf: Shelf, pages: number): void {
+    this.shelvedBytes += pages * shelf.bytesPerPage;
+    this.mostSlots = this.limit - Math.floor(this.shelvedBytes / PAGE_SIZE) | 0;
+  }
+
+  /** The buffer as it is now. It stays so if every slot is given back, and `renew` called, before anything else. */
+  retire(): RetiredBuffer {
+    return { words: this.words, pages: this.untouchedFrom };
+  }
+
+  renew(): void {
+    if (this.usedPages !== 0) throw new Error(`cannot renew the pool: ${this.usedPages} slots are in use`);
+    this.untouchedFrom = READING_SLOT + 1;
+    this.freeRanges.length = 0;
+    this.uniformSlots.fill(0);
+    this.adopt(new Uint8Array(FIRST_SLOTS * PAGE_SIZE));
+  }
+
   /** A slot full of `byte`, which every such page is read from. */
   uniformSlot(byte: number): number {
     if (this.uniformSlots[byte] === 0) {
@@ -113,7 +139,7 @@ export class Pool {
   private reach(needed: number): boolean {
     if (needed <= this.bytes.length) return true;
     // The host gives untouched pages no memory, so generous steps cost nothing and save copies.
-    const ceiling = Math.min(POOL_CAPACITY, (this.limit + GRACE_PAGES + 257) * PAGE_SIZE);
+    const ceiling = Math.min(POOL_CAPACITY, (this.limit + GRACE_PAGES + 258) * PAGE_SIZE);
     const bytes = tryToAllocate(Math.max(needed, Math.min(this.bytes.length * 16, ceiling))) ??
       tryToAllocate(Math.min(needed + (needed >>> 2 & -PAGE_SIZE), POOL_CAPACITY));
     if (bytes === null) return false;

@@ -2,6 +2,7 @@
 import { Span, SpanTree, type Tally } from "../base/span_tree.ts";
 import type { Cgroup } from "./cgroup.ts";
 import type { PageEntries, View } from "./page_entries.ts";
+import type { Shelf } from "./shelf.ts";
 
 /**
  * The first four are in RAM. `lazy` pages stay until memory is short (MADV_FREE), and `locked` ones whatever happens.
@@ -35,9 +36,12 @@ export class Run extends Span {
   declare hugeMappers: number;
   /** Of a lazy run's mappers, those that have given it up; null stands for all. Runs share these, so none is changed. */
   declare givers: readonly PageEntries[] | null;
-  /** The pool's slot for the first page, the others following; or -1 if every byte is `fill`. In every state. */
+  /** The contents, in every state, are in one of three forms. Stored: from this slot of the pool on; or else -1. */
   declare slot: number;
+  /** Uniform: every byte is this one; or else -1. */
   declare fill: number;
+  /** Shelved: packed, or shared with a copy of the machine; or else null. */
+  declare shelf: Shelf | null;
   /** Neighbours in the owner's queue for reclaim, and when the run joined it. */
   declare older: Run | null;
   declare newer: Run | null;
@@ -53,12 +57,13 @@ export class Run extends Span {
     this.givers = null;
     this.slot = -1;
     this.fill = 0;
+    this.shelf = null;
     this.older = this.newer = null;
     this.queuedAt = 0;
   }
 
   get holdsZeros(): boolean {
-    return this.slot < 0 && this.fill === 0;
+    return this.fill === 0;
   }
 
   get isInRam(): boolean {
