@@ -21,6 +21,8 @@ export const BUFFERED = 1 << 2;
 export const WRITE_PROTECTED = 1 << 3;
 /** Part of a huge page: of the aligned 512 pages around it in its store. */
 export const COMPOUND = 1 << 4;
+/** Pages of a tmpfs that `fallocate` made and nobody has used. A fault nearby does not map them. */
+export const UNTOUCHED = 1 << 5;
 
 /** Consecutive pages of a store that agree in every field below. */
 export class Run extends Span {
