@@ -34,6 +34,11 @@ const COMMANDS: Record<string, { usage: string; summary: string; load(): Promise
     summary: "Hold scenarios against the results written in them",
     load: () => import("./commands/check.ts"),
   },
+  fit: {
+    usage: "FILE|TRACE|-",
+    summary: "Find the smallest limit, or the most workers, at which nothing fails",
+    load: () => import("./commands/fit.ts"),
+  },
   explain: {
     usage: "LOG|-",
     summary: "Say why a real kernel's OOM killer chose its victim",
