@@ -35,14 +35,18 @@ export class StepPanel implements Panel {
     const opening = data.entries[entry].lines[0]?.[0].trim() ?? "";
     const code = statement === "}" && opening.endsWith("{") ? `${opening} … }` : statement;
     const place = `line ${line}${pass > 0 ? `, pass ${kit.number(pass)}` : ""} · overcommit mode ${overcommitMode}`;
-    const crowds = data.marks.filter(({ step, count }) => step === index && count > 1).map(({ kind, count, label }) =>
-      kit.html("p.dim", {}, `${kit.count(count, kind)} here or soon after: ${label}.`)
+    const incidents = data.marks.filter(({ step }) => step === index).flatMap(({ kind, count, label }) =>
+      count > 1
+        ? kit.html("p.bad", {}, `${kit.count(count, kind)} here or soon after: ${label}`)
+        : kind === "kill"
+        ? kit.html("p.bad", {}, label)
+        : []
     );
     this.body.replaceChildren(
       kit.html("h2", {}, `Step ${kit.number(number)} `, kit.html("small", {}, place)),
       kit.html("code", {}, code, result !== "" && kit.html(failed ? "span.bad" : "span.good", {}, ` => ${result}`)),
+      ...incidents,
       ...kit.why(data.whys[why]),
-      ...crowds,
     );
     this.instants.hidden = !atKill;
     this.instants.querySelectorAll("button").forEach((button, i) => {

@@ -13,13 +13,24 @@ export type Rank = "ordinary" | "notable" | "last";
  * time. A unit is about the cost of visiting one chunk. Work is paid for afterwards, when its size is known.
  */
 export class Allowance {
-  #balance = AT_START;
+  /** Whether any work has had to be left undone. */
+  hasRunOut = false;
+  readonly #effort: number;
+  #balance: number;
   #floor = 0;
   #statements = 0;
 
+  /** An `effort` below 1 makes a report sooner, with fewer views of its processes. */
+  constructor(effort = 1) {
+    this.#effort = effort;
+    this.#balance = AT_START * effort;
+  }
+
   /** Whether more work may begin. */
   get remains(): boolean {
-    return this.#balance > this.#floor;
+    const remains = this.#balance > this.#floor;
+    this.hasRunOut ||= !remains;
+    return remains;
   }
 
   earnForStatement(): void {
@@ -29,8 +40,8 @@ export class Allowance {
 
   /** Begins a step that is kept. The last step gets a fresh start, whatever came before. */
   open(rank: Rank): void {
-    this.#balance = rank === "last" ? AT_START : this.#balance + FOR_A_KEPT_STEP;
-    this.#floor = rank === "ordinary" ? 0 : -OVERDRAFT;
+    this.#balance = rank === "last" ? AT_START : this.#balance + FOR_A_KEPT_STEP * this.#effort;
+    this.#floor = rank === "ordinary" ? 0 : -OVERDRAFT * this.#effort;
   }
 
   spend(units: number): void {

@@ -5,7 +5,6 @@ import type { Allowance } from "./allowance.ts";
 import {
   anonymousShare,
   type GroupFigures,
-  groupFigures,
   groupsOf,
   type MachineFigures,
   machineFigures,
@@ -142,7 +141,7 @@ export class Census {
   }
 
   #recordGroups(sample: number): void {
-    const present = new Map(this.#kernel.cgroups().map((group) => [group.path, groupFigures(group)]));
+    const present = new Map(this.#kernel.cgroups().map((group) => [group.path, group]));
     for (const [path, figures] of present) this.#groupTrack(path).record(sample, figures);
     // A path can come back, so one that has gone is recorded as empty.
     for (const path of this.#livingGroups) if (!present.has(path)) this.#groupTrack(path).record(sample, NO_GROUP);

@@ -48,23 +48,15 @@ export interface ProcessFigures {
   mapLimit: number;
 }
 
-export interface GroupFigures {
-  current: number;
-  max: number;
-  high: number;
-  anonymous: number;
-  /** With `shmem`. */
-  file: number;
-  shmem: number;
-  workingSet: number;
-  locked: number;
-  huge: number;
-}
+export type GroupFigures = Pick<
+  CgroupUsage,
+  "current" | "max" | "high" | "anonymous" | "file" | "shmem" | "workingSet" | "locked" | "huge"
+>;
 
 export function machineFigures(kernel: Kernel): MachineFigures {
   const usage = kernel.usage();
   const { ram, swap, free, used, anonymous, swapUsed, committed, commitLimit, overcommitMode, maxMapCount } = usage;
-  const { cached = 0, shmem = 0, huge = 0, locked = 0 } = usage as Partial<MachineFigures>;
+  const { cached, shmem, huge, locked } = usage;
   return {
     ram,
     swap,
@@ -103,13 +95,6 @@ export function processFigures(process: Process, { maxMapCount }: MachineFigures
     mappings,
     mapLimit: maxMapCount,
   };
-}
-
-export function groupFigures(usage: CgroupUsage): GroupFigures {
-  const { current, max } = usage;
-  const { high = Infinity, anonymous = 0, file = 0, shmem = 0, workingSet = 0, locked = 0, huge = 0 } =
-    usage as Partial<GroupFigures>;
-  return { current, max, high, anonymous, file, shmem, workingSet, locked, huge };
 }
 
 /** The cgroups that a process is charged to. */
