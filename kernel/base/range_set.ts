@@ -1,4 +1,4 @@
-import { Span, SpanTree } from "./span_tree.ts";
+import { type Span, SpanTree, ValuedSpan } from "./span_tree.ts";
 
 /** A set of whole numbers, kept as ranges that neither overlap nor touch. */
 export class RangeSet extends SpanTree<Span> {
@@ -14,7 +14,7 @@ export class RangeSet extends SpanTree<Span> {
       previous.end = next.end;
     } else if (previous?.end === start) previous.end = end;
     else if (next?.start === end) next.start = start;
-    else this.insert(new Span(start, end), next);
+    else this.insert(new ValuedSpan(start, end, null), next);
     return added;
   }
 
@@ -23,7 +23,7 @@ export class RangeSet extends SpanTree<Span> {
     let removed = 0;
     for (let span = this.from(start); span !== null && span.start < end; span = span.next) {
       removed += Math.min(span.end, end) - Math.max(span.start, start);
-      if (span.start < start && span.end > end) this.insert(new Span(end, span.end), span.next);
+      if (span.start < start && span.end > end) this.insert(new ValuedSpan(end, span.end, null), span.next);
       if (span.start < start) span.end = start;
       else if (span.end > end) span.start = end;
       else this.remove(span);

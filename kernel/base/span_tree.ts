@@ -26,6 +26,16 @@ export class Span {
   }
 }
 
+/** A span with one value. Trees share this class where they can: V8 is quick over four kinds of span, but not five. */
+export class ValuedSpan<Value> extends Span {
+  declare readonly value: Value;
+
+  constructor(start: number, end: number, value: Value) {
+    super(start, end);
+    this.value = value;
+  }
+}
+
 /** Counts the spans of several trees. */
 export interface Tally {
   count: number;

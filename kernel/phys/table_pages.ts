@@ -1,19 +1,12 @@
 import { PAGES_PER_TABLE } from "../base/layout.ts";
-import { Span, SpanTree, type Tally } from "../base/span_tree.ts";
+import { SpanTree, type Tally, ValuedSpan } from "../base/span_tree.ts";
 import type { Cgroup } from "./cgroup.ts";
 
 /** How many pages one table covers at each level below the top, which Linux does not count in VmPTE. */
 const COVERAGE = [PAGES_PER_TABLE, PAGES_PER_TABLE ** 2, PAGES_PER_TABLE ** 3];
 
-/** Consecutive tables of one level, numbered by the part of the address space that they cover. */
-class Tables extends Span {
-  declare readonly owner: Cgroup;
-
-  constructor(start: number, end: number, owner: Cgroup) {
-    super(start, end);
-    this.owner = owner;
-  }
-}
+/** Consecutive tables of one level, numbered by the part of the address space that they cover, and who pays. */
+type Tables = ValuedSpan<Cgroup>;
 
 /** The pages that a process's page tables take. Their entries are in `PageEntries`: these are here for what they cost. */
 export class TablePages {
@@ -95,9 +88,9 @@ function fill(tree: SpanTree<Tables>, start: number, end: number, owner: Cgroup)
     if (gapEnd > at) {
       added += gapEnd - at;
       const previous = tree.before(next);
-      if (previous?.end === at && previous.owner === owner) previous.end = gapEnd;
-      else if (next?.start === gapEnd && next.owner === owner) next.start = at;
-      else tree.insert(new Tables(at, gapEnd, owner), next);
+      if (previous?.end === at && previous.value === owner) previous.end = gapEnd;
+      else if (next?.start === gapEnd && next.value === owner) next.start = at;
+      else tree.insert(new ValuedSpan(at, gapEnd, owner), next);
     }
     if (next === null) break;
   }
@@ -108,9 +101,9 @@ function erase(tree: SpanTree<Tables>, start: number, end: number): number {
   let erased = 0;
   for (let span = tree.from(start); span !== null && span.start < end; span = span.next) {
     const count = Math.min(span.end, end) - Math.max(span.start, start);
-    span.owner.chargeTables(-count);
+    span.value.chargeTables(-count);
     erased += count;
-    if (span.start < start && span.end > end) tree.insert(new Tables(end, span.end, span.owner), span.next);
+    if (span.start < start && span.end > end) tree.insert(new ValuedSpan(end, span.end, span.value), span.next);
     if (span.start < start) span.end = start;
     else if (span.end > end) span.start = end;
     else tree.remove(span);

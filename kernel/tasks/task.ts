@@ -85,13 +85,7 @@ export class Task implements Caller, Member {
     machine.tasks.set(this.pid, this);
   }
 
-  // deno-lint-ignore no-explicit-any
-  get process(): any {
-    return this.face;
-  }
-
-  // deno-lint-ignore no-explicit-any
-  get pages(): PageEntries & { tlb: any } {
+  get pages(): PageEntries {
     return this.space.pages;
   }
 

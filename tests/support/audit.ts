@@ -153,7 +153,7 @@ function auditGroup(machine, group, tasks, runs) {
   const isCache = (run) => run.store.kind === "disk";
   const tables = sum(
     tasks.flatMap((task) => task.tables.levels),
-    (level) => sum(level, (span) => within(span.owner) ? lengthOf(span) : 0),
+    (level) => sum(level, (span) => within(span.value) ? lengthOf(span) : 0),
   );
   assertEquals({ ...group.held }, {
     anonymous: inRam((run) => !run.store.shared && run.state !== "stranded"),
