@@ -1304,7 +1304,8 @@ static void switch_thread(void) {
 // Whether the call is to be recorded. If so, the lock is held until \`leave\`.
 static bool enter(void) {
   static u8 calls;
-  if (!is_ready() || is_inside || !LOAD(*is_tracing)) return false;
+  if (!is_ready() || !LOAD(*is_tracing)) return false;
+  if (is_inside) return ADD(file_header->lost_calls, 1), false;
   is_inside = true;
   if (!lock()) {
     ADD(file_header->lost_calls, 1);
@@ -1318,7 +1319,7 @@ static bool enter(void) {
 }
 
 // The child of vfork runs in its parent's memory, where it must not speak for the parent.
-static bool is_traced_process(void) { return is_ready() && SYS(getpid, 0) == traced_pid; }
+static bool is_traced_process(void) { return is_ready() && LOAD(*is_tracing) && SYS(getpid, 0) == traced_pid; }
 
 PER_THREAD bool is_forking;
 // The parent makes the child's first chunk, so that every FORK has a stream, even if the fork fails.
@@ -2011,7 +2012,7 @@ static int launch_with(const struct launch *call, char *const *environment) {
     record_program(SPAWN, child, call->path);
     return 0;
   }
-  long pid = SYS(getpid, 0);
+  long pid = *is_tracing ? SYS(getpid, 0) : 0;
   record_program(EXEC, pid, call->path);
   if (call->way == BY_DESCRIPTOR) next.fexecve(call->fd, call->arguments, environment);
   else (call->way == BY_PATH ? next.execve : next.execvpe)(call->path, call->arguments, environment);

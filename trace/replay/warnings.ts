@@ -36,8 +36,8 @@ export function warningsFor(replay: Replay, run: Run, header: FileHeader, wasCut
     `the trace ${run.abandoned.size > 0 ? `of ${listed(run.abandoned)} ` : ""}ends early, because ${
       stopReason(header.stopErrno)
     }`,
-    header.lostCalls > 0 &&
-    `${withCommas(header.lostCalls)} calls went unrecorded, while a thread was stopped inside the tracer`,
+    header.lostCalls > replay.totalCalls / 1000 &&
+    `${withCommas(header.lostCalls)} calls went unrecorded, since a signal had interrupted the tracer`,
     run.ownMallocs.size > 0 &&
     `${
       listed(run.ownMallocs)

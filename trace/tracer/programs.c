@@ -73,7 +73,7 @@ static int launch_with(const struct launch *call, char *const *environment) {
     record_program(SPAWN, child, call->path);
     return 0;
   }
-  long pid = SYS(getpid, 0);
+  long pid = *is_tracing ? SYS(getpid, 0) : 0;
   record_program(EXEC, pid, call->path);
   if (call->way == BY_DESCRIPTOR) next.fexecve(call->fd, call->arguments, environment);
   else (call->way == BY_PATH ? next.execve : next.execvpe)(call->path, call->arguments, environment);

@@ -56,7 +56,8 @@ static void switch_thread(void) {
 // Whether the call is to be recorded. If so, the lock is held until `leave`.
 static bool enter(void) {
   static u8 calls;
-  if (!is_ready() || is_inside || !LOAD(*is_tracing)) return false;
+  if (!is_ready() || !LOAD(*is_tracing)) return false;
+  if (is_inside) return ADD(file_header->lost_calls, 1), false;
   is_inside = true;
   if (!lock()) {
     ADD(file_header->lost_calls, 1);
@@ -70,7 +71,7 @@ static bool enter(void) {
 }
 
 // The child of vfork runs in its parent's memory, where it must not speak for the parent.
-static bool is_traced_process(void) { return is_ready() && SYS(getpid, 0) == traced_pid; }
+static bool is_traced_process(void) { return is_ready() && LOAD(*is_tracing) && SYS(getpid, 0) == traced_pid; }
 
 PER_THREAD bool is_forking;
 // The parent makes the child's first chunk, so that every FORK has a stream, even if the fork fails.
