@@ -95,7 +95,10 @@ function partLine(part: keyof Breakdown, { breakdown, peakAnonymous }: Replay): 
   return `  ${PART_NAMES[part].padEnd(28)}${mebibytes(bytes).padStart(11)}${percent(bytes, peakAnonymous).padStart(6)}`;
 }
 
-function arenaLines({ arenas, processes, breakdown }: Replay): string[] {
+function arenaLines({ arenas, processes, breakdown, conditions, peakAnonymous }: Replay): string[] {
+  if (conditions.libc === "musl" && breakdown.freed > peakAnonymous / 20) {
+    return ["    in free slots, and in pages that the kernel may take back before it kills"];
+  }
   const shown = arenas.slice(0, MOST_ARENAS).filter(({ freed }) => freed > breakdown.freed / 50);
   const line = (name: string, bytes: number, why: string): string =>
     `    ${name.padEnd(26)}${mebibytes(bytes).padStart(11)}  ${why}`.trimEnd();

@@ -38,11 +38,12 @@ def app(environ, respond):
     return [b"ok"]
 `;
 
+/** It kills the server, whose orderly end has a peak that depends on how the workers happen to overlap. */
 const WEB_CLIENT = `
 gunicorn --preload --workers 3 --bind unix:web.sock web:app & server=$!
 until curl -sf --unix-socket web.sock http://localhost/; do sleep 0.1; done
 for i in $(seq 60); do curl -s --unix-socket web.sock http://localhost/; done
-sleep 0.2; kill $server; wait
+sleep 0.2; kill -KILL $server $(cat /proc/$server/task/*/children); wait
 `;
 
 const REDIS_CLIENT = `

@@ -2,6 +2,7 @@
 import { MADV_DONTNEED, MADV_HUGEPAGE, MADV_NOHUGEPAGE } from "../../kernel/mod.ts";
 import { PAGE_SIZE, pageDown, pageUp } from "../../kernel/base/units.ts";
 import { UnsupportedCall } from "../../libc/mod.ts";
+import { classFor, slotSize } from "../../libc/musl/size_classes.ts";
 import { LARGE_BLOCK } from "../format/records.ts";
 import { type Caller, Refused } from "./caller.ts";
 import { LargeBlock, LargeBlocks } from "./large_blocks.ts";
@@ -12,10 +13,12 @@ const HEADER_BYTES = 8;
 
 export class Heap {
   readonly #caller: Caller;
+  readonly #isMusl: boolean;
   readonly #small: SmallBlocks;
   readonly #large: LargeBlocks;
 
-  constructor(caller: Caller, parent?: Heap) {
+  constructor(caller: Caller, isMusl: boolean, parent?: Heap) {
+    this.#isMusl = isMusl;
     this.#caller = caller;
     this.#small = parent ? parent.#small.fork() : new SmallBlocks();
     this.#large = parent ? parent.#large.fork() : new LargeBlocks();
@@ -196,8 +199,11 @@ export class Heap {
   #add(traced: number, address: number, size: number, written: number): void {
     if (address === 0) return;
     if (size < LARGE_BLOCK) {
-      const usable = this.#caller.libc.malloc_usable_size(address);
-      this.#small.add(traced, address, size, Math.max(0, usable - size) + HEADER_BYTES);
+      // musl calls only what was asked for usable.
+      const taken = this.#isMusl
+        ? slotSize(classFor(size))
+        : this.#caller.libc.malloc_usable_size(address) + HEADER_BYTES;
+      this.#small.add(traced, address, size, Math.max(0, taken - size));
       this.#touch(address, 0, size);
       this.#caller.meter.note(size + HEADER_BYTES);
       return;

@@ -2,6 +2,7 @@
 import { Kernel, type KernelEvent, ProcessKilled, RLIMIT_AS, RLIMIT_DATA, SystemError } from "../../kernel/mod.ts";
 import { GiB } from "../../kernel/base/units.ts";
 import { Libc, type LibcName } from "../../libc/mod.ts";
+import { Holders } from "../../scenario/explain/holders.ts";
 import { explain } from "../../scenario/explain/why.ts";
 import { Refused } from "./caller.ts";
 import { Meter } from "./meter.ts";
@@ -25,6 +26,7 @@ export class Model implements Surroundings {
   readonly meter: Meter;
   readonly script: Script | null;
   readonly writesBlankPages: boolean;
+  readonly isMusl: boolean;
   readonly incidents: Incident[] = [];
   calls = 0;
   systemCalls = 0;
@@ -43,11 +45,12 @@ export class Model implements Surroundings {
     this.#options = options;
     this.meter = new Meter(kernel);
     this.script = options.onScenarioLine ? new Script(options.onScenarioLine) : null;
+    this.isMusl = options.libc === "musl";
     this.writesBlankPages = THP_MODES.indexOf(thp) >= THP_MODES.indexOf(traced.thp);
 
     this.script?.line(`machine ram=${ram} swap=${swap} cpus=${cpus}`);
     this.#write("/proc/sys/vm/overcommit_memory", overcommit);
-    if (thp !== "never" && "createFile" in kernel) this.#write("/sys/kernel/mm/transparent_hugepage/enabled", thp);
+    if (thp !== "never") this.#write("/sys/kernel/mm/transparent_hugepage/enabled", thp);
     this.#write("/sys/fs/cgroup/cgroup.subtree_control", "+memory");
     this.script?.line(`mkdir /sys/fs/cgroup/${CGROUP}`);
     kernel.mkdir(`/sys/fs/cgroup/${CGROUP}`);
@@ -66,7 +69,7 @@ export class Model implements Surroundings {
   }
 
   get peakCharged(): number {
-    return Number(this.#kernel.readFile(`/sys/fs/cgroup/${CGROUP}/memory.peak`));
+    return this.#kernel.cgroup(CGROUP)!.peak;
   }
 
   /** Null if it did not live to run. */
@@ -132,13 +135,16 @@ export class Model implements Surroundings {
   }
 
   #countFaults({ process }: Libc): void {
-    const usage = process.usage() as { minorFaults?: number };
-    this.pageFaults += usage.minorFaults ?? 0;
+    const { ru_minflt, ru_majflt } = process.getrusage();
+    this.pageFaults += ru_minflt + ru_majflt;
   }
 
   /** The cures that come with an explanation are left out: they get one call through, not the rest of the run. */
   #explain(events: KernelEvent[]): string[] {
-    return explain(events, true, { machine: this.#kernel.usage(), holders: () => [] }).why;
+    const holders = new Holders((process) =>
+      [...this.meter.processes].find(({ libc }) => libc.process === process)?.libc
+    );
+    return explain(events, true, { machine: this.#kernel.usage(), holders: (event) => holders.at(event) }).why;
   }
 
   #refuse(name: string, what: string, why: string[]): void {

@@ -64,7 +64,7 @@ export function checkOptions(options: ReplayOptions): void {
 
 /** The nearest that the model has to glibc 2.`minor`. */
 export function libcFor(minor: number): LibcName {
-  return LIBC_NAMES.find((name) => minor >= 38 && name as string === "glibc-2.39") ?? "glibc";
+  return minor >= 38 ? "glibc-2.39" : "glibc";
 }
 
 export function withEnv(traced: Record<string, string>, { env }: ReplayOptions): Record<string, string> {

@@ -1,4 +1,5 @@
 // A traced process in the model: it takes records, and makes the calls that they stand for.
+import { PR_SET_THP_DISABLE } from "../../kernel/mod.ts";
 import type { Libc } from "../../libc/mod.ts";
 import { Tag } from "../format/records.ts";
 import { type Caller, Refused } from "./caller.ts";
@@ -11,7 +12,6 @@ import type { Script } from "./script.ts";
 
 const { MALLOC, FREE } = Tag;
 const SMALLEST_STACK = 16384;
-const PR_SET_THP_DISABLE = 41;
 
 /** What all processes of a replay have in common. */
 export interface Surroundings {
@@ -19,6 +19,7 @@ export interface Surroundings {
   readonly script: Script | null;
   /** Whether pages that were resident only as parts of huge pages are to be written. */
   readonly writesBlankPages: boolean;
+  readonly isMusl: boolean;
 }
 
 export class ReplayedProcess implements Caller {
@@ -42,7 +43,7 @@ export class ReplayedProcess implements Caller {
     this.libc = libc;
     this.meter = surroundings.meter;
     this.script = surroundings.script;
-    this.heap = new Heap(this, parent?.heap);
+    this.heap = new Heap(this, surroundings.isMusl, parent?.heap);
     this.relatives = (parent?.relatives ?? new Set()).add(this);
     this.#surroundings = surroundings;
     this.#rest = new Rest(parent ? parent.#rest : libc.process.usage());
@@ -143,7 +144,7 @@ export class ReplayedProcess implements Caller {
         return this.#endThread(a);
       case Tag.NO_HUGE_PAGES:
         this.script?.call(this.libc, `prctl(PR_SET_THP_DISABLE, ${a})`);
-        (this.libc.process as { prctl?(option: number, value: number): number }).prctl?.(PR_SET_THP_DISABLE, a);
+        this.libc.process.prctl(PR_SET_THP_DISABLE, a);
         return;
       case Tag.REST:
         return this.#rest.update(this, fields);

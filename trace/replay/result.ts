@@ -100,7 +100,7 @@ export interface Replay {
   peakCharged: number;
   /** Where `peakAnonymous` went. */
   breakdown: Breakdown;
-  /** Where its freed part was, the most first. It is empty if that part is small. */
+  /** Where its freed part was, the most first. It is empty if that part is small, or the allocator is not glibc's. */
   arenas: ArenaWaste[];
   /** The kills and the refusal, in order. */
   incidents: Incident[];

@@ -16,6 +16,7 @@ export function findWaste(libcs: Libc[]): ArenaWaste[] {
 }
 
 function wasteOf(libc: Libc): ArenaWaste[] {
+  if (libc.arenas().length === 0) return [];
   const { name, support } = libc.process;
   const arenas = new Map<number, ArenaWaste>();
   libc.walkHeap(({ address, size, state, arena }) => {

@@ -1,6 +1,5 @@
 // Looks for the malloc settings under which a trace takes least memory: each setting alone, then the useful ones together.
 import { knownOptions } from "../../kernel/base/arguments.ts";
-import { LIBC_NAMES } from "../../libc/mod.ts";
 import type { ReplayOptions } from "../replay/options.ts";
 import { replayTrace } from "../replay/replay.ts";
 import type { Replay } from "../replay/result.ts";
@@ -57,8 +56,7 @@ function tuningOf(replay: Replay, traced = false): Tuning {
 
 /** Asks for batches of replays, which the caller may make side by side, and returns the ranking. */
 export function* search(): Generator<ReplayOptions[], Tuning[], Replay[]> {
-  const musl = LIBC_NAMES.filter((name) => name as string === "musl").map((libc) => ({ libc }));
-  const [traced, ...others] = yield [{}, ...musl];
+  const [traced, ...others] = yield [{}, { libc: "musl" }];
   // A run that is cut short has a low peak, and is no cure.
   const survives = ({ incidents }: Replay): boolean => incidents.length === 0;
   const tunings = [
