@@ -21,7 +21,11 @@ try {
     const { path } = workshop.trace(command);
     const replays = SETTINGS.map((env) => workshop.replay(path, { env }));
     const cells = SETTINGS.map((env, i) => {
-      const real = median(Array.from({ length: REAL_RUNS }, () => workshop.realPeak(command, env)));
+      const runs = Array.from({ length: REAL_RUNS }, () => workshop.realPeak(command, env));
+      const real = median(runs);
+      if (!isCloseEnough(Math.min(...runs), Math.max(...runs))) {
+        console.error(`  real runs vary: ${runs.map(inMiB).join(", ")}`);
+      }
       const replayed = replays[i].peakAnonymous;
       const error = `${replayed < real ? "−" : "+"}${Math.abs(100 * replayed / real - 100).toFixed(1)}%`;
       if (!isCloseEnough(replayed, real)) Deno.exitCode = 1;

@@ -19,9 +19,15 @@ export interface Ending {
 
 export async function runToEnd([name, ...args]: string[], env: Record<string, string>): Promise<Ending> {
   const isAtTerminal = [0, 1, 2].some((descriptor) => isatty(descriptor));
-  const listeners = FORWARDED.map((signal) =>
-    [signal, () => isAtTerminal && FROM_KEYS.includes(signal) || child.kill(signal)] as const
-  );
+  const forward = (signal: string): void => {
+    // Not child.kill: Deno would then report that signal as the child's end, even if the child handled it.
+    try {
+      if (!isAtTerminal || !FROM_KEYS.includes(signal)) process.kill(child.pid!, signal);
+    } catch {
+      // It has just ended.
+    }
+  };
+  const listeners = FORWARDED.map((signal) => [signal, () => forward(signal)] as const);
   for (const [signal, listener] of listeners) process.on(signal, listener);
   const child = withFile("run", name, () => spawn(name, args, { stdio: "inherit", env: { ...process.env, ...env } }));
   try {

@@ -1,5 +1,6 @@
 // Made from trace/tracer/ by scripts/embed_tracer.ts. Do not edit.
-export const TRACER_SOURCE: string = `// brkmap's tracer: a preloaded library that writes down what a program asks of malloc and of the kernel, and which
+export const TRACER_SOURCE: string =
+  `// brkmap's tracer: a preloaded library that writes down what a program asks of malloc and of the kernel, and which
 // pages it writes. docs/traces.md has the format.
 //
 //   cc -O2 -shared -fPIC -Wl,-z,now -o libbrkmap-trace.so tracer.c -ldl -lpthread

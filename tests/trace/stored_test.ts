@@ -2,12 +2,21 @@
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { MiB, runScenario } from "../../mod.ts";
-import { describeReplay, describeTuning, isTrace, plotReplay, replayTrace, TraceError, tuneTrace } from "../../trace/mod.ts";
+import {
+  describeReplay,
+  describeTuning,
+  isTrace,
+  plotReplay,
+  replayTrace,
+  TraceError,
+  tuneTrace,
+} from "../../trace/mod.ts";
 
 const TRACE = Deno.readFileSync(new URL("stored/v1.trace", import.meta.url));
 const plain = replayTrace(TRACE);
 const text = (replay) => describeReplay(replay).join("\n");
-const sum = (parts) => ["live", "overhead", "freed", "mappings", "stacks", "rest"].reduce((total, part) => total + parts[part], 0);
+const sum = (parts) =>
+  ["live", "overhead", "freed", "mappings", "stacks", "rest"].reduce((total, part) => total + parts[part], 0);
 
 function assertAbout(bytes, mebibytes, margin = 1) {
   assert(Math.abs(bytes / MiB - mebibytes) <= margin, `${bytes / MiB} MiB is not about ${mebibytes}`);
@@ -84,7 +93,12 @@ describe("a stored trace", () => {
   });
 
   it("stops at a refusal", () => {
-    for (const [options, rule] of [[{ rlimitAs: 40 * MiB }, /RLIMIT_AS/], [{ rlimitData: 40 * MiB }, /RLIMIT_DATA/], [{ overcommit: 2, ram: 256 * MiB }, /CommitLimit/]]) {
+    for (
+      const [options, rule] of [[{ rlimitAs: 40 * MiB }, /RLIMIT_AS/], [{ rlimitData: 40 * MiB }, /RLIMIT_DATA/], [{
+        overcommit: 2,
+        ram: 256 * MiB,
+      }, /CommitLimit/]]
+    ) {
       const replay = replayTrace(TRACE, options);
       assertEquals([replay.killed, replay.incidents.map(({ kind }) => kind)], [[], ["refused"]]);
       assertMatch(replay.incidents[0].why.join("\n"), rule);
@@ -96,7 +110,9 @@ describe("a stored trace", () => {
   it("makes a scenario that comes to the same peak", () => {
     const lines = [];
     const replay = replayTrace(TRACE, { env: { MALLOC_ARENA_MAX: "2" }, onScenarioLine: (line) => lines.push(line) });
-    const { transcript } = runScenario([...lines, "cat /sys/fs/cgroup/traced/memory.peak"].join("\n"), { rehearse: false });
+    const { transcript } = runScenario([...lines, "cat /sys/fs/cgroup/traced/memory.peak"].join("\n"), {
+      rehearse: false,
+    });
     assertEquals(Number(/(\d+)\s*$/.exec(transcript)[1]), replay.peakCharged);
   });
 
@@ -106,7 +122,9 @@ describe("a stored trace", () => {
     assertEquals(peaks, peaks.toSorted((a, b) => a - b));
     assertEquals(tunings.find(({ libc }) => libc === "glibc").env, { MALLOC_ARENA_MAX: "1" });
     assertEquals(tunings.filter(({ libc }) => libc === "musl").length, 1);
-    assertEquals(tunings.filter(({ traced }) => traced).map(({ peakAnonymous }) => peakAnonymous), [plain.peakAnonymous]);
+    assertEquals(tunings.filter(({ traced }) => traced).map(({ peakAnonymous }) => peakAnonymous), [
+      plain.peakAnonymous,
+    ]);
     assert(tunings.every(({ systemCalls, pageFaults }) => systemCalls > 0 && pageFaults > 3000));
     assertMatch(describeTuning(tunings).join("\n"), /Dockerfile +ENV MALLOC_ARENA_MAX=1\n/);
     const useless = tunings.filter(({ peakAnonymous }) => peakAnonymous > 99 * MiB);

@@ -1,6 +1,6 @@
 // The tracer, on real programs. These need x86-64 Linux, cc and perl.
 import { assert, assertEquals, assertMatch } from "@std/assert";
-import { afterAll, beforeAll, describe, it } from "@std/testing/bdd";
+import { describe, it } from "@std/testing/bdd";
 import { fileURLToPath } from "node:url";
 import { MiB } from "../../mod.ts";
 import { embeddedTracer, MODULE } from "../../scripts/embed_tracer.ts";
@@ -19,20 +19,28 @@ describe("the tracer's source", () => {
   });
 });
 
-describe("the tracer", { ignore: CANNOT_TRACE }, () => {
-  let workshop;
+describe("the tracer", () => {
+  if (CANNOT_TRACE) return;
+  const workshop = new Workshop();
+  addEventListener("unload", () => workshop.remove());
   const build = (name, compiler = "cc") => {
     const source = fileURLToPath(new URL(`programs/${name}.c`, import.meta.url));
-    workshop.build([compiler, "-O1", "-fno-builtin", "-Wall", "-Wextra", "-Werror", "-o", `${name}-${compiler}`, source, "-lpthread"]);
+    workshop.build([
+      compiler,
+      "-O1",
+      "-fno-builtin",
+      "-Wall",
+      "-Wextra",
+      "-Werror",
+      "-o",
+      `${name}-${compiler}`,
+      source,
+      "-lpthread",
+    ]);
     return `${workshop.folder}/${name}-${compiler}`;
   };
   const has = (tool) => workshop.run(["sh", "-c", `command -v ${tool}`]).success;
-  let awkward;
-  beforeAll(() => {
-    workshop = new Workshop();
-    awkward = build("awkward");
-  });
-  afterAll(() => workshop.remove());
+  const awkward = build("awkward");
 
   const REAL_PROGRAMS = {
     "threads and a fork": () => [build("workers")],
@@ -58,7 +66,11 @@ describe("the tracer", { ignore: CANNOT_TRACE }, () => {
 
   it("predicts the default from a trace made under other settings, and keeps no other variable", () => {
     const command = [build("workers")];
-    const env = { MALLOC_ARENA_MAX: "1", GLIBC_TUNABLES: "glibc.rtld.nns=7:glibc.malloc.top_pad=0", MALLOC_SECRET: "hunter2" };
+    const env = {
+      MALLOC_ARENA_MAX: "1",
+      GLIBC_TUNABLES: "glibc.rtld.nns=7:glibc.malloc.top_pad=0",
+      MALLOC_SECRET: "hunter2",
+    };
     const { path } = workshop.trace([...command, "hunter2"], env);
     assert(!/hunter2|rtld/.test(decode(Deno.readFileSync(path))));
     assertEquals(workshop.replay(path).traced.env, { MALLOC_ARENA_MAX: "1", GLIBC_TUNABLES: "glibc.malloc.top_pad=0" });
