@@ -297,7 +297,7 @@ export class Libc extends SystemCalls {
   posix_spawn(options: LibcProgramOptions & { name?: string } = {}): Libc | null {
     knownOptions(options, "posix_spawn", [...PROGRAM_OPTIONS, "name"]);
     const { profile, tracksBlocks, program } = nextProgram(this.#thread.enter("posix_spawn").runtime, options);
-    const child = orNull(this, this.process.posix_spawn({ ...program, name: options.name }));
+    const child = orNull(this, this.#thread.spawn({ ...program, name: options.name }));
     return child && new Libc(child, Thread.main(child, profile, tracksBlocks) as never);
   }
 

@@ -16,6 +16,8 @@ export interface LibcProfile {
   readonly frameBytes: number;
   /** Where its code is, and how many pages of files are resident once a thread has started, and once one has ended. */
   readonly code: { readonly address: number; readonly afterThreadStart: number; readonly afterThreadEnd: number };
+  /** The size of the stack that `posix_spawn` maps for its child, if it maps one. */
+  readonly spawnStackBytes?: number;
   /** Whether `realloc(p, 0)` is `free(p)`. If not, the allocator is asked for 0 bytes. */
   readonly reallocZeroFrees: boolean;
   /** What each function does with an alignment that is not a power of two. */

@@ -8,8 +8,6 @@ import type { Words } from "./words.ts";
 /** What every part of libc in one process uses: words of memory, the break, and ways to refuse and to abort. */
 export class Runtime implements AllocatorHost {
   readonly support: LibrarySupport;
-  /** Whether the process has this library's image, and so its data. */
-  readonly hasOwnImage: boolean;
   /** Once true it stays so, in children too. */
   hasHadThreads = false;
   /** True once execve has started another program, which ends every thread of this one. */
@@ -19,11 +17,10 @@ export class Runtime implements AllocatorHost {
   /** The blocks that libc has allocated for itself, and not for the program. */
   ownBlocks: Map<number, HeapBlock["purpose"]> = new Map();
   /** The break as libc last saw it, or 0 before it has asked. */
-  private knownBreak = 0;
+  knownBreak = 0;
 
   constructor(readonly process: Process, readonly profile: LibcProfile, readonly words: Words) {
     this.support = process.support;
-    this.hasOwnImage = process.image === (profile.image ?? DEFAULT_IMAGE);
   }
 
   /** Takes over what the parent's knew. */
@@ -32,6 +29,19 @@ export class Runtime implements AllocatorHost {
     this.knownBreak = parent.knownBreak;
     this.ownBlocks = new Map(parent.ownBlocks);
     this.log = log;
+  }
+
+  /**
+   * Where an address of this library's image lies in the process, which a large RLIMIT_STACK moves; or -1 if the
+   * process has another image.
+   */
+  inImage(address: number): number {
+    const { segments } = this.profile.image ?? DEFAULT_IMAGE;
+    const own = segments.find(({ start, size }) => start <= address && address < start + size)!;
+    const loaded = this.process.image.segments.find(({ name, offset, size, protection }) =>
+      name === own.name && offset === own.offset && size === own.size && protection === own.protection
+    );
+    return loaded === undefined ? -1 : address - own.start + loaded.start;
   }
 
   load(address: number): number {

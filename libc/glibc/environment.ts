@@ -15,7 +15,7 @@ export const MALLOC_VARIABLES: readonly string[] = Object.values(TUNABLES).flatM
 export function parametersFrom(runtime: Runtime, version: GlibcVersion): Parameters {
   const { env } = runtime.process;
   const parameters = defaultParameters();
-  const entries = env.GLIBC_TUNABLES === undefined ? [] : entriesOf(runtime, env.GLIBC_TUNABLES, version);
+  const entries = env.GLIBC_TUNABLES ? entriesOf(runtime, env.GLIBC_TUNABLES, version) : [];
   const given = new Set<string>();
   const apply = (name: string, text: string): boolean => {
     const { value, rest } = parseNumber(text);
@@ -66,7 +66,7 @@ function useTransparentHugePages({ process: { kernel } }: Runtime, parameters: P
 
 /** The model reserves no huge pages, so every MAP_HUGETLB would fail. What is left is how glibc prepares for them. */
 function useEmptyHugePagePool(parameters: Parameters, setsThreshold: boolean): void {
-  parameters.usesBreak = false;
+  parameters.triesHugePool = true;
   parameters.smallestHeap = HUGE_PAGE;
   parameters.heapSize = 4 * HUGE_PAGE;
   if (setsThreshold) TUNABLES.mmap_threshold[0](parameters, HUGE_PAGE);

@@ -51,17 +51,17 @@ export const CHECKS = {
   unsortedInUse: ["malloc(): invalid next->prev_inuse (unsorted)", BAD_NEXT],
   largeSizeLink: ["malloc(): largebin double linked list corrupted (nextsize)", BAD_LINK],
   largeLink: ["malloc(): largebin double linked list corrupted (bk)", BAD_LINK],
-  largeSmallestFlag: [["_int_malloc", 0, "chunk_main_arena (bck->bk)"], BAD_FLAG],
-  largeFirstFlag: [["_int_malloc", 0, "chunk_main_arena (fwd)"], BAD_FLAG],
-  largePassedFlag: [["_int_malloc", 0, "chunk_main_arena (fwd)"], BAD_FLAG],
+  largeSmallestFlag: [["_int_malloc", 4179, "chunk_main_arena (bck->bk)"], BAD_FLAG],
+  largeFirstFlag: [["_int_malloc", 4192, "chunk_main_arena (fwd)"], BAD_FLAG],
+  largePassedFlag: [["_int_malloc", 4196, "chunk_main_arena (fwd)"], BAD_FLAG],
   // Splitting, the top and new memory
   splitBestFit: ["malloc(): corrupted unsorted chunks", BAD_LINK],
   splitLarger: ["malloc(): corrupted unsorted chunks 2", BAD_LINK],
-  largerTooSmall: [["_int_malloc", 0, "(unsigned long) (size) >= (unsigned long) (nb)"], BAD_SIZE],
+  largerTooSmall: [["_int_malloc", 4376, "(unsigned long) (size) >= (unsigned long) (nb)"], BAD_SIZE],
   topSize: ["malloc(): corrupted top size", BAD_TOP],
-  topShape: [["sysmalloc", 0, "(old_top == initial_top (av) && old_size == 0) || ((unsigned long) (old_size) >= MINSIZE && prev_inuse (old_top) && ((unsigned long) old_end & (pagesize - 1)) == 0)"], BAD_TOP],
+  topShape: [["sysmalloc", 2599, "(old_top == initial_top (av) && old_size == 0) || ((unsigned long) (old_size) >= MINSIZE && prev_inuse (old_top) && ((unsigned long) old_end & (pagesize - 1)) == 0)"], BAD_TOP],
   breakLowered: ["break adjusted to free malloc space", "the program moved the break down into memory that malloc was using"],
-  breakUnaligned: [["sysmalloc", 0, "((unsigned long) chunk2mem (brk) & MALLOC_ALIGN_MASK) == 0"], "the program left the break at an address that is not a multiple of 16"],
+  breakUnaligned: [["sysmalloc", 2847, "((unsigned long) chunk2mem (brk) & MALLOC_ALIGN_MASK) == 0"], "the program left the break at an address that is not a multiple of 16"],
   // free
   freePointer: ["free(): invalid pointer", BAD_POINTER],
   freeSize: ["free(): invalid size", BAD_SIZE],
@@ -75,28 +75,29 @@ export const CHECKS = {
   reallocPointer: ["realloc(): invalid pointer", BAD_POINTER],
   reallocSize: ["realloc(): invalid old size", BAD_SIZE],
   reallocNextSize: ["realloc(): invalid next size", BAD_NEXT],
-  reallocTooSmall: [["_int_realloc", 0, "(unsigned long) (newsize) >= (unsigned long) (nb)"], BAD_SIZE],
-  callocTooSmall: [["__libc_calloc", 0, "nclears >= 3"], BAD_SIZE],
-  memalignTooSmall: [["_int_memalign", 0, "newsize >= nb && (((unsigned long) (chunk2mem (p))) % alignment) == 0"], BAD_SIZE],
+  reallocTooSmall: [["_int_realloc", 5006, "(unsigned long) (newsize) >= (unsigned long) (nb)"], BAD_SIZE],
+  callocTooSmall: [["__libc_calloc", 3809, "nclears >= 3"], BAD_SIZE],
+  memalignTooSmall: [["_int_memalign", 5108, "newsize >= nb && (((unsigned long) (chunk2mem (p))) % alignment) == 0"], BAD_SIZE],
   // A new block's arena
-  mallocOwner: [["__libc_malloc", 0, ownership("victim", "&main_arena")], BAD_FLAG],
-  mallocOwnerThreaded: [["__libc_malloc", 0, ownership("victim", "ar_ptr")], BAD_FLAG],
-  memalignOwner: [["_mid_memalign", 0, ownership("p", "&main_arena")], BAD_FLAG],
-  memalignOwnerThreaded: [["_mid_memalign", 0, ownership("p", "ar_ptr")], BAD_FLAG],
-  reallocOwner: [["__libc_realloc", 0, ownership("newp", "ar_ptr")], BAD_FLAG],
-  callocOwner: [["__libc_calloc", 0, ownership("mem", "av")], BAD_FLAG],
+  mallocOwner: [["__libc_malloc", 3329, ownership("victim", "&main_arena")], BAD_FLAG],
+  mallocOwnerThreaded: [["__libc_malloc", 3351, ownership("victim", "ar_ptr")], BAD_FLAG],
+  memalignOwner: [["_mid_memalign", 3641, ownership("p", "&main_arena")], BAD_FLAG],
+  memalignOwnerThreaded: [["_mid_memalign", 3659, ownership("p", "ar_ptr")], BAD_FLAG],
+  reallocOwner: [["__libc_realloc", 3509, ownership("newp", "ar_ptr")], BAD_FLAG],
+  reallocOwnerThreaded: [["__libc_realloc", 3520, ownership("newp", "ar_ptr")], BAD_FLAG],
+  callocOwner: [["__libc_calloc", 3756, ownership("mem", "av")], BAD_FLAG],
   // Mapped blocks
   unmapPointer: ["munmap_chunk(): invalid pointer", BAD_POINTER],
   remapPointer: ["mremap_chunk(): invalid pointer", BAD_POINTER],
-  remapOffset: [["mremap_chunk", 0, "prev_size (p) == offset"], "the word that says where the block's mapping starts, 16 bytes below it, was overwritten"],
+  remapOffset: [["mremap_chunk", 3089, "prev_size (p) == offset"], "the word that says where the block's mapping starts, 16 bytes below it, was overwritten"],
   // Giving memory back
-  heapOwner: [["_int_free", 0, "heap->ar_ptr == av"], "the header of a thread's heap was overwritten"],
-  fenceEnd: [["heap_trim", 0, "chunksize_nomask (p) == (0 | PREV_INUSE)"], BAD_FENCE],
-  fenceSize: [["heap_trim", 0, "new_size > 0 && new_size < (long) (2 * MINSIZE)"], BAD_FENCE],
-  fenceSpace: [["heap_trim", 0, "new_size > 0 && new_size < max_size"], BAD_FENCE],
-  fenceUnaligned: [["heap_trim", 0, "((unsigned long) ((char *) p + new_size) & (heap->pagesize - 1)) == 0"], BAD_FENCE],
-  fenceMisplaced: [["heap_trim", 0, "((char *) p + new_size) == ((char *) heap + heap->size)"], BAD_FENCE],
-  trimWraps: [["mtrim", 0, "(char *) p + size > paligned_mem"], BAD_SIZE],
+  heapOwner: [["_int_free", 4794, "heap->ar_ptr == av"], "the header of a thread's heap was overwritten"],
+  fenceEnd: [["heap_trim", 553, "chunksize_nomask (p) == (0 | PREV_INUSE)"], BAD_FENCE],
+  fenceSize: [["heap_trim", 556, "new_size > 0 && new_size < (long) (2 * MINSIZE)"], BAD_FENCE],
+  fenceSpace: [["heap_trim", 559, "new_size > 0 && new_size < max_size"], BAD_FENCE],
+  fenceUnaligned: [["heap_trim", 574, "((unsigned long) ((char *) p + new_size) & (heap->pagesize - 1)) == 0"], BAD_FENCE],
+  fenceMisplaced: [["heap_trim", 576, "((char *) p + new_size) == ((char *) heap + heap->size)"], BAD_FENCE],
+  trimWraps: [["mtrim", 5177, "(char *) p + size > paligned_mem"], BAD_SIZE],
 } satisfies Record<string, readonly [message: string | Assertion, meaning: string]>;
 
 export type Check = keyof typeof CHECKS;
@@ -107,7 +108,7 @@ export function messageOf(check: Check, citesLines: boolean): string {
   if (typeof message === "string") return message;
   const [place, line, text] = message;
   if (!citesLines) return `Fatal glibc error: malloc assertion failure in ${place}: ${text}`;
-  return `Fatal glibc error: ${
-    place === "heap_trim" ? "arena.c" : "malloc.c"
-  }:${line} (${place}): assertion failed: ${text}`;
+  const file = place === "heap_trim" ? "arena.c" : "malloc.c";
+  const name = check === "heapOwner" ? "_int_free_maybe_consolidate" : place;
+  return `Fatal glibc error: ${file}:${line} (${name}): assertion failed: ${text}`;
 }

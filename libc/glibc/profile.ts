@@ -1,4 +1,4 @@
-import { DEFAULT_IMAGE } from "../../kernel/mod.ts";
+import { DEFAULT_IMAGE, KiB } from "../../kernel/mod.ts";
 import type { LibcProfile } from "../profile.ts";
 import { CheckingAllocator } from "./checking.ts";
 import { parametersFrom } from "./environment.ts";
@@ -25,6 +25,7 @@ export const GLIBC: LibcProfile = Object.freeze<LibcProfile>({
   image: DEFAULT_IMAGE,
   frameBytes: 0x170,
   code: { address: 0x7ffff7e06000, afterThreadStart: 256, afterThreadEnd: 304 },
+  spawnStackBytes: 36 * KiB,
   reallocZeroFrees: true,
   oddAlignment: { memalign: "round up", aligned_alloc: "round up" },
   sharesBreak: true,

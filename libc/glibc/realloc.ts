@@ -21,8 +21,9 @@ export function realloc(caller: Caller, block: number, request: number): number 
   if (head & MAPPED) return resizeMapped(caller, chunk, sizeOf(head), request);
 
   const arena = arenaAt(heap, owner);
-  const resized = requireOwner(arena, resizeInArena(caller, arena, chunk, chunkSizeFor(request)), "reallocOwner");
-  if (resized !== 0 || !heap.runtime.hasHadThreads) return resized;
+  const resized = resizeInArena(caller, arena, chunk, chunkSizeFor(request));
+  if (!heap.runtime.hasHadThreads) return requireOwner(arena, resized, "reallocOwner");
+  if (resized !== 0) return requireOwner(arena, resized, "reallocOwnerThreaded");
   const moved = copyToNewBlock(caller, block, sizeOf(head) - 8, request);
   if (moved !== 0) free(caller, block);
   return moved;

@@ -33,8 +33,9 @@ export interface Parameters {
   /** The size of a secondary heap's reservation, a power of two; and the least that is made writable at first. */
   heapSize: number;
   smallestHeap: number;
-  /** Whether the main arena grows by brk, and in multiples of what. */
-  usesBreak: boolean;
+  /** Whether glibc first tries MAP_HUGETLB, and so never brk. */
+  triesHugePool: boolean;
+  /** The break moves in multiples of this. */
   breakUnit: number;
   /** From this size on, new memory gets MADV_HUGEPAGE. */
   adviceThreshold: number;
@@ -46,7 +47,7 @@ type Setter = (parameters: Parameters, value: number) => boolean;
 const asSize = (value: number): number => value < 0 ? value + 2 ** 64 : value;
 
 function setter(
-  key: Exclude<keyof Parameters, "thresholdsMove" | "isChecking" | "usesBreak">,
+  key: Exclude<keyof Parameters, "thresholdsMove" | "isChecking" | "triesHugePool">,
   convert: (value: number) => number | null,
 ): Setter {
   const pinsThresholds = ["trimThreshold", "topPad", "mmapThreshold", "mmapMax"].includes(key);
@@ -125,7 +126,7 @@ export function defaultParameters(): Parameters {
     hugetlb: 0,
     heapSize: 64 * MiB,
     smallestHeap: 32 * KiB,
-    usesBreak: true,
+    triesHugePool: false,
     breakUnit: PAGE_SIZE,
     adviceThreshold: Infinity,
   };

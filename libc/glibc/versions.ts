@@ -1,4 +1,5 @@
 // How the releases of glibc differ, as far as malloc and threads go.
+import { MiB, PAGE_SIZE } from "../../kernel/base/units.ts";
 
 export interface GlibcVersion {
   /** What `libc=` calls it. */
@@ -7,6 +8,8 @@ export interface GlibcVersion {
   readonly mainArena: number;
   /** From the end of a thread's stack down to libc's thread-local variables. */
   readonly tlsBelowTop: number;
+  /** When brk fails: the first mapping in its place is a multiple of `unit`, and none is smaller than `least`. */
+  readonly fallback: { readonly unit: number; readonly least: number };
   /** Whether the heaps of threads' arenas count toward Committed_AS in every mode, for want of MAP_NORESERVE. */
   readonly commitsHeaps: boolean;
   /** Whether realloc leaves a block alone when that has under 16 bytes more than is asked for. */
@@ -28,6 +31,7 @@ export const VERSION_2_36: GlibcVersion = Object.freeze({
   name: "glibc",
   mainArena: 0x7ffff7fb3c60,
   tlsBelowTop: 0x9d0,
+  fallback: { unit: MiB, least: PAGE_SIZE },
   commitsHeaps: false,
   reallocKeepsCloseFit: false,
   memalignTriesCache: false,
@@ -42,6 +46,7 @@ export const VERSION_2_39: GlibcVersion = Object.freeze({
   name: "glibc-2.39",
   mainArena: 0x7ffff7fb7ac0,
   tlsBelowTop: 0x9c8,
+  fallback: { unit: PAGE_SIZE, least: MiB },
   commitsHeaps: true,
   reallocKeepsCloseFit: true,
   memalignTriesCache: true,

@@ -1,4 +1,4 @@
-import type { Process } from "../../kernel/mod.ts";
+import { MAP_ANONYMOUS, MAP_PRIVATE, MAP_STACK, type Process, PROT_READ, PROT_WRITE } from "../../kernel/mod.ts";
 import { AllocationLog } from "../allocation_log.ts";
 import { wordsOf } from "../glibc/fast/mod.ts";
 import type { LibcProfile, LibraryAllocator, ThreadStack, ThreadStacks } from "../profile.ts";
@@ -48,6 +48,19 @@ export class Thread {
     return child;
   }
 
+  /** A child that starts a program at once, or a negative errno. It runs on a stack of its parent's until then. */
+  spawn(options: Parameters<Process["posix_spawn"]>[0]): Process | number {
+    const { process, profile: { spawnStackBytes = 0 } } = this.runtime;
+    if (spawnStackBytes === 0) return process.posix_spawn(options);
+    const stack = process.mmap(0, spawnStackBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK);
+    if (stack < 0) return stack;
+    try {
+      return process.posix_spawn(options);
+    } finally {
+      if (process.alive) process.munmap(stack, spawnStackBytes);
+    }
+  }
+
   /** A new thread, or null if there is no memory for it. */
   create(stackSize: number): Thread | null {
     const { runtime, allocator, stacks, runtime: { support, profile: { code } } } = this;
@@ -56,19 +69,24 @@ export class Thread {
     const stack = stacks.acquire(stackSize, allocator);
     if (stack === null) return null;
     support.addThread();
-    if (runtime.hasOwnImage) support.runCode(code.address, code.afterThreadStart);
+    this.runCode(code.afterThreadStart);
     const frames = new Stack(stack.pointer, stack.bottom, stack.end);
     return new Thread(runtime, allocator.forNewThread?.() ?? allocator, frames, stacks, stack);
   }
 
   /** The process ends with its last thread. */
   end(): void {
-    const { process, support, hasOwnImage, profile: { code } } = this.runtime;
+    const { process, support, profile: { code } } = this.runtime;
     this.hasExited = true;
     if (support.threads === 1) return process.exit(0);
     this.allocator.endThread?.();
     if (this.ownStack !== null) this.stacks.release(this.ownStack, this.allocator);
     support.removeThread();
-    if (hasOwnImage) support.runCode(code.address, code.afterThreadEnd);
+    this.runCode(code.afterThreadEnd);
+  }
+
+  private runCode(filePages: number): void {
+    const address = this.runtime.inImage(this.runtime.profile.code.address);
+    if (address >= 0) this.runtime.support.runCode(address, filePages);
   }
 }

@@ -9,11 +9,15 @@ import { createArena } from "./secondary_heap.ts";
 
 const ARENAS_PER_PROCESSOR = 8;
 
-/** The first thread to use malloc gets the main arena, which lies in glibc's own data. glibc's `ptmalloc_init`. */
+/**
+ * The first thread to use malloc gets the main arena, which lies in glibc's own data, or without that in a page
+ * of its own. glibc's `ptmalloc_init`.
+ */
 export function startHeap(caller: Caller): void {
   const { heap, heap: { runtime, version } } = caller;
   if (heap.arenas.length > 0) return;
-  const address = runtime.hasOwnImage ? version.mainArena : mapMemory(heap, PAGE_SIZE);
+  let address = runtime.inImage(version.mainArena);
+  if (address < 0) address = mapMemory(heap, PAGE_SIZE);
   if (address < 0) heap.giveUp("malloc(): no room for the main arena", "a page for malloc's own records was refused");
   caller.arena = new Arena(heap, address);
 }

@@ -1,5 +1,5 @@
 // The main arena's memory: from brk, and from mmap when brk fails.
-import { alignDown, alignUp, MiB, PAGE_SIZE, pageUp } from "../../../kernel/base/units.ts";
+import { alignDown, alignUp, PAGE_SIZE, pageUp } from "../../../kernel/base/units.ts";
 import type { ThreadCache } from "../bins/tcache.ts";
 import { BELOW_IN_USE, HEADER_SIZE, MIN_CHUNK, SIZE } from "../chunk.ts";
 import { freeOwn } from "../free.ts";
@@ -9,8 +9,11 @@ import type { Arena } from "./arena.ts";
 /** Tries to make the top, which has `topSize`, large enough for a chunk of `size`. */
 export function growMainHeap(arena: Arena, cache: ThreadCache, size: number, topSize: number): void {
   const { heap, top, isContiguous, heap: { parameters } } = arena;
-  const increment = alignUp(size + parameters.topPad + MIN_CHUNK - (isContiguous ? topSize : 0), parameters.breakUnit);
-  const start = parameters.usesBreak && increment > 0 && increment < 2 ** 63 ? heap.runtime.sbrk(increment) : -1;
+  const needed = size + parameters.topPad + MIN_CHUNK - (isContiguous ? topSize : 0);
+  // With huge pages it is the new break that is aligned, if libc knows the old one yet.
+  const base = parameters.breakUnit === PAGE_SIZE ? 0 : heap.runtime.knownBreak;
+  const increment = alignUp(base + needed, parameters.breakUnit) - base;
+  const start = !parameters.triesHugePool && increment > 0 && increment < 2 ** 63 ? heap.runtime.sbrk(increment) : -1;
   if (start < 0) return growByMapping(arena, cache, size, topSize, increment);
   adviseHugePages(heap, start, increment);
   arena.systemBytes += increment;
@@ -20,10 +23,11 @@ export function growMainHeap(arena: Arena, cache: ThreadCache, size: number, top
   moveTop(arena, cache, topSize, start, start + increment);
 }
 
-/** The first time, the mapping is rounded up to a megabyte; later ones only to a page. */
+/** The old top cannot count toward the request after all. glibc's `sysmalloc_mmap_fallback`. */
 function growByMapping(arena: Arena, cache: ThreadCache, size: number, topSize: number, increment: number): void {
-  const wanted = arena.isContiguous ? alignUp(increment + topSize, MiB) : increment;
-  const length = wanted < 0 ? 2 ** 63 : Math.max(wanted, PAGE_SIZE);
+  const { unit, least } = arena.heap.version.fallback;
+  const wanted = arena.isContiguous ? alignUp(increment + topSize, unit) : increment;
+  const length = wanted < 0 ? 2 ** 63 : Math.max(wanted, least);
   const start = length > size ? mapMemory(arena.heap, length) : -1;
   if (start < 0) return;
   arena.isContiguous = false;

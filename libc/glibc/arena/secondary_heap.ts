@@ -93,7 +93,7 @@ function openHeap(heap: Heap, needed: number): Opened | null {
 
 /** Three ways to `size` bytes that are aligned to their size, from the cheapest on. Negative if all fail. */
 function reserveAligned(heap: Heap, size: number): number {
-  const hint = heap.nextHeapHint;
+  const hint = heap.parameters.triesHugePool ? 0 : heap.nextHeapHint; // The try that failed has used it up.
   heap.nextHeapHint = 0;
   let start = hint === 0 ? -1 : reserveByLuck(heap, hint, size);
   if (start < 0) start = cutFromDouble(heap, size);

@@ -56,12 +56,12 @@ function spareInTop(topSize: number, pad: number, unit: number): number {
 
 /** Works only if the top still ends at the break. Returns whether it did. glibc's `systrim`. */
 function lowerBreak(arena: Arena, topSize: number, pad: number): boolean {
-  const { runtime, parameters: { breakUnit, usesBreak } } = arena.heap;
+  const { runtime, parameters: { breakUnit, triesHugePool } } = arena.heap;
   // For a top of the least size glibc's unsigned comparison lets a negative amount through, and the heap grows.
   const spare = topSize === MIN_CHUNK
     ? alignDown(-1 - (pad < 2 ** 63 ? pad : pad - 2 ** 64), breakUnit)
     : spareInTop(topSize, pad, breakUnit);
-  if (spare === 0 || !usesBreak || runtime.sbrk(0) !== arena.top + topSize) return false;
+  if (spare === 0 || triesHugePool || runtime.sbrk(0) !== arena.top + topSize) return false;
   runtime.sbrk(-spare);
   const released = arena.top + topSize - runtime.sbrk(0);
   if (released === 0) return false;
