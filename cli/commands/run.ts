@@ -33,7 +33,9 @@ export async function main(args: string[]): Promise<number> {
   const name = inputName(operands[0]);
   const progress = new Progress();
   const { text } = readText(operands[0], MAX_TEXT_LENGTH);
-  const report = flags.html ? new (await import("../files/report_file.ts")).Report(flags.html, operands[0]) : undefined;
+  const report = flags.html
+    ? new (await import("../files/report_file.ts")).Report(flags.html, operands[0], text)
+    : undefined;
   let warnings = 0;
   const complain = (message: string): void => {
     progress.clear();

@@ -1,7 +1,7 @@
 import { ADDRESS_LIMIT } from "../../kernel/base/layout.ts";
 import { alignUp, hex, MiB, PAGE_SIZE, pageUp } from "../../kernel/base/units.ts";
 import type { Refusal } from "../../kernel/mod.ts";
-import type { Finding } from "./cures.ts";
+import type { Cure, Finding } from "./cures.ts";
 import { amount, describeRegion, figure, kilobytes } from "./figures.ts";
 
 const LIMITS = {
@@ -94,7 +94,7 @@ export function explainRefusal(call: string, refusal: Refusal, machine: MachineS
 function explainCommitLimit(
   call: string,
   refusal: Extract<Refusal, { rule: "CommitLimit" }>,
-  { ram, swap }: MachineSize,
+  machine: MachineSize,
 ): Finding[] {
   const { limit, used, requested, adminReserve, userReserve } = refusal;
   const reserves = [[adminReserve, "admin_reserve_kbytes"], [userReserve, "user_reserve_kbytes"]] as const;
@@ -106,6 +106,13 @@ function explainCommitLimit(
     `Committed_AS is ${figure(used)}, touched or not, and ${call} asked for ${figure(requested)} more` +
     `${call === "fork" ? ": a copy of all its private writable memory, though none would be copied yet" : ""}.`,
     ...(call === "fork" ? [SPAWN] : []),
+    ...commitCures(needed, machine),
+  ];
+}
+
+/** The two ways to a CommitLimit of `needed` bytes. */
+export function commitCures(needed: number, { ram, swap }: MachineSize): Cure[] {
+  return [
     { setting: "CommitLimit", value: pageUp(needed) },
     { setting: "overcommit_ratio", value: Math.max(1, Math.ceil(100 * (needed - swap + PAGE_SIZE) / ram)) },
   ];

@@ -1,19 +1,21 @@
 // The model as a back end of the runner.
-import { type DeathCause, Kernel, type KernelEvent, type Process, RLIMIT_MEMLOCK } from "../../kernel/mod.ts";
+import { type DeathCause, Kernel, type KernelEvent, KiB, type Process, RLIMIT_MEMLOCK } from "../../kernel/mod.ts";
 import { type AllocatorClass, Libc } from "../../libc/mod.ts";
+import type { Cure } from "../explain/cures.ts";
 import { Holders } from "../explain/holders.ts";
 import { Notes } from "../explain/notes.ts";
 import { formatSyscall } from "../explain/strace.ts";
 import { explain } from "../explain/why.ts";
-import type {
-  Backend,
+import { commitCures } from "../explain/why_refusal.ts";
+import {
+  type Backend,
   Failure,
-  FileCommand,
-  Machine,
-  News,
-  SpawnRequest,
-  Thread,
-  WriteManner,
+  type FileCommand,
+  type Machine,
+  type News,
+  type SpawnRequest,
+  type Thread,
+  type WriteManner,
 } from "../run/backend.ts";
 import { Mistake } from "../syntax/errors.ts";
 import { MAX_HELD_TEXT, withCommas } from "../syntax/limits.ts";
@@ -39,6 +41,8 @@ const ENDINGS: Partial<Record<DeathCause["kind"], string>> = {
 };
 /** What one variable of an environment takes of the host, besides its text. */
 const VARIABLE_OVERHEAD = 32;
+/** No built-in program commits more at its start. */
+const MOST_IMAGE_COMMIT = 512 * KiB;
 
 export class ModelBackend implements Backend {
   /** Set by `boot`. */
@@ -51,6 +55,7 @@ export class ModelBackend implements Backend {
   /** The notes and the events of the running statement. */
   readonly #remarks: string[] = [];
   #events: KernelEvent[] = [];
+  #startCures: Cure[] = [];
   /** How each process ended in the running statement, and those of the one before, whom an observer has now seen. */
   readonly #dying = new Map<Process, string>();
   #dead: Process[] = [];
@@ -90,7 +95,7 @@ export class ModelBackend implements Backend {
     }
     const rlimits = memlock === undefined ? undefined : { [RLIMIT_MEMLOCK]: memlock };
     const allocator = namesLibc ? library : this.#options.allocator;
-    return attempt(() => {
+    const started = attempt(() => {
       const libc = Libc.spawn(this.kernel, {
         name,
         uid,
@@ -103,6 +108,14 @@ export class ModelBackend implements Backend {
       this.#environmentTotal += size;
       return new ModelThread(libc, this.#lives);
     });
+    if (started instanceof Failure && started.result === "ENOMEM" && !this.kernel.panicked) this.#noteRefusedStart();
+    return started;
+  }
+
+  /** Strict overcommit has no room for a new process. No event tells of that, since there is no process for it to name. */
+  #noteRefusedStart(): void {
+    const reserve = KiB * Number(this.kernel.readFile("/proc/sys/vm/admin_reserve_kbytes"));
+    this.#startCures = commitCures(this.kernel.usage().committed + MOST_IMAGE_COMMIT + reserve, this.#machine);
   }
 
   readFile(path: string): string | Failure {
@@ -139,7 +152,7 @@ export class ModelBackend implements Backend {
   takeNews(failed: boolean): News | undefined {
     if (this.#dead.length + this.#dying.size > 0) this.#bury();
     const events = this.#events;
-    if (events.length + this.#remarks.length === 0) return undefined;
+    if (events.length + this.#remarks.length + this.#startCures.length === 0) return undefined;
     this.#events = [];
     let written = "";
     const victims: string[] = [];
@@ -158,6 +171,7 @@ export class ModelBackend implements Backend {
       holders: (event) => this.#options.isTerse ? [] : this.#holders.at(event),
     });
     why.push(...this.#remarks.splice(0));
+    cures.push(...this.#startCures.splice(0));
     return { output: splitLines(written).concat(victims), why, cures, trace, killed };
   }
 

@@ -98,7 +98,7 @@ export class ModelThread implements Thread {
   }
 
   spawnChild(name: string): Thread | Failure {
-    return attempt(() => this.#started("posix_spawn", this.libc!.posix_spawn({ name })));
+    return attempt(() => this.#started("posix_spawn", this.libc!.posix_spawn({ name, env: {} })));
   }
 
   createThread(stackSize: Integer): Thread | Failure {

@@ -35,7 +35,7 @@ export interface Incident {
   result: string;
   /** The processes that died of a signal. One that the statement `kill` ends is not among them. */
   killed: readonly string[];
-  /** Whether the scenario has this very result written in. */
+  /** Whether the scenario has this result written in, with the deaths of any others. */
   expected: boolean;
   /** The explanation. */
   why: readonly string[];
@@ -115,7 +115,7 @@ export class Transcript implements Reporter {
     if (onIncident && (failed || killed.length > 0)) {
       const { line, at, start } = entry;
       const kind = killed.length > 0 ? "kill" : result.endsWith("dead") ? "dead" : "refusal";
-      const expected = entry.expected !== undefined && sameAnswer(entry.expected, outcome, evaluate);
+      const expected = entry.expected !== undefined && foresees(entry.expected, outcome, evaluate);
       onIncident({
         line,
         column: at - start + 1,
@@ -185,6 +185,13 @@ export class Transcript implements Reporter {
   #writeNotes(notes: readonly string[]): void {
     for (const note of notes) this.#write(this.#comment(note));
   }
+}
+
+/** `=> SIGKILL` alone foresees the caller's own death, but only a line of output foresees another's. */
+function foresees(expected: Answer, outcome: Outcome, evaluate: Evaluate | undefined): boolean {
+  const ownDeaths = outcome.result.includes("SIG") ? 1 : 0;
+  if (expected.output.length > 0 || outcome.killed.length > ownDeaths) return sameAnswer(expected, outcome, evaluate);
+  return sameResult(expected.result, outcome.result, evaluate);
 }
 
 /** The lines up to the end of npm's banner, with the blank one after it. */

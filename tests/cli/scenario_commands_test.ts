@@ -118,6 +118,7 @@ describe("warnings", () => {
     ["spawn a", ["", 0], ["nothing was checked", 1]],
     [KILLED, ["", 1], ["a.mem:4:1: warning: app was killed", 1]],
     [`${KILLED} => SIGKILL\n| oom-kill: app`, ["", 0], ["", 0]],
+    ["spawn a => ok\na: peek(0) => SIGSEGV", ["", 0], ["", 0]],
     ["spawn a => ok\na: malloc(1T)", ["", 1], ["failed with NULL ENOMEM", 1]],
   ];
   for (const [text, ...wanted] of CASES) {

@@ -153,6 +153,13 @@ describe("a cure that would have let it finish", () => {
     assertEquals(whyOf(scenario(option)), "");
   });
 
+  it("is offered when strict overcommit refuses a start", () => {
+    const scenario = (ratio) =>
+      `machine ram=64M\n${STRICT}sysctl vm.overcommit_ratio=${ratio}\nrepeat 150 as i {\nspawn w[i]\n}`;
+    const [, ratio] = /cannot start[^]*An overcommit_ratio of (\d+) would have let it finish/.exec(whyOf(scenario(50)));
+    assertEquals(whyOf(scenario(ratio)), "");
+  });
+
   it("is offered when nothing can be killed", () => {
     const scenario = (max) => `${inGroup(`${max}M`)}echo -1000 > /proc/app/oom_score_adj\n${fill(20, "10M")}`;
     const why = whyOf(scenario(100));

@@ -127,6 +127,17 @@ describe("a run's incidents", () => {
   });
 });
 
+describe("a kill", () => {
+  const expected = (lines) =>
+    runScenario(`machine ram=64M\nspawn a\na: p = malloc(63M)\n${lines}`).incidents[0].expected;
+  it("of the caller is expected by its signal alone", () =>
+    assertEquals(expected("a: touch(p, 63M) => SIGKILL"), true));
+  it("of another is expected only by its line", () => {
+    const text = "a: touch(p, 50M)\nspawn b\nb: q = malloc(20M)\nb: touch(q, 20M) => ok";
+    assertEquals([expected(text), expected(`${text}\n| oom-kill: a`)], [false, true]);
+  });
+});
+
 describe("a survey", () => {
   it("lists the variables that are set once to a constant", () => {
     const { variables } = surveyScenario(
