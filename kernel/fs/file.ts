@@ -102,6 +102,18 @@ export class File {
     frames.tidy(store, start, end);
   }
 
+  /** As `dropCache`, but a tmpfs too loses the pages that nobody has written. They stay committed until it next looks. */
+  dropCleanPages(): void {
+    const { frames, store } = this;
+    if (store.kind === "disk") return this.dropCache();
+    const clean = [...store.runs].filter((run) => run.isInRam && run.traits & CLEAN && run.mappers === 0);
+    for (const [start, end] of clean.map((run) => [run.start, run.end])) {
+      const stale = store.staleCommit + end - start;
+      punch(frames, store, start, end);
+      frames.setStaleCommit(store, stale);
+    }
+  }
+
   /** How many of its pages pass a test. */
   countPages(test: (run: Run) => boolean): number {
     let pages = 0;

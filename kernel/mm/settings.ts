@@ -6,6 +6,10 @@ export interface Settings {
   adminReserveKbytes: number;
   userReserveKbytes: number;
   minFreeKbytes: number;
+  /** What was last written to it, which Linux does not go below by itself. */
+  chosenMinFreeKbytes: number;
+  /** One for each zone, from the lowest. It is replaced, never changed. */
+  lowmemReserveRatio: readonly number[];
   maxMapCount: number;
   mmapMinAddr: number;
   oomKillAllocatingTask: number;
@@ -16,7 +20,7 @@ export interface Settings {
   hugePages: "always" | "madvise" | "never";
 }
 
-export function bootSettings(ramKbytes: number, freeKbytes: number): Settings {
+export function bootSettings(minFreeKbytes: number, freeKbytes: number): Settings {
   const reserve = Math.floor(freeKbytes / 32);
   return {
     overcommitMemory: 0,
@@ -24,7 +28,9 @@ export function bootSettings(ramKbytes: number, freeKbytes: number): Settings {
     overcommitKbytes: 0,
     adminReserveKbytes: Math.min(reserve, 8192),
     userReserveKbytes: Math.min(reserve, 131072),
-    minFreeKbytes: Math.min(Math.max(Math.floor(Math.sqrt(16 * ramKbytes)), 128), 262144),
+    minFreeKbytes,
+    chosenMinFreeKbytes: 0,
+    lowmemReserveRatio: [256, 256, 32, 0, 0],
     maxMapCount: 65530,
     mmapMinAddr: 65536,
     oomKillAllocatingTask: 0,

@@ -6,6 +6,13 @@ import { Cgroup } from "../phys/cgroup.ts";
 import { Frames } from "../phys/frames.ts";
 import { Pool } from "../phys/pool.ts";
 import { bootSettings, type Settings } from "./settings.ts";
+import {
+  minFreeKbytesAtBoot,
+  minFreeKbytesForHugePages,
+  usualMinFreeKbytes,
+  watermarksOf,
+  zoneReserveOf,
+} from "./watermarks.ts";
 
 /** A machine's sizes in bytes, and the limits on what it may take of the host. */
 export interface SystemOptions {
@@ -55,7 +62,7 @@ export class System {
     this.records = new Records(options.maxRecords);
     this.frames = new Frames(new Pool(options.maxStoredBytes), this.records, this.root, this.swap > 0);
     this.tree = new FileTree(this.frames, this.ram, options.maxFiles);
-    this.settings = bootSettings(this.ram * 4, this.free * 4);
+    this.settings = bootSettings(minFreeKbytesAtBoot(this.ramAtBoot), this.free * 4);
     this.root.swapMax = this.swap;
     this.root.controlsChildren = true;
     this.applySettings();
@@ -78,14 +85,14 @@ export class System {
     return Math.max(0, this.free + lazy + cache - needed - this.highWatermark);
   }
 
-  /** What the low zones of RAM hold back from processes: vm.lowmem_reserve_ratio is 256. */
+  /** What the low zones of RAM hold back from processes. */
   get zoneReserve(): number {
-    return Math.floor(this.ram / 256);
+    return zoneReserveOf(this.ramAtBoot, this.settings.lowmemReserveRatio);
   }
 
   /** What the kernel keeps free for itself. */
   get reserved(): number {
-    return Math.floor(this.settings.minFreeKbytes / 4);
+    return Math.floor(this.settings.minFreeKbytes / 4) + this.zoneReserve;
   }
 
   get committed(): number {
@@ -102,14 +109,22 @@ export class System {
     const byRatio = BigInt.asUintN(64, BigInt(this.ram) * BigInt(overcommitRatio)) / 100n;
     this.exactCommitLimit = (overcommitKbytes > 0 ? BigInt(overcommitKbytes) / 4n : byRatio) + BigInt(this.swap);
     this.root.max = this.ram - this.usedByOthers - this.reserved;
-    // Each includes what the low zones hold back from processes: vm.lowmem_reserve_ratio is 256.
-    const step = Math.max(this.reserved / 4, this.ram / 1000);
-    this.lowWatermark = Math.ceil(this.reserved + step + this.ram / 256);
-    this.highWatermark = Math.ceil(this.reserved + 2 * step + this.ram / 256);
+    const { low, high } = watermarksOf(this.ram, this.settings.minFreeKbytes);
+    this.lowWatermark = low + this.zoneReserve;
+    this.highWatermark = high + this.zoneReserve;
   }
 
+  /** Turning them on makes Linux keep more RAM free, and turning them off undoes that. */
   setHugePages(mode: Settings["hugePages"]): void {
-    this.settings.hugePages = mode;
+    const { ram, settings } = this;
+    const { high } = watermarksOf(ram, settings.minFreeKbytes);
+    settings.hugePages = mode;
+    if (mode !== "never") {
+      settings.minFreeKbytes = Math.max(settings.minFreeKbytes, minFreeKbytesForHugePages(ram, high));
+    } else if (usualMinFreeKbytes(ram, high) > settings.chosenMinFreeKbytes) {
+      settings.minFreeKbytes = usualMinFreeKbytes(ram, high);
+    }
+    this.applySettings();
   }
 
   hasHostRoom(): boolean {

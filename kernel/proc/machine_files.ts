@@ -10,7 +10,7 @@ const INT_MAX = 2 ** 31 - 1;
 const INT_MIN = -(2 ** 31);
 const LONG_MAX = Number.MAX_SAFE_INTEGER;
 
-type Sysctl = Exclude<keyof Settings, "hugePages">;
+type Sysctl = Exclude<keyof Settings, "hugePages" | "lowmemReserveRatio">;
 
 /** `excludes` is a setting that a write to this one clears. */
 function sysctl(key: Sysctl, min: number, max: number, excludes?: Sysctl): VirtualFile<Machine> {
@@ -18,6 +18,7 @@ function sysctl(key: Sysctl, min: number, max: number, excludes?: Sysctl): Virtu
     read: ({ settings }) => lines([settings[key]]),
     write(machine, text): void {
       machine.settings[key] = parseSysctl(text, min, max);
+      if (key === "minFreeKbytes") machine.settings.chosenMinFreeKbytes = machine.settings[key];
       if (excludes !== undefined) machine.settings[excludes] = 0;
       machine.applySettings();
     },
@@ -31,7 +32,17 @@ export const SYSCTLS: VirtualFolder<Machine> = {
       throw new SystemError(EACCES, "it can only be written");
     },
     write({ tree }, text): void {
-      if (parseSysctl(text, 1, 4) & 1) { for (const file of tree.files) file.dropCache(); }
+      const dropsPages = parseSysctl(text, 1, 4) & 1;
+      for (const file of dropsPages ? tree.files : []) file.dropCleanPages();
+    },
+  },
+  lowmem_reserve_ratio: {
+    read: ({ settings }) => lines([settings.lowmemReserveRatio.join("\t")]),
+    write(machine, text): void {
+      const words = text.trim().split(/\s+/);
+      machine.settings.lowmemReserveRatio = machine.settings.lowmemReserveRatio
+        .map((ratio, zone) => zone < words.length ? Math.max(0, parseSysctl(words[zone], INT_MIN, INT_MAX)) : ratio);
+      machine.applySettings();
     },
   },
   max_map_count: sysctl("maxMapCount", 0, INT_MAX),

@@ -82,7 +82,10 @@ export class LinuxBackend implements Backend {
     this.#guest?.close();
   }
 
-  spawn({ name, uid, cgroup, allocator, env }: SpawnRequest): Thread | Failure {
+  spawn({ name, uid, cgroup, allocator, memlock, env }: SpawnRequest): Thread | Failure {
+    if (memlock !== undefined) {
+      throw new Mistake("memlock= cannot be recorded; with uid=0 a process may lock any amount");
+    }
     const library = this.#image.libraries.find((name) => name === allocator);
     if (!library) throw new Mistake(`libc=${allocator} cannot be recorded; try ${Object.keys(LIBRARIES).join(", ")}`);
     if (env.size > MAX_VARIABLES) throw new Mistake(`the guest takes at most ${MAX_VARIABLES} environment variables`);
