@@ -144,6 +144,10 @@ function report(path: string, program: string, { signal }: Ending): boolean {
     );
   }
   const state = stopErrno === 0 ? "" : ", incomplete";
-  say(`${signal ? `${program} was killed by ${signal}; ` : ""}wrote ${path} (${mebibytes(length)}${state})`);
+  say(
+    `${signal ? `${program} was killed by ${signal}; ` : ""}wrote ${path} (${
+      length < 2 ** 20 ? `${length / 1024} KiB` : mebibytes(length)
+    }${state})`,
+  );
   return true;
 }

@@ -9,8 +9,8 @@ import { CliError } from "../errors.ts";
 import { loadHost } from "../terminal/host.ts";
 import { StatusLine } from "./status_line.ts";
 import { replayQuietly } from "./trace_file.ts";
+import { WORKER_NAME } from "./worker_name.ts";
 
-const WORKER_NAME = "brkmap replay";
 /** What a worker needs beyond the pages of the model. */
 const WORKER_BYTES = 200 * 2 ** 20;
 
@@ -40,7 +40,7 @@ function startWorker(): WorkerPort {
     worker.onerror = (event) => (event.preventDefault(), worker.onmessage?.({ data: null }));
     return worker;
   }
-  const worker = new threads.Worker(new URL(import.meta.url), { workerData: WORKER_NAME });
+  const worker = new threads.Worker(new URL(import.meta.url), { argv: [WORKER_NAME], workerData: WORKER_NAME });
   const port: WorkerPort = {
     postMessage: (job) => worker.postMessage(job),
     terminate: () => worker.terminate(),
