@@ -18,6 +18,10 @@ export class EventBus {
   };
   private depth = 0;
 
+  get isEmitting(): boolean {
+    return this.depth > 0;
+  }
+
   on(type: keyof KernelEvents, listener: Listener): () => void {
     const entry: Listener = (event) => listener(event);
     this.listeners[type] = [...this.listeners[type], entry];

@@ -11,11 +11,18 @@ import type { Task } from "./tasks/task.ts";
 export class Face implements Observer {
   readonly kernel: Kernel;
   readonly events: EventBus = new EventBus();
+  /** The processes that are in their handlers. */
+  readonly handlingFaults: Set<Task> = new Set();
   /** The near tables that the machine's processes hold. */
   private readonly nearTables: Set<NearTable> = new Set();
 
   constructor(kernel: Kernel) {
     this.kernel = kernel;
+  }
+
+  /** Whether a user's code is running in the middle of one of the machine's calls. */
+  get isInCall(): boolean {
+    return this.events.isEmitting || this.handlingFaults.size > 0;
   }
 
   newTlb(): Tlb {

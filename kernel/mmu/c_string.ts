@@ -1,5 +1,5 @@
 import { PAGE_SIZE } from "../base/units.ts";
-import { faultRange } from "../fault/fault.ts";
+import { accessibleLength, faultRange } from "../fault/fault.ts";
 import { READ } from "../fault/intent.ts";
 import type { Task } from "../tasks/task.ts";
 import { locate } from "./bulk.ts";
@@ -20,6 +20,19 @@ export function stringLength(task: Task, address: number, most: number): number 
       if (found >= 0) return length + found;
     }
     length += count;
+  }
+  return most;
+}
+
+/** The same without a signal: -1 if a byte on the way cannot be read. */
+export function reachableStringLength(task: Task, address: number, most: number): number {
+  for (let length = 0; length < most;) {
+    const at = address + length;
+    if (accessibleLength(task, at, 1, false) === 0) return -1;
+    const count = Math.min(most - length, PAGE_SIZE - at % PAGE_SIZE);
+    const found = stringLength(task, at, count);
+    length += found;
+    if (found < count) return length;
   }
   return most;
 }

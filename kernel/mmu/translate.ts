@@ -4,7 +4,6 @@ import { PAGE_SIZE } from "../base/units.ts";
 import { faultRange, mappingFor, populate } from "../fault/fault.ts";
 import { READ, WRITE } from "../fault/intent.ts";
 import { contentsMoved } from "../fault/mapped.ts";
-import { busError } from "../fault/signals.ts";
 import { fillAt, slotToRead } from "../phys/contents.ts";
 import type { View } from "../phys/page_entries.ts";
 import { sweep } from "../tasks/sweep.ts";
@@ -55,7 +54,11 @@ export function resolve(task: Task, address: number, write: boolean, moreRuns = 
   const mapping = mappingFor(task, address, write);
   const page = Math.floor(address / PAGE_SIZE);
   const usedBefore = pool.usedPages;
-  if (populate(task, mapping, page, page + 1, write ? WRITE : READ) === page) busError(task, mapping, address);
+  if (populate(task, mapping, page, page + 1, write ? WRITE : READ) === page) {
+    // Its tmpfs is full. This sends the signal, and returns only if a handler has made room.
+    faultRange(task, address, 1, write ? WRITE : READ);
+    return resolve(task, address, write);
+  }
   const view = task.pages.extents.at(page)?.view;
   if (view !== undefined) {
     const isShelved = pool.shelvedBytes > 0 && view.store.runs.at(page + view.shift)!.shelf !== null;

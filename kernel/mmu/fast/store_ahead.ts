@@ -1,7 +1,7 @@
 import { accelerators } from "../../base/accelerators.ts";
 import { PAGES_PER_TABLE } from "../../base/layout.ts";
 import { PAGE_SIZE } from "../../base/units.ts";
-import { mappingFor, populate } from "../../fault/fault.ts";
+import { permits, populate } from "../../fault/fault.ts";
 import { mayHaveHugePages } from "../../fault/huge.ts";
 import { WRITE } from "../../fault/intent.ts";
 import { easyRoom } from "../../reclaim/shortage.ts";
@@ -17,7 +17,8 @@ const PAGES_AHEAD = 64;
  */
 export function storeAhead(task: Task, address: number, length: number): boolean {
   if (!accelerators.enabled) return false;
-  const mapping = mappingFor(task, address, true);
+  const mapping = task.space.mappings.at(address);
+  if (mapping === null || !permits(mapping, true)) return false;
   const like = contentsAt(task, address);
   const needed = 2 * PAGES_AHEAD + (mayHaveHugePages(task, mapping) ? 2 * PAGES_PER_TABLE : 0);
   if (like.fill < 0 || mapping.backing?.store || task.pages.swapped > 0) return false;
