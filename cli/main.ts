@@ -44,6 +44,11 @@ const COMMANDS: Record<string, { usage: string; summary: string; load(): Promise
     summary: "Say why a real kernel's OOM killer chose its victim",
     load: () => import("./commands/explain.ts"),
   },
+  playground: {
+    usage: "[--out FILE]",
+    summary: "Try scenarios, logs and traces in a browser, as you type",
+    load: () => import("./commands/playground.ts"),
+  },
   grade: {
     usage: "MODULE",
     summary: "Find what is wrong with your own allocator, and score it",

@@ -1,6 +1,7 @@
 // Builds the npm package into npm/ with dnt. It keeps to options that dnt has had since 0.40.
 import { build, emptyDir } from "@deno/dnt";
 import config from "../deno.json" with { type: "json" };
+import { buildFromSource } from "../cli/playground/from_source.ts";
 import manifest from "../package.json" with { type: "json" };
 
 const { name, version, description, keywords, license, engines, devDependencies } = manifest;
@@ -13,6 +14,7 @@ try {
   Deno.exit(2);
 }
 
+const playground = await buildFromSource(new URL("..", import.meta.url));
 await emptyDir("npm");
 await build({
   // dnt puts the `#!` line before the bin's code, so cli/main.ts must have none.
@@ -37,6 +39,7 @@ await build({
   },
   postBuild(): void {
     for (const file of ["README.md", "LICENSE"]) Deno.copyFileSync(file, `npm/${file}`);
+    Deno.writeTextFileSync("npm/esm/playground.html", playground);
     Deno.mkdirSync("npm/examples");
     for (const { name: file } of Deno.readDirSync("examples")) {
       if (file.endsWith(".mem")) Deno.copyFileSync(`examples/${file}`, `npm/examples/${file}`);

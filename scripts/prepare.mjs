@@ -1,6 +1,6 @@
 // Builds dist/, which is the npm package's code, with tools from npm alone. npm runs this before it packs or publishes,
 // and when it installs the repository from git.
-import { transformSync } from "esbuild";
+import { buildSync, transformSync } from "esbuild";
 import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -58,6 +58,15 @@ function publicDeclarations() {
   return reached;
 }
 
+/** The package has no bundler, so it has the playground's page ready. The builder is TypeScript, which Node cannot run. */
+async function playgroundPage() {
+  const entryPoints = [join(root, "cli/playground/from_source.ts")];
+  const [{ text }] =
+    buildSync({ entryPoints, bundle: true, platform: "node", format: "esm", write: false }).outputFiles;
+  const { buildFromSource } = await import(`data:text/javascript,${encodeURIComponent(text)}`);
+  return buildFromSource(new URL("..", import.meta.url));
+}
+
 function write(path, text) {
   mkdirSync(dirname(join(dist, path)), { recursive: true });
   writeFileSync(join(dist, path), text);
@@ -89,6 +98,7 @@ await bundle({ main: "cli/main.ts" }, [
   },
 ]);
 chmodSync(join(dist, "cjs/cli/main.js"), 0o755);
+write("playground.html", await playgroundPage());
 write("cjs/package.json", '{ "type": "commonjs" }\n');
 const declarations = publicDeclarations();
 for (const format of ["esm", "cjs"]) {
