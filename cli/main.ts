@@ -4,6 +4,7 @@ import { didYouMean } from "../scenario/text/suggest.ts";
 import { CliError } from "./errors.ts";
 import { host, loadHost } from "./terminal/host.ts";
 import { stderr, stdout } from "./terminal/output.ts";
+import { isWorker } from "./tracing/worker_name.ts";
 import { VERSION } from "./version.ts";
 
 /** What a command's file exports. `main` returns the exit status, or throws `CliError`. */
@@ -101,9 +102,12 @@ function report(error: unknown): number {
   return 2;
 }
 
-loadHost()
-  .then(() => dispatch(host.args))
-  .finally(() => stdout.flush())
-  .catch(report)
-  .finally(() => stderr.flush())
-  .then((status) => host.exit(status));
+function runCommand(): Promise<void> {
+  return dispatch(host.args)
+    .finally(() => stdout.flush())
+    .catch(report)
+    .finally(() => stderr.flush())
+    .then((status) => host.exit(status));
+}
+
+loadHost().then(() => isWorker() ? undefined : runCommand());
