@@ -45,16 +45,17 @@ export function explainDeath(
       ];
     }
     case "abort":
-      return [
-        `malloc aborted ${name} with "${
-          cause.message.replace(/^(Fatal glibc error[^:]*:[^:]*):.*/, "$1")
-        }": ${cause.detail}.`,
-      ];
+      return [`malloc aborted ${name} with "${withoutCondition(cause.message)}": ${cause.detail}.`];
     case "kill":
       return [`${name} was sent SIGKILL.`];
     case "exit":
       return [];
   }
+}
+
+/** A failed assertion's C text means nothing to a reader, and the output has it already. */
+function withoutCondition(message: string): string {
+  return message.replace(/^(Fatal glibc error: .*?(?:assertion failure in \w+|assertion failed)):.*/s, "$1");
 }
 
 const SWAP_BARRIERS = {
