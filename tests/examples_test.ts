@@ -39,7 +39,7 @@ const PRINTED = {
     "mode 1: got 2000 MiB, filled 450 MiB and died of SIGKILL",
     "mode 2: got 200 MiB, filled 200 MiB and lived",
   ],
-  "protect_database.ts": ["oom_score_adj 0: database is killed", "oom_score_adj -220: batch is killed"],
+  "protect_database.ts": ["oom_score_adj 0: database is killed", "oom_score_adj -224: batch is killed"],
 };
 
 function storyOf(name, set = {}) {

@@ -84,7 +84,7 @@ export function doubtWrite(path: string, value: string): string | undefined {
   const file = path.slice(path.lastIndexOf("/") + 1);
   if (value.trim() === "" && SIZE_FILE.test(path)) return `${file} reads an empty line as 0; for no limit, write max`;
   if (/^-?0\d*[1-9]/.test(value)) return `Linux reads ${quote(value)} as octal; leave out the leading zero`;
-  if (path.startsWith("/proc/sys/") && /^\d+\s+\S/.test(value)) {
+  if (path.startsWith("/proc/sys/") && file !== "lowmem_reserve_ratio" && /^\d+\s+\S/.test(value)) {
     return `${file} takes the first word, and ignores the rest`;
   }
   // A figure that is a whole number of pages, and more than a few, was worked out in bytes.

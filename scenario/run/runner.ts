@@ -2,6 +2,7 @@
 import { type Backend, Failure } from "./backend.ts";
 import { locate, Mistake, type Warn } from "../syntax/errors.ts";
 import type { Evaluate } from "./compare.ts";
+import { restoreFirstRoom } from "./first_release.ts";
 import { Executor, type Frame, type SimpleStatement } from "./executor.ts";
 import type { Integer } from "../syntax/integers.ts";
 import { DEFAULT_MAX_STATEMENTS, MAX_BLOCK_LENGTH, withCommas } from "../syntax/limits.ts";
@@ -94,6 +95,7 @@ export class Runner {
     const own = entry.statement.kind === "machine" ? entry.statement : undefined;
     const measured = this.executor.boot(own?.options);
     this.#booted = true;
+    restoreFirstRoom(this.#backend, this.#reader.preamble);
     if (measured !== undefined) this.#reporter.machine(measured, own && entry);
   }
 
