@@ -79,17 +79,17 @@ export function plotData(plot: Plot): PlotData {
 }
 
 function check({ positions, charts, marks = [] }: Plot): void {
-  const require = (holds: boolean, rule: string): void => {
+  const insist = (holds: boolean, rule: string): void => {
     if (!holds) throw new RangeError(`cannot draw a plot: ${rule}`);
   };
-  require(positions.length >= 1 && positions.length <= MOST_POSITIONS, "it needs 1 to 10,000 positions");
-  require(positions.every((x, i) => x >= (positions[i - 1] ?? 0)), "its positions must ascend from 0 or more");
-  require(charts.length > 0, "it needs a chart");
-  require(marks.every(({ index }) => index in positions), "a mark's index is not that of a position");
+  insist(positions.length >= 1 && positions.length <= MOST_POSITIONS, "it needs 1 to 10,000 positions");
+  insist(positions.every((x, i) => x >= (positions[i - 1] ?? 0)), "its positions must ascend from 0 or more");
+  insist(charts.length > 0, "it needs a chart");
+  insist(marks.every(({ index }) => index in positions), "a mark's index is not that of a position");
   for (const { title, layers, lines = [] } of charts) {
-    require(layers.length >= 1 && layers.length <= MOST_LAYERS, `${title} needs 1 to ${MOST_LAYERS} layers`);
+    insist(layers.length >= 1 && layers.length <= MOST_LAYERS, `${title} needs 1 to ${MOST_LAYERS} layers`);
     for (const { name, values } of [...layers, ...lines]) {
-      require(
+      insist(
         values.length === positions.length && values.every(Number.isFinite),
         `${name} needs a size for each position`,
       );
