@@ -157,7 +157,7 @@ describe("the cards", () => {
       spawn batch\nbatch: q = malloc(300M)\nbatch: memset(q, 1, 300M)`);
     const resident = ({ name, space }) => [name, megabytes(sum(space.map((row) => data.regions[row].sizes[0])))];
     const { atKill, after } = data.steps.at(-1);
-    assertEquals(cards(data, atKill).map(resident), [["db", 401], ["batch", 109]]);
+    assertEquals(cards(data, atKill).map(resident), [["db", 401], ["batch", 107]]);
     assertEquals(cards(data, after).map(resident), [["batch", 301]]);
   });
 

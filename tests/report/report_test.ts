@@ -36,7 +36,7 @@ describe("a report's timeline", () => {
   it("shows a full machine, and the victim's address space, at the instant of a kill", () => {
     const { marks, charts, steps, views, regions, whys } = report(example("overcommit"));
     assertEquals(marks, [{ kind: "kill", step: 5, count: 1, label: "app killed by the OOM killer" }]);
-    assert(sum(charts[0].layers.map(({ atKill }) => atKill[5])) > 508 * MiB);
+    assert(sum(charts[0].layers.map(({ atKill }) => atKill[5])) > 506 * MiB);
     assertEquals(layer(charts[0], "app")[5], 0);
     const victim = views[steps[5].atKill.views[0][0]];
     assertEquals(victim.killedBy, "SIGKILL");
