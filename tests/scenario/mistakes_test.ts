@@ -105,7 +105,7 @@ describe("mistakes found by running", () => {
     ["spawn m libc=minix\n§m: mallinfo2()", "mallinfo2"],
     ["§repeat 1T {\n}", "--max-statements", { maxStatements: 1000 }],
     [
-      "a: p = malloc(64M)\nrepeat 16K as i {\n§a: poke(p + i * 4K, i + 1)\n}",
+      "a: p = malloc(64M)\nrepeat 16K as i {\n§a: memset(p + i * 4K, 1, 3K)\n}",
       "--max-stored-bytes",
       { maxStoredBytes: 2 ** 22 },
     ],
