@@ -25,19 +25,20 @@ export class HeapPanel {
     return [
       kit.html("div.caption", {}, heading, kit.html("span.dim", {}, words)),
       ...heap.problems.map((problem) => kit.html("p.bad", {}, `Corrupt: ${problem}.`)),
-      kit.html("div.heap", {}, ...this.arenas(heap.tiles, outlined)),
+      kit.html("div.heap", {}, ...this.arenas(heap, outlined)),
       kit.html("div.caption", {}, kit.html("ul.legend", {}, ...keys)),
     ];
   }
 
   /** The tiles of each arena stay together, under its name. */
-  private arenas(tiles: number[], outlined: Set<number>): HTMLElement[] {
+  private arenas({ tiles, allocator }: HeapView, outlined: Set<number>): HTMLElement[] {
     const { kit, data } = this.stage;
     const groups: HTMLElement[] = [];
     tiles.forEach((number, i) => {
       const arena = data.tiles[number][2];
       if (i === 0 || arena !== data.tiles[tiles[i - 1]][2]) {
-        const name = arena === null ? "own mappings" : arena === 0 ? "main arena" : `arena ${arena}`;
+        const main = allocator.startsWith("glibc") ? "main arena" : "heap";
+        const name = arena === null ? "own mappings" : arena === 0 ? main : `arena ${arena}`;
         groups.push(kit.html("div.arena", {}, kit.html("h4", {}, name)));
       }
       groups.at(-1)!.append(this.tile(data.tiles[number], outlined.has(number)));
