@@ -1,15 +1,19 @@
 // A fault on pages of a file, or of shared memory, that have no entries yet (Linux's do_fault). Figures are pages.
 import { PAGES_PER_TABLE } from "../base/layout.ts";
 import { alignDown, alignUp, PAGE_SIZE } from "../base/units.ts";
-import { LOCKED, type Mapping } from "../mm/mapping.ts";
-import type { Run, Store } from "../phys/run.ts";
+import { LOCKED, type Mapping, RANDOM } from "../mm/mapping.ts";
+import { type Run, type Store, UNTOUCHED } from "../phys/run.ts";
+import { easyRoom } from "../reclaim/shortage.ts";
 import type { Task } from "../tasks/task.ts";
 import { afford, copyPages, FREE } from "./anonymous.ts";
 import { type Intent, NO_SPACE, READ } from "./intent.ts";
+import { SWAP_AROUND } from "./mapped.ts";
 import { bringIn, costOf, payerOf, spaceFor, type Stretch, stretchAt } from "./page_cache.ts";
 
 /** A read fault maps the pages in RAM around it too, so many in all. */
 export const FAULT_AROUND = 16;
+/** A fault that has to read the disk reads so many pages on each side. */
+const READ_AROUND = 16;
 
 /** Maps the file's own pages; or, for a write to a private mapping, copies of them. */
 export function mapFile(
@@ -23,36 +27,61 @@ export function mapFile(
   const { frames } = task.machine;
   const shift = mapping.backingShift;
   const stretch = stretchAt(store, start + shift, end + shift);
-  const wasIn = stretch.run === null ? "hole" : stretch.run.state;
   const copies = intent !== READ && !mapping.isShared;
   const dirties = intent !== READ && mapping.isShared;
-  const wanted = wasIn === "hole" ? spaceFor(task, store, stretch.end - stretch.start) : stretch.end - stretch.start;
+  const wanted = stretch.run === null
+    ? spaceFor(task, store, stretch.end - stretch.start)
+    : stretch.end - stretch.start;
   if (wanted === 0) return NO_SPACE;
   const count = affordFile(task, stretch, start, wanted, copies, dirties);
   if (count === 0) return 0;
 
-  const isMajor = wasIn === "on disk" && !store.runs.at(stretch.start - 1)?.isInRam;
+  const readsAround = store.kind === "disk" && !stretch.run?.isInRam && !(mapping.flags & RANDOM);
+  const { faults, major } = faultsFor(mapping, stretch, count, intent);
   const run = bringIn(task, stretch, count, dirties, true);
-  if (copies) {
-    const copied = copyPages(task, mapping, run, shift, start, count, intent);
-    frames.tidy(store, stretch.start, stretch.start + count);
-    if (isMajor) task.countFaults(-1, 1);
-    return copied;
-  }
-  mapRun(task, mapping, start, run);
+  let done = count;
+  if (copies) done = copyPages(task, mapping, run, shift, start, count, intent);
+  else mapRun(task, mapping, start, run);
+  task.countFaults((copies ? 0 : faults) - Math.min(major, done), Math.min(major, done));
   frames.tidy(store, stretch.start, stretch.start + count);
-
-  // Linux reads ahead on a disk, so only the first fault of a row waits for it. In a tmpfs each page is made alone.
-  const isOneByOne = dirties || (store.kind === "tmpfs" && (wasIn === "hole" || wasIn === "swapped"));
-  const faults = isOneByOne ? count : Math.ceil((start + count) / FAULT_AROUND) - Math.floor(start / FAULT_AROUND);
-  const major = wasIn === "swapped" ? faults : Number(isMajor);
-  task.countFaults(faults - major, major);
-  if (dirties) return 0; // The next step goes on to change them.
+  if (readsAround) readAround(task, mapping, stretch.start, stretch.start + count);
+  if (intent !== READ) return copies ? done : 0; // The next step goes on to change shared pages.
 
   // Of the faults in between, none has a window that reaches beyond these pages.
   const reach = faultAround(task, mapping, store, start);
-  if (isOneByOne || reach < start + count) faultAround(task, mapping, store, start + count - 1);
+  if (faults === count || reach < start + count) faultAround(task, mapping, store, start + count - 1);
   return count;
+}
+
+/** How many faults Linux takes for the first `count` pages of a stretch, and how many of them wait for a device. */
+function faultsFor(
+  mapping: Mapping,
+  { store, run, start }: Stretch,
+  count: number,
+  intent: Intent,
+): { faults: number; major: number } {
+  const page = start - mapping.backingShift;
+  const windows = Math.ceil((page + count) / FAULT_AROUND) - Math.floor(page / FAULT_AROUND);
+  const faults = intent === READ ? windows : count;
+  if (run?.isInRam) return { faults: run.traits & UNTOUCHED ? count : faults, major: 0 };
+  if (store.kind === "tmpfs") return { faults: count, major: run === null ? 0 : Math.ceil(count / SWAP_AROUND) };
+  if (mapping.flags & RANDOM) return { faults: count, major: count };
+  // Linux keeps ahead of a program that goes through a file in order, so only the first fault waits.
+  return { faults, major: Number(!store.runs.at(start - 1)?.isInRam) };
+}
+
+/** Caches some pages on each side of those that the disk has just been asked for, if that needs no reclaim. */
+function readAround(task: Task, { backing }: Mapping, start: number, end: number): void {
+  if (easyRoom(task.machine, task.group) < 2 * READ_AROUND) return;
+  const store = backing!.store!;
+  const last = Math.min(end - 1 + READ_AROUND, Math.ceil(backing!.size / PAGE_SIZE));
+  for (const [from, to] of [[Math.max(start - READ_AROUND, 0), start], [end, last]]) {
+    for (let page = from, stretch; page < to; page = stretch.end) {
+      stretch = stretchAt(store, page, to);
+      if (!stretch.run?.isInRam) bringIn(task, stretch, stretch.end - page, false, true);
+    }
+    task.machine.frames.tidy(store, from, to);
+  }
 }
 
 /** A copy is paid for with its source, or making room for the one could take the other away, for ever. */
@@ -88,7 +117,9 @@ function faultAround(task: Task, mapping: Mapping, store: Store, faulted: number
   const shift = mapping.backingShift;
   for (let page = start; page < end; page++) {
     const run = pages.extents.at(page) === null ? store.runs.at(page + shift) : null;
-    if (run?.isInRam) mapRun(task, mapping, page, frames.cut(run, page + shift, page + shift + 1));
+    if (run?.isInRam && !(run.traits & UNTOUCHED)) {
+      mapRun(task, mapping, page, frames.cut(run, page + shift, page + shift + 1));
+    }
   }
   frames.tidy(store, start + shift, end + shift);
   return end;

@@ -13,6 +13,9 @@ import { afford, copyPages, ONE_EACH } from "./anonymous.ts";
 import { reuseHuge } from "./huge.ts";
 import { type Intent, READ } from "./intent.ts";
 
+/** Linux reads so many aligned pages from swap at once, so only the first fault among them waits. */
+export const SWAP_AROUND = 8;
+
 /** Handles the pages from `start` that are like its first. */
 export function useMapped(
   task: Task,
@@ -52,9 +55,9 @@ function bringBack(task: Task, mapping: Mapping, run: Run, shift: number, start:
   const part = frames.cut(run, start + shift, start + shift + count);
   if (part.mappers === 1) frames.changeTraits(part, 0, WRITE_PROTECTED);
   swapIn(frames, part.store, part.start, part.end, mapping.pageState);
-  // Linux reads the aligned eight pages around a fault, so only the first of those waits.
-  const startsAhead = start % 8 !== 0 && part.store.runs.at(start + shift - 1)?.isInRam;
-  const major = Math.ceil((start + count) / 8) - Math.floor(start / 8) - Number(startsAhead ?? false);
+  const startsAhead = start % SWAP_AROUND !== 0 && part.store.runs.at(start + shift - 1)?.isInRam;
+  const major = Math.ceil((start + count) / SWAP_AROUND) - Math.floor(start / SWAP_AROUND) -
+    Number(startsAhead ?? false);
   task.countFaults(count - major, major);
   return count;
 }

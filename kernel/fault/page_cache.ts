@@ -3,7 +3,7 @@ import type { Refusal } from "../base/causes.ts";
 import { PAGE_SIZE } from "../base/units.ts";
 import { committable, refuseCommit } from "../mm/overcommit.ts";
 import type { Cgroup } from "../phys/cgroup.ts";
-import { ACTIVE, BUFFERED, CLEAN, type Run, type Store } from "../phys/run.ts";
+import { ACTIVE, BUFFERED, CLEAN, type Run, type Store, UNTOUCHED } from "../phys/run.ts";
 import { grant, keepBelowHigh, type Price } from "../reclaim/shortage.ts";
 import type { Task } from "../tasks/task.ts";
 import { FREE, ONE_EACH } from "./anonymous.ts";
@@ -56,13 +56,13 @@ export function bringIn(task: Task, stretch: Stretch, count: number, write: bool
   const part = frames.cut(run, start, start + count);
   if (part.state === "on disk") frames.setState(part, "resident", task.group, traits);
   else if (part.state === "swapped") frames.setState(part, "resident");
-  else if (write) frames.changeTraits(part, 0, CLEAN);
+  if (write || isFault) frames.changeTraits(part, 0, UNTOUCHED | (write ? CLEAN : 0));
   return part;
 }
 
 /**
  * Passes pages through the cache, as `read` and `write` do, and gives each part to `use` as soon as it is there. Returns
- * the page that it has reached, which is `end` unless a tmpfs is full.
+ * the page that it has reached, which is `end` unless a tmpfs is full. A write with nothing to `use` them is `fallocate`.
  */
 export function cachePages(
   task: Task,
@@ -93,7 +93,10 @@ export function cachePages(
     if (isCycling && page + count < stretch.end) {
       count = stretch.end - count - page;
       if (stretch.run === null) frames.create(store, page, page + count, root, "on disk", CLEAN);
-    } else bringIn(task, stretch, count, write, false);
+    } else {
+      const run = bringIn(task, stretch, count, write, false);
+      if (write && use === undefined && stretch.run === null) frames.changeTraits(run, UNTOUCHED, 0);
+    }
     use?.(page, page + count);
     frames.tidy(store, page, page + count);
   }
