@@ -1,7 +1,9 @@
 // Copying within a process's memory. Pages of one repeated byte are filled, and stored ones copied a row at a time.
-import { PAGE_SIZE, pageUp } from "../base/units.ts";
+import { PAGES_PER_TABLE } from "../base/layout.ts";
+import { PAGE_SIZE, pageDown, pageUp } from "../base/units.ts";
 import { faultRange } from "../fault/fault.ts";
 import { READ, WRITE } from "../fault/intent.ts";
+import { easyRoom } from "../reclaim/shortage.ts";
 import { sweep } from "../tasks/sweep.ts";
 import type { Task } from "../tasks/task.ts";
 import { fill, locate, locateKnown, stretch, writeScratch } from "./bulk.ts";
@@ -10,6 +12,12 @@ import { contentsAt, tlbOf } from "./translate.ts";
 
 /** Beside a fault, looking this far into the source costs little, and lets one fault serve for all of it. */
 const AHEAD_OF_A_FAULT = 16 * PAGE_SIZE;
+
+/**
+ * Where reclaim may come between them, source and target take turns as on a processor, since that decides which pages
+ * stay. A turn is this part of what is left, or a page: the last pages matter most, and a terabyte takes few turns.
+ */
+const TURNS = 256;
 
 /** Copies as memmove does. */
 export function copy(task: Task, to: number, from: number, length: number): void {
@@ -50,14 +58,20 @@ function pieceAt(task: Task, from: number, length: number): { byte: number; coun
 
 function copyPiece(task: Task, to: number, from: number, length: number, ahead: number): number {
   if (tlbOf(task).slotOf(from, true) < 0) {
-    const { byte, count } = pieceAt(task, from, length);
+    const { byte, count: like } = pieceAt(task, from, length);
     if (byte >= 0) {
+      const count = mayReclaim(task, like) ? Math.min(like, pageUp(from + 1 + pageDown(length / TURNS)) - from) : like;
       faultRange(task, from, count, READ);
       fill(task, to, count, byte);
       return count;
     }
   }
   return copyStored(task, to, from, length, ahead);
+}
+
+function mayReclaim(task: Task, length: number): boolean {
+  const mostPages = 2 * length / PAGE_SIZE + 2 * PAGES_PER_TABLE;
+  return task.pages.swapped > 0 || easyRoom(task.machine, task.group) < mostPages;
 }
 
 function copyStored(task: Task, to: number, from: number, length: number, ahead: number): number {

@@ -93,6 +93,16 @@ describe("a long write, copy or read", () => {
     assertAsPageByPage("120K", ["fill", 20], ["copy", 20], ...lazySource, ["leave"], ["copy", 20]);
   });
 
+  it("leaves in RAM the pages of source and target that one page at a time would", () => {
+    const script = [
+      { kind: "fill", page: 86, count: 114, choice: 9 },
+      { kind: "copy", page: 103, count: 97, choice: 584 },
+      { kind: "fork", page: 0, count: 1, choice: 1 },
+      { kind: "fill", page: 165, count: 35, choice: 1 },
+    ];
+    assertEquals(outcome(script, "300K", true), outcome(script, "300K", false));
+  });
+
   it("takes no pages ahead that would start the machine's reclaim", () => {
     const copied = (pagesAtATime) => {
       const { kernel, process, memory } = boot({ ram: 256 * MiB });
