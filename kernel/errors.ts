@@ -2,7 +2,18 @@ import type { DeathCause, Signal } from "./base/causes.ts";
 import { hex } from "./base/units.ts";
 import type { Process } from "./process.ts";
 
-/** Thrown by the call during which a process dies, and by any that it makes afterwards. The kernel goes on. */
+/**
+ * Thrown by the call during which a process dies, and by any that it makes afterwards. The kernel goes on.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { Kernel, ProcessKilled } from "./mod.ts";
+ *
+ * const app = new Kernel().spawn();
+ * assert.throws(() => app.memory.getUint8(0), ProcessKilled);
+ * assert.throws(() => app.brk(0), { signal: "SIGSEGV", message: /cannot read 0x0$/ });
+ * ```
+ */
 export class ProcessKilled extends Error {
   /** The name of this class. */
   override readonly name = "ProcessKilled";

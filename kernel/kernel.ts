@@ -88,7 +88,20 @@ const OPTION_NAMES = [
 /** @internal The state behind a kernel, for tests. */
 export let machineOf: (kernel: Kernel) => Machine;
 
-/** A simulated x86-64 machine that runs Linux 6.12's memory management. */
+/**
+ * A simulated x86-64 machine that runs Linux 6.12's memory management.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { Kernel, MiB } from "./mod.ts";
+ *
+ * const kernel = new Kernel({ ram: 512 * MiB });
+ * kernel.mkdir("/sys/fs/cgroup/box");
+ * kernel.spawn({ cgroup: "box" }).fillFile("/dev/shm/table", 1, 70 * MiB);
+ * assert.equal(kernel.cgroup("box")?.shmem, 70 * MiB);
+ * assert.match(kernel.readFile("/proc/meminfo"), /^Shmem: +71680 kB$/m);
+ * ```
+ */
 export class Kernel {
   readonly #machine: Machine;
   readonly #face: Face = new Face(this);

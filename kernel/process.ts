@@ -1,13 +1,4 @@
-import {
-  describe,
-  descriptor,
-  exactUnsigned,
-  fileOffset,
-  int,
-  knownOptions,
-  text,
-  unsigned,
-} from "./base/arguments.ts";
+import { describe, descriptor, exactUnsigned, int, knownOptions, text, unsigned } from "./base/arguments.ts";
 import type { Face } from "./face.ts";
 import { LARGEST_FILE } from "./fs/file.ts";
 import { FileError } from "./fs/file_error.ts";
@@ -19,19 +10,13 @@ import { checkedProgram, type ProgramOptions } from "./options.ts";
 import { LibrarySupport } from "./support.ts";
 import { brk } from "./syscalls/brk.ts";
 import { execve, posixSpawn } from "./syscalls/exec.ts";
-import { fadvise, fallocate, fsync, ftruncate } from "./syscalls/file_space.ts";
 import { fork } from "./syscalls/fork.ts";
-import { madvise } from "./syscalls/madvise.ts";
-import { mlock, mlockall, munlock, munlockall } from "./syscalls/mlock.ts";
 import { mmap } from "./syscalls/mmap.ts";
-import { mprotect } from "./syscalls/mprotect.ts";
-import { mremap } from "./syscalls/mremap.ts";
-import { mincore, msync } from "./syscalls/msync.ts";
 import { munmap } from "./syscalls/munmap.ts";
-import { close, dup, type FileStatus, fstat, lseek, memfdCreate, open, unlink } from "./syscalls/open.ts";
-import { prctl } from "./syscalls/prctl.ts";
-import { fillFile, read, scanFile, write } from "./syscalls/read_write.ts";
+import { type FileStatus, fstat } from "./syscalls/open.ts";
+import { fillFile, scanFile } from "./syscalls/read_write.ts";
 import { checkResource, setrlimit } from "./syscalls/rlimit.ts";
+import { checkedArguments, SYSTEM_CALLS } from "./syscalls/table.ts";
 import type { Task } from "./tasks/task.ts";
 import {
   type MappingUsage,
@@ -52,6 +37,19 @@ export let taskOf: (process: Process) => Task;
 /**
  * A simulated process, from `Kernel.spawn` or `fork`. Its system calls return a negative errno on failure, and throw
  * `ProcessKilled` if it dies or has died.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { ENOENT, Kernel, MAP_SHARED, O_CREAT, O_RDWR, PROT_WRITE } from "./mod.ts";
+ *
+ * const app = new Kernel().spawn();
+ * assert.equal(app.open("/dev/shm/table", O_RDWR), -ENOENT);
+ * const fd = app.open("/dev/shm/table", O_RDWR | O_CREAT);
+ * app.ftruncate(fd, 4096);
+ * const table = app.mmap(0, 4096, PROT_WRITE, MAP_SHARED, fd);
+ * app.memory.setUint32(table, 7);
+ * assert.throws(() => app.memory.setUint32(table - 4096, 7), { signal: "SIGSEGV" });
+ * ```
  */
 export class Process {
   /** The kernel that it runs on. */
@@ -168,13 +166,7 @@ export class Process {
 
   /** Changes what access a range allows. */
   mprotect(address: number | bigint, length: number | bigint, protection: number): number {
-    const result = mprotect(
-      this.#begin("mprotect"),
-      unsigned(address, "mprotect: the address"),
-      unsigned(length, "mprotect: the length"),
-      int(protection, "mprotect: the protection"),
-    );
-    return this.#isTraced ? this.#trace([address, length, protection], result) : result;
+    return this.#call("mprotect", [address, length, protection]);
   }
 
   /** Resizes or moves a mapping, and returns its address. */
@@ -185,26 +177,12 @@ export class Process {
     flags: number,
     newAddress: number | bigint = 0,
   ): number {
-    const result = mremap(
-      this.#begin("mremap"),
-      unsigned(address, "mremap: the address"),
-      unsigned(oldLength, "mremap: the old length"),
-      unsigned(newLength, "mremap: the new length"),
-      int(flags, "mremap: the flags"),
-      unsigned(newAddress, "mremap: the new address"),
-    );
-    return this.#isTraced ? this.#trace([address, oldLength, newLength, flags, newAddress], result) : result;
+    return this.#call("mremap", [address, oldLength, newLength, flags, newAddress]);
   }
 
   /** Advises the kernel about a range. */
   madvise(address: number | bigint, length: number | bigint, advice: number): number {
-    const result = madvise(
-      this.#begin("madvise"),
-      unsigned(address, "madvise: the address"),
-      unsigned(length, "madvise: the length"),
-      int(advice, "madvise: the advice"),
-    );
-    return this.#isTraced ? this.#trace([address, length, advice], result) : result;
+    return this.#call("madvise", [address, length, advice]);
   }
 
   /** A resource's limits, or a negative errno. */
@@ -236,176 +214,90 @@ export class Process {
 
   /** Opens a file, and returns the lowest free descriptor. There are no permissions, so `mode` changes nothing. */
   open(path: string, flags: number, mode = 0o666): number {
-    const args = [int(flags, "open: the flags"), int(mode, "open: the mode")];
-    return this.#call("open", args, (task) => open(task, path, args[0]), text(path, "open: the path"));
+    return this.#call("open", [flags, mode], text(path, "open: the path"));
   }
 
   /** Makes a file in memory that has no path, and returns its descriptor. */
   memfd_create(name: string, flags: number): number {
-    return this.#call(
-      "memfd_create",
-      [flags],
-      (task) => memfdCreate(task, name, int(flags, "memfd_create: the flags")),
-      text(name, "memfd_create: the name"),
-    );
+    return this.#call("memfd_create", [flags], text(name, "memfd_create: the name"));
   }
 
   /** Closes a descriptor. */
   close(fd: number | bigint): number {
-    return this.#call("close", [fd], (task) => close(task, descriptor(fd, "close: the fd")));
+    return this.#call("close", [fd]);
   }
 
   /** Another descriptor for the same open file. */
   dup(fd: number | bigint): number {
-    return this.#call("dup", [fd], (task) => dup(task, descriptor(fd, "dup: the fd")));
+    return this.#call("dup", [fd]);
   }
 
   /** Removes a file's name. */
   unlink(path: string): number {
-    return this.#call("unlink", [], (task) => unlink(task, path), text(path, "unlink: the path"));
+    return this.#call("unlink", [], text(path, "unlink: the path"));
   }
 
   /** Reads from a file into memory, and returns how many bytes. */
   read(fd: number | bigint, address: number | bigint, count: number | bigint): number {
-    return this.#call(
-      "read",
-      [fd, address, count],
-      (task) =>
-        read(
-          task,
-          descriptor(fd, "read: the fd"),
-          unsigned(address, "read: the address"),
-          unsigned(count, "read: the count"),
-          null,
-        ),
-    );
+    return this.#call("read", [fd, address, count]);
   }
 
   /** Writes from memory to a file, and returns how many bytes. Descriptors 1 and 2 lead to `stderr`. */
   write(fd: number | bigint, address: number | bigint, count: number | bigint): number {
-    return this.#call(
-      "write",
-      [fd, address, count],
-      (task) =>
-        write(
-          task,
-          descriptor(fd, "write: the fd"),
-          unsigned(address, "write: the address"),
-          unsigned(count, "write: the count"),
-          null,
-        ),
-    );
+    return this.#call("write", [fd, address, count]);
   }
 
   /** As `read`, at an offset. */
   pread(fd: number | bigint, address: number | bigint, count: number | bigint, offset: number | bigint): number {
-    return this.#call(
-      "pread",
-      [fd, address, count, offset],
-      (task) =>
-        read(
-          task,
-          descriptor(fd, "pread: the fd"),
-          unsigned(address, "pread: the address"),
-          unsigned(count, "pread: the count"),
-          fileOffset(offset, "pread: the offset"),
-        ),
-    );
+    return this.#call("pread", [fd, address, count, offset]);
   }
 
   /** As `write`, at an offset. */
   pwrite(fd: number | bigint, address: number | bigint, count: number | bigint, offset: number | bigint): number {
-    return this.#call(
-      "pwrite",
-      [fd, address, count, offset],
-      (task) =>
-        write(
-          task,
-          descriptor(fd, "pwrite: the fd"),
-          unsigned(address, "pwrite: the address"),
-          unsigned(count, "pwrite: the count"),
-          fileOffset(offset, "pwrite: the offset"),
-        ),
-    );
+    return this.#call("pwrite", [fd, address, count, offset]);
   }
 
   /** Moves a descriptor's position, and returns it. */
   lseek(fd: number | bigint, offset: number | bigint, whence: number): number {
-    return this.#call(
-      "lseek",
-      [fd, offset, whence],
-      (task) =>
-        lseek(
-          task,
-          descriptor(fd, "lseek: the fd"),
-          fileOffset(offset, "lseek: the offset"),
-          int(whence, "lseek: the whence"),
-        ),
-    );
+    return this.#call("lseek", [fd, offset, whence]);
   }
 
   /** Writes a file's dirty pages to the disk. */
   fsync(fd: number | bigint): number {
-    return this.#call("fsync", [fd], (task) => fsync(task, descriptor(fd, "fsync: the fd")));
+    return this.#call("fsync", [fd]);
   }
 
   /** The same as `fsync`, since files have no times. */
   fdatasync(fd: number | bigint): number {
-    return this.#call("fdatasync", [fd], (task) => fsync(task, descriptor(fd, "fdatasync: the fd")));
+    return this.#call("fdatasync", [fd]);
   }
 
   /** Sets a file's size. That makes no pages. */
   ftruncate(fd: number | bigint, length: number | bigint): number {
-    return this.#call(
-      "ftruncate",
-      [fd, length],
-      (task) => ftruncate(task, descriptor(fd, "ftruncate: the fd"), fileOffset(length, "ftruncate: the length")),
-    );
+    return this.#call("ftruncate", [fd, length]);
   }
 
   /** Gives a file its pages ahead, or punches a hole in it. */
   fallocate(fd: number | bigint, mode: number, offset: number | bigint, length: number | bigint): number {
-    return this.#call(
-      "fallocate",
-      [fd, mode, offset, length],
-      (task) =>
-        fallocate(
-          task,
-          descriptor(fd, "fallocate: the fd"),
-          int(mode, "fallocate: the mode"),
-          fileOffset(offset, "fallocate: the offset"),
-          fileOffset(length, "fallocate: the length"),
-        ),
-    );
+    return this.#call("fallocate", [fd, mode, offset, length]);
   }
 
   /** Advises the kernel about a file's cache. A length of 0 reaches its end. */
   posix_fadvise(fd: number | bigint, offset: number | bigint, length: number | bigint, advice: number): number {
-    return this.#call(
-      "posix_fadvise",
-      [fd, offset, length, advice],
-      (task) =>
-        fadvise(
-          task,
-          descriptor(fd, "posix_fadvise: the fd"),
-          fileOffset(offset, "posix_fadvise: the offset"),
-          fileOffset(length, "posix_fadvise: the length"),
-          int(advice, "posix_fadvise: the advice"),
-        ),
-    );
+    return this.#call("posix_fadvise", [fd, offset, length, advice]);
   }
 
   /** A file's size, or a negative errno. */
   fstat(fd: number | bigint): FileStatus | number {
     let status: FileStatus | undefined;
-    const error = this.#call("fstat", [fd], (task) => (status = fstat(task, descriptor(fd, "fstat: the fd")), 0));
+    const error = this.#serve("fstat", [fd], (task) => (status = fstat(task, descriptor(fd, "fstat: the fd")), 0));
     return status ?? error;
   }
 
   /** Reads a file, or `length` bytes of it, as a program does through a small buffer. Returns how many bytes. */
   scanFile(path: string, length: number | bigint = LARGEST_FILE, offset: number | bigint = 0): number {
     const [count, start] = [unsigned(length, "scanFile: the length"), unsigned(offset, "scanFile: the offset")];
-    return this.#call(
+    return this.#serve(
       "read_file",
       [count],
       (task) => scanFile(task, path, count, start),
@@ -417,7 +309,7 @@ export class Process {
   fillFile(path: string, byte: number, length: number | bigint, offset?: number | bigint): number {
     const [value, count] = [int(byte, "fillFile: the byte") & 0xff, unsigned(length, "fillFile: the length")];
     const start = offset === undefined ? null : unsigned(offset, "fillFile: the offset");
-    return this.#call(
+    return this.#serve(
       "write_file",
       [count],
       (task) => fillFile(task, path, value, count, start),
@@ -427,81 +319,42 @@ export class Process {
 
   /** Writes the dirty pages behind shared mappings to the disk. */
   msync(address: number | bigint, length: number | bigint, flags: number): number {
-    return this.#call(
-      "msync",
-      [address, length, flags],
-      (task) =>
-        msync(
-          task,
-          unsigned(address, "msync: the address"),
-          unsigned(length, "msync: the length"),
-          int(flags, "msync: the flags"),
-        ),
-    );
+    return this.#call("msync", [address, length, flags]);
   }
 
   /** Stores a byte at `vector` for each page of a range: 1 if it is in RAM. */
   mincore(address: number | bigint, length: number | bigint, vector: number | bigint): number {
-    return this.#call(
-      "mincore",
-      [address, length, vector],
-      (task) =>
-        mincore(
-          task,
-          unsigned(address, "mincore: the address"),
-          unsigned(length, "mincore: the length"),
-          unsigned(vector, "mincore: the vector"),
-        ),
-    );
+    return this.#call("mincore", [address, length, vector]);
   }
 
   /** Faults a range in, and keeps it in RAM. */
   mlock(address: number | bigint, length: number | bigint): number {
-    return this.#call(
-      "mlock",
-      [address, length],
-      (task) => mlock(task, unsigned(address, "mlock: the address"), unsigned(length, "mlock: the length"), 0),
-    );
+    return this.#call("mlock", [address, length]);
   }
 
   /** As `mlock`, but with MLOCK_ONFAULT it faults nothing in. */
   mlock2(address: number | bigint, length: number | bigint, flags: number): number {
-    return this.#call(
-      "mlock2",
-      [address, length, flags],
-      (task) =>
-        mlock(
-          task,
-          unsigned(address, "mlock2: the address"),
-          unsigned(length, "mlock2: the length"),
-          int(flags, "mlock2: the flags"),
-        ),
-    );
+    return this.#call("mlock2", [address, length, flags]);
   }
 
   /** Lets reclaim take a range again. */
   munlock(address: number | bigint, length: number | bigint): number {
-    return this.#call(
-      "munlock",
-      [address, length],
-      (task) => munlock(task, unsigned(address, "munlock: the address"), unsigned(length, "munlock: the length")),
-    );
+    return this.#call("munlock", [address, length]);
   }
 
   /** Locks all that is mapped, or all that will be, or both. */
   mlockall(flags: number): number {
-    return this.#call("mlockall", [flags], (task) => mlockall(task, int(flags, "mlockall: the flags")));
+    return this.#call("mlockall", [flags]);
   }
 
   /** Undoes every lock. */
   munlockall(): number {
-    return this.#call("munlockall", [], (task) => munlockall(task));
+    return this.#call("munlockall", []);
   }
 
   /** Turns transparent huge pages off or on for it, or asks: PR_SET_THP_DISABLE and PR_GET_THP_DISABLE. */
   prctl(option: number, ...values: (number | bigint)[]): number {
-    const args = values.map((value) => fileOffset(value, "prctl: a value"));
-    return this.#call("prctl", [option, ...values], (task) => prctl(task, int(option, "prctl: the option"), args));
+    return this.#call("prctl", [option, ...values]);
   }
 
   /** Its peak of resident memory, and its counts of page faults. */
@@ -513,7 +366,7 @@ export class Process {
   execve(options: ProgramOptions = {}): number {
     knownOptions(options, "execve", ["image", "env"]);
     const program = checkedProgram(this.#task, options, "execve");
-    return this.#call("execve", [], (task) => execve(task, program));
+    return this.#serve("execve", [], (task) => execve(task, program));
   }
 
   /** A child that starts a program at once, or a negative errno. Unlike `fork`, it commits no copy of its parent. */
@@ -529,8 +382,14 @@ export class Process {
     return typeof child === "number" ? child : this.#face.processOf(child);
   }
 
-  /** Makes a call that is too rare for a closure to matter. */
-  #call(name: string, args: (number | bigint)[], action: (task: Task) => number, path?: string): number {
+  #call(name: string, args: (number | bigint)[], path?: string): number {
+    const call = SYSTEM_CALLS[name];
+    const checked = checkedArguments(name, call, args);
+    return this.#serve(name, args, (task) => call.run(task, checked, path!), path);
+  }
+
+  /** Runs a call, turns a `FileError` into its errno, and tells listeners. */
+  #serve(name: string, args: (number | bigint)[], action: (task: Task) => number, path?: string): number {
     const task = this.#begin(name);
     if (MAY_STORE_BYTES.has(name)) task.machine.requireHostRoom();
     let result;

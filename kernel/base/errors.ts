@@ -1,6 +1,15 @@
 import { errnoName, errnoText } from "./errno.ts";
 
-/** What Linux would report as an errno to the administrator: a missing file, or a value that it does not take. */
+/**
+ * What Linux would report as an errno to the administrator: a missing file, or a value that it does not take.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { Kernel } from "../mod.ts";
+ *
+ * assert.throws(() => new Kernel().rm("/data/missing"), { name: "SystemError", code: "ENOENT" });
+ * ```
+ */
 export class SystemError extends Error {
   /** The name of this class. */
   override readonly name = "SystemError";
@@ -17,7 +26,17 @@ export class SystemError extends Error {
   }
 }
 
-/** The model would take more of the host than it may. This is no event of the simulated machine. */
+/**
+ * The model would take more of the host than it may. This is no event of the simulated machine.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { Kernel } from "../mod.ts";
+ *
+ * const only = new Kernel({ maxProcesses: 1 }).spawn();
+ * assert.throws(() => only.fork(), { name: "LimitExceeded", option: "maxProcesses" });
+ * ```
+ */
 export class LimitExceeded extends RangeError {
   /** The name of this class. */
   override readonly name = "LimitExceeded";

@@ -3,7 +3,7 @@ import { PR_GET_THP_DISABLE, PR_SET_THP_DISABLE } from "../base/file_constants.t
 import type { Task } from "../tasks/task.ts";
 
 /** Only the two options about huge pages are known. */
-export function prctl(task: Task, option: number, [value, ...rest]: number[]): number {
+export function prctl(task: Task, option: number, value = 0, ...rest: number[]): number {
   if (option !== PR_SET_THP_DISABLE && option !== PR_GET_THP_DISABLE) {
     return task.refuseInvalid(EINVAL, `the option ${option} is unknown`);
   }
