@@ -87,6 +87,8 @@ const OPTION_NAMES = [
 
 /** @internal The state behind a kernel, for tests. */
 export let machineOf: (kernel: Kernel) => Machine;
+/** @internal A kernel for a machine that is not booted, but copied. */
+export let kernelAround: (copy: (face: Face) => Machine) => Kernel;
 
 /**
  * A simulated x86-64 machine that runs Linux 6.12's memory management.
@@ -103,11 +105,16 @@ export let machineOf: (kernel: Kernel) => Machine;
  * ```
  */
 export class Kernel {
-  readonly #machine: Machine;
+  #machine: Machine;
   readonly #face: Face = new Face(this);
 
   static {
     machineOf = (kernel) => kernel.#machine;
+    kernelAround = (copy) => {
+      const kernel = new Kernel();
+      kernel.#machine = copy(kernel.#face);
+      return kernel;
+    };
   }
 
   /** Boots a machine. */

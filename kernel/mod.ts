@@ -2,6 +2,8 @@
 export { Kernel, type KernelOptions, type SpawnOptions } from "./kernel.ts";
 export { Process } from "./process.ts";
 export type { Memory } from "./memory.ts";
+export type { Fault, FaultHandler } from "./fault_handler.ts";
+export { copyMachine } from "./copy_machine.ts";
 export type { LibrarySupport } from "./support.ts";
 export type { ProgramOptions } from "./options.ts";
 export type { FileStatus } from "./syscalls/open.ts";

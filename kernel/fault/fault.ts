@@ -1,39 +1,49 @@
 // The page fault. A long access faults a range at a time, in steps that each handle as many like pages as fit.
 import { PROT_NONE, PROT_WRITE } from "../base/constants.ts";
 import { PAGE_SIZE } from "../base/units.ts";
-import { GROWS_DOWN, type Mapping } from "../mm/mapping.ts";
+import { GROWS_DOWN, Mapping } from "../mm/mapping.ts";
 import { growStack } from "../mm/stack.ts";
-import type { Task } from "../tasks/task.ts";
+import type { FaultCause, Task } from "../tasks/task.ts";
 import { mapAnonymous } from "./anonymous.ts";
 import { mapFile } from "./file.ts";
 import { type Intent, NO_SPACE, READ, WRITE } from "./intent.ts";
 import { useMapped } from "./mapped.ts";
-import { busError, segfault } from "./signals.ts";
+import { busError, segfault, sendSignal } from "./signals.ts";
 
 /** Faults in every page that holds a byte of the range, in order, or sends a signal (Linux's do_user_addr_fault). */
 export function faultRange(task: Task, address: number, length: number, intent: Intent): void {
   // Far above the address space, adding a small length would not change a number.
-  for (const end = length > 0 && address > 2 ** 53 ? Infinity : address + length; address < end;) {
-    const mapping = mappingFor(task, address, intent !== READ);
+  const end = length > 0 && address > 2 ** 53 ? Infinity : address + length;
+  const write = intent !== READ;
+  for (let tries = 0; address < end;) {
+    const mapping = mappingFor(task, address, write);
     const stop = Math.min(end, mapping.backedEnd);
-    const reached = populate(task, mapping, Math.floor(address / PAGE_SIZE), Math.ceil(stop / PAGE_SIZE), intent);
-    if (reached * PAGE_SIZE < stop) busError(task, mapping, Math.max(reached * PAGE_SIZE, address));
-    address = stop;
+    const page = populate(task, mapping, Math.floor(address / PAGE_SIZE), Math.ceil(stop / PAGE_SIZE), intent);
+    if (page * PAGE_SIZE > address) [address, tries] = [Math.min(page * PAGE_SIZE, stop), 0];
+    if (address < stop) sendSignal(task, busError(task, mapping, address), write, tries++);
   }
 }
 
-/** The mapping that allows an access, which may be a stack that grows for it. Otherwise the process dies. */
+/** The mapping that allows an access. Otherwise the process gets a signal, and dies unless its handler mends that. */
 export function mappingFor(task: Task, address: number, write: boolean): Mapping {
-  task.requireAlive();
+  for (let tries = 0;; tries++) {
+    task.requireAlive();
+    const found = checkAccess(task, address, write);
+    if (found instanceof Mapping) return found;
+    sendSignal(task, found, write, tries);
+  }
+}
+
+/** The mapping that allows an access, which may be a stack that grows for it; or why there is none. */
+function checkAccess(task: Task, address: number, write: boolean): Mapping | FaultCause {
   const mapping = task.space.mappings.from(address);
   if (mapping === null || mapping.start > address) {
-    if (mapping === null || !(mapping.flags & GROWS_DOWN)) segfault(task, address, write, null, null);
+    if (mapping === null || !(mapping.flags & GROWS_DOWN)) return segfault(task, address, write, null, null);
     const refusal = growStack(task, mapping, address);
-    if (refusal !== null) segfault(task, address, write, null, refusal);
+    if (refusal !== null) return segfault(task, address, write, null, refusal);
   }
-  if (!permits(mapping, write)) segfault(task, address, write, mapping, null);
-  if (address >= mapping.backedEnd) busError(task, mapping, address);
-  return mapping;
+  if (!permits(mapping, write)) return segfault(task, address, write, mapping, null);
+  return address < mapping.backedEnd ? mapping : busError(task, mapping, address);
 }
 
 /**

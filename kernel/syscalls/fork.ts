@@ -21,6 +21,7 @@ export function fork(parent: Task, name: string): Task | number {
   foldStores(machine.frames, parent.pages);
   const child = newChild(parent, name, parent.space.layout);
   child.space.programBreak = parent.space.programBreak;
+  child.signalHandler = parent.signalHandler;
   for (let mapping = parent.space.mappings.first; mapping !== null; mapping = mapping.next) {
     if (!(mapping.flags & DONT_FORK)) copyMapping(parent, child, mapping);
   }

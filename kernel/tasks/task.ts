@@ -27,6 +27,11 @@ export interface Identity {
   parentPid: number;
 }
 
+/** Why a fault ends in a signal. */
+export type FaultCause = Extract<DeathCause, { kind: "segfault" | "bus" }>;
+/** Returns whether the access is to be tried again. */
+export type SignalHandler = (task: Task, cause: FaultCause, access: "read" | "write") => boolean;
+
 /** The state behind a `Process` (Linux's task_struct). */
 export class Task implements Caller, Member {
   readonly machine: Machine;
@@ -45,6 +50,8 @@ export class Task implements Caller, Member {
   limits: Rlimits;
   readonly descriptors: Descriptors = new Descriptors();
   oomScoreAdj = 0;
+  /** For SIGSEGV and SIGBUS. */
+  signalHandler: SignalHandler | null = null;
   /** PR_SET_THP_DISABLE. */
   refusesHugePages = false;
   /** Faults that needed no disk or swap, and those that did. */
@@ -187,6 +194,7 @@ export class Task implements Caller, Member {
 
   /** Unmaps everything, and ends the other threads. */
   dropProgram(): void {
+    this.signalHandler = null;
     this.tlb.restart();
     // This also closes the windows, so that loads and stores need not ask whether the process lives.
     this.space.remove(0, ADDRESS_LIMIT);
