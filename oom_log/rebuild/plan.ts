@@ -81,7 +81,7 @@ function summary({ number, explanation }: Entry, victim: Task | undefined): stri
   const { kernel, line, victims, whatIf } = explanation;
   const changes = whatIf?.changed.map((task) => `${who(task)} at ${task.to}`) ?? [];
   return [
-    `Rebuilt from report ${number}, at line ${line} of a log${kernel ? ` of Linux ${kernel}` : ""}.`,
+    `Made from report ${number}, at line ${line} of a log${kernel ? ` of Linux ${kernel}` : ""}.`,
     explanation.cause.text,
     ...victims.length > 0 ? [`The kernel killed ${listed(victims.map(who))}.`] : [],
     ...changes.length > 0 ? [`Changed from the log: the oom_score_adj of ${listed(changes)}.`] : [],
