@@ -4,7 +4,6 @@ import { didYouMean } from "../scenario/text/suggest.ts";
 import { CliError } from "./errors.ts";
 import { host, loadHost } from "./terminal/host.ts";
 import { stderr, stdout } from "./terminal/output.ts";
-import { isWorker } from "./tracing/worker_name.ts";
 import { VERSION } from "./version.ts";
 
 /** What a command's file exports. `main` returns the exit status, or throws `CliError`. */
@@ -35,20 +34,15 @@ const COMMANDS: Record<string, { usage: string; summary: string; load(): Promise
     summary: "Hold scenarios against the results written in them",
     load: () => import("./commands/check.ts"),
   },
-  fit: {
-    usage: "FILE|TRACE|-",
-    summary: "Find the smallest limit, or the most workers, at which nothing fails",
-    load: () => import("./commands/fit.ts"),
+  snapshot: {
+    usage: "[--proc DIR]",
+    summary: "Print a scenario of this Linux machine, to ask who would die",
+    load: () => import("./commands/snapshot.ts"),
   },
   explain: {
     usage: "LOG|-",
     summary: "Say why a real kernel's OOM killer chose its victim",
     load: () => import("./commands/explain.ts"),
-  },
-  playground: {
-    usage: "[--out FILE]",
-    summary: "Try scenarios, logs and traces in a browser, as you type",
-    load: () => import("./commands/playground.ts"),
   },
   grade: {
     usage: "MODULE",
@@ -102,12 +96,9 @@ function report(error: unknown): number {
   return 2;
 }
 
-function runCommand(): Promise<void> {
-  return dispatch(host.args)
-    .finally(() => stdout.flush())
-    .catch(report)
-    .finally(() => stderr.flush())
-    .then((status) => host.exit(status));
-}
-
-loadHost().then(() => isWorker() ? undefined : runCommand());
+loadHost()
+  .then(() => dispatch(host.args))
+  .finally(() => stdout.flush())
+  .catch(report)
+  .finally(() => stderr.flush())
+  .then((status) => host.exit(status));
