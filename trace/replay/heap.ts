@@ -2,6 +2,7 @@
 import { MADV_DONTNEED, MADV_HUGEPAGE, MADV_NOHUGEPAGE } from "../../kernel/mod.ts";
 import { PAGE_SIZE, pageDown, pageUp } from "../../kernel/base/units.ts";
 import { UnsupportedCall } from "../../libc/mod.ts";
+import { chunkSizeFor } from "../../libc/glibc/chunk.ts";
 import { classFor, slotSize } from "../../libc/musl/size_classes.ts";
 import { LARGE_BLOCK } from "../format/records.ts";
 import { type Caller, Refused } from "./caller.ts";
@@ -11,14 +12,16 @@ import { SmallBlocks } from "./small_blocks.ts";
 /** What an allocator is taken to keep before each block. */
 const HEADER_BYTES = 8;
 
+export type Family = "glibc" | "musl" | "other";
+
 export class Heap {
   readonly #caller: Caller;
-  readonly #isMusl: boolean;
+  readonly #family: Family;
   readonly #small: SmallBlocks;
   readonly #large: LargeBlocks;
 
-  constructor(caller: Caller, isMusl: boolean, parent?: Heap) {
-    this.#isMusl = isMusl;
+  constructor(caller: Caller, family: Family, parent?: Heap) {
+    this.#family = family;
     this.#caller = caller;
     this.#small = parent ? parent.#small.fork() : new SmallBlocks();
     this.#large = parent ? parent.#large.fork() : new LargeBlocks();
@@ -199,12 +202,11 @@ export class Heap {
   #add(traced: number, address: number, size: number, written: number): void {
     if (address === 0) return;
     if (size < LARGE_BLOCK) {
-      // musl calls only what was asked for usable.
-      const taken = this.#isMusl
-        ? slotSize(classFor(size))
-        : this.#caller.libc.malloc_usable_size(address) + HEADER_BYTES;
-      this.#small.add(traced, address, size, Math.max(0, taken - size));
-      this.#touch(address, 0, size);
+      this.#small.add(traced, address, size, Math.max(0, this.#spaceTaken(address, size) - size));
+      // glibc has written a header just below, which is all that most blocks need.
+      const isOnHeadersPage = this.#family === "glibc" &&
+        (address - HEADER_BYTES & PAGE_SIZE - 1) + HEADER_BYTES + size <= PAGE_SIZE;
+      if (!isOnHeadersPage) this.#touch(address, 0, size);
       this.#caller.meter.note(size + HEADER_BYTES);
       return;
     }
@@ -213,6 +215,13 @@ export class Heap {
     this.#large.addWritten(this.#large.add(new LargeBlock(traced, size, address)), Math.max(written, head));
     this.#touch(address, 0, head);
     this.#caller.meter.note(PAGE_SIZE + written);
+  }
+
+  /** To ask would double the cost of a small malloc, and musl calls only what was asked for usable. */
+  #spaceTaken(address: number, size: number): number {
+    if (this.#family === "musl") return slotSize(classFor(size));
+    if (this.#family === "glibc" && size < PAGE_SIZE / 2) return chunkSizeFor(size);
+    return this.#caller.libc.malloc_usable_size(address) + HEADER_BYTES;
   }
 
   #touch(block: number, offset: number, length: number): void {

@@ -5,6 +5,7 @@ import { Libc, type LibcName } from "../../libc/mod.ts";
 import { Holders } from "../../scenario/explain/holders.ts";
 import { explain } from "../../scenario/explain/why.ts";
 import { Refused } from "./caller.ts";
+import type { Family } from "./heap.ts";
 import { Meter } from "./meter.ts";
 import { type ReplayOptions, THP_MODES, withEnv } from "./options.ts";
 import { ReplayedProcess, type Surroundings } from "./process.ts";
@@ -26,7 +27,7 @@ export class Model implements Surroundings {
   readonly meter: Meter;
   readonly script: Script | null;
   readonly writesBlankPages: boolean;
-  readonly isMusl: boolean;
+  readonly family: Family;
   readonly incidents: Incident[] = [];
   calls = 0;
   systemCalls = 0;
@@ -45,7 +46,8 @@ export class Model implements Surroundings {
     this.#options = options;
     this.meter = new Meter(kernel);
     this.script = options.onScenarioLine ? new Script(options.onScenarioLine) : null;
-    this.isMusl = options.libc === "musl";
+    const { libc = "glibc" } = options;
+    this.family = libc === "musl" ? libc : libc === "glibc" || libc === "glibc-2.39" ? "glibc" : "other";
     this.writesBlankPages = THP_MODES.indexOf(thp) >= THP_MODES.indexOf(traced.thp);
 
     this.script?.line(`machine ram=${ram} swap=${swap} cpus=${cpus}`);

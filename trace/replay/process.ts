@@ -3,7 +3,7 @@ import { PR_SET_THP_DISABLE } from "../../kernel/mod.ts";
 import type { Libc } from "../../libc/mod.ts";
 import { Tag } from "../format/records.ts";
 import { type Caller, Refused } from "./caller.ts";
-import { Heap } from "./heap.ts";
+import { type Family, Heap } from "./heap.ts";
 import * as mappings from "./mappings.ts";
 import type { Meter } from "./meter.ts";
 import { Rest } from "./rest.ts";
@@ -19,7 +19,7 @@ export interface Surroundings {
   readonly script: Script | null;
   /** Whether pages that were resident only as parts of huge pages are to be written. */
   readonly writesBlankPages: boolean;
-  readonly isMusl: boolean;
+  readonly family: Family;
 }
 
 export class ReplayedProcess implements Caller {
@@ -43,7 +43,7 @@ export class ReplayedProcess implements Caller {
     this.libc = libc;
     this.meter = surroundings.meter;
     this.script = surroundings.script;
-    this.heap = new Heap(this, surroundings.isMusl, parent?.heap);
+    this.heap = new Heap(this, surroundings.family, parent?.heap);
     this.relatives = (parent?.relatives ?? new Set()).add(this);
     this.#surroundings = surroundings;
     this.#rest = new Rest(parent ? parent.#rest : libc.process.usage());
