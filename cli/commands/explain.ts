@@ -13,11 +13,11 @@ import { inputName, readLines } from "../files/text_input.ts";
 
 export const HELP = `Usage: brkmap explain LOG|- [OPTIONS]
 
-Finds the kernel's OOM reports in a log, such as the output of dmesg or journalctl -k, and says for each what ran out,
-how the processes ranked, and what would have spared the victim.
+Finds the kernel's OOM reports and page allocation failures in a log, such as the output of dmesg or journalctl -k.
+Says for each what ran out, what held the memory, how the processes ranked, and what to look at or change.
 
   --adj NAME|PID=VALUE    Rank as if these processes had this oom_score_adj (repeatable)
-  --all                   List every candidate, not just the first ten
+  --all                   List every candidate, not just the first ten; with --json, allocation failures too
   --report N              Explain only the Nth report
   --json                  Print an array with an object for each report
   --scenario              Print a scenario that rebuilds the first report with a table and a victim, or the Nth`;

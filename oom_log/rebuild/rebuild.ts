@@ -5,7 +5,7 @@ import { LogError } from "../errors.ts";
 import { checkTargets } from "../select.ts";
 import { type Adjustment, isTarget } from "../reason/adjustments.ts";
 import type { Entry } from "../log.ts";
-import { draftPlan, OVERHEAD_PAGES } from "./plan.ts";
+import { draftPlan, OVERHEAD_PAGES, reserveOf } from "./plan.ts";
 import { type Rehearsal, rehearse } from "./rehearsal.ts";
 import { FILLER, type Member, type Plan, writeScript } from "./script.ts";
 import { sum } from "../reason/sum.ts";
@@ -33,20 +33,26 @@ export function rebuildBest(entries: Iterable<Entry>, adjustments: Adjustment[])
   return rebuild(entry, adjustments);
 }
 
-/** Whether the report has enough to rebuild: a table, or else a victim and a limit. */
+/** Whether the report has enough to rebuild: a table, or else a limit and how it ended. */
 function canRebuild({ situation: { table, report, shortage } }: Entry): boolean {
-  return table.tasks.length > 0 || (report.kills.size > 0 && shortage.limit !== null);
+  return table.tasks.length > 0 || ((report.kills.size > 0 || report.spared !== null) && shortage.limit !== null);
 }
 
 function rebuild(entry: Entry, adjustments: Adjustment[]): string {
   const fail = (reason: string): LogError => new LogError(`cannot rebuild report ${entry.number}: ${reason}`);
+  if (entry.situation.report.refused) {
+    throw fail("it is a page allocation failure, and the model has no zones, interrupts or fragmentation");
+  }
   if (!canRebuild(entry)) throw fail(`it lacks ${entry.explanation.missing.join("; and ")}`);
   const { plan, victim } = draftPlan(entry, adjustments);
   try {
-    for (let tries = 0; tries < MOST_TRIES && fit(plan); tries++) {
+    for (let tries = 0; tries < MOST_TRIES && (plan.trigger === null || fit(plan)); tries++) {
       const script = writeScript(plan);
       const rehearsal = rehearse(script);
-      if (!rehearsal) break;
+      // Lowering the limit starts no kill if the logged sizes fit under it.
+      if (!rehearsal && plan.trigger === null) plan.trigger = FILLER;
+      else if (!rehearsal) break;
+      if (!rehearsal) continue;
       if (!victim || rehearsal.victim === victim.name) return script;
       const reason = adjustments.length > 0 ? undefined : entry.explanation.reason?.text;
       favour(victim, plan, rehearsal, reason, tries < MOST_TRIES / 2);
@@ -60,11 +66,18 @@ function rebuild(entry: Entry, adjustments: Adjustment[]): string {
 /** Cuts the members' sizes until all fit, then lets the filler take what is left but for a few pages. */
 function fit(plan: Plan): boolean {
   const capacity = plan.limit + plan.swap;
-  const reserve = plan.cgroup === null ? Math.ceil(Math.sqrt(plan.limit * 4)) : 0;
-  const room = capacity - reserve - (plan.members.length + 2) * OVERHEAD_PAGES;
+  const room = capacity - reserveOf(plan.limit, plan.cgroup !== null) - plan.members.length * OVERHEAD_PAGES;
+  const { unheld, members } = plan;
   for (const share of [1, 0.998, 0.99, 0.9, 0.5, 0]) {
-    plan.cut = smallestCut(plan.members, room * share);
-    const probe = rehearse(writeScript({ ...plan, filler: plan.cgroup === null ? capacity - 1 : capacity }));
+    // What is used cannot go to swap, and neither can the page tables of what does.
+    const mostUsed = Math.max(0, room - plan.swap - capacity / 256);
+    const used = Math.floor(Math.min(unheld.used, mostUsed * share));
+    const shmem = Math.floor(Math.max(0, Math.min(unheld.shmem, room * share - used)));
+    plan.unheld = { ...unheld, used, shmem };
+    plan.cut = smallestCut(members, room * share - used - shmem);
+    const probe = rehearse(
+      writeScript({ ...plan, settings: {}, filler: plan.cgroup === null ? capacity - 1 : capacity }),
+    );
     plan.filler = (probe?.sizes.get(FILLER)?.touched ?? 0) - FILLER_MARGIN;
     if (probe?.trigger === FILLER && plan.filler >= 0) return true;
   }

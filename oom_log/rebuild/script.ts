@@ -1,7 +1,6 @@
 // Writes the plan of a rebuilt shortage as a scenario.
 import { OOM_EXEMPT } from "../../kernel/base/oom_score.ts";
-import { printable } from "../../scenario/text/printable.ts";
-import { wrap } from "../write/words.ts";
+import { comment, joinSections, pagesAsSize } from "../../scenario/text/script.ts";
 
 /** A process of the scenario. */
 export interface Member {
@@ -14,27 +13,41 @@ export interface Member {
   inGroup: boolean;
 }
 
+/** Memory that no process held, in the model's pages. */
+export interface Unheld {
+  /** The machine's `used`, and what that stands for. */
+  used: number;
+  usedBy: string;
+  shmem: number;
+}
+
 /** Sizes are in the model's pages. */
 export interface Plan {
   introduction: string[];
   /** RAM, or the cgroup's `memory.max`. */
   limit: number;
+  /** The swap that may be used. */
   swap: number;
+  /** The machine's swap. A cgroup is held to `swap` if this is more. */
+  machineSwap: number;
   /** The name of the cgroup that runs out, or null for the machine. */
   cgroup: string | null;
   members: Member[];
+  unheld: Unheld;
   /** What every member touches less than its size, so that all fit. */
   cut: number;
-  /** What `FILLER` touches. */
+  /** What `FILLER` touches, and what that stands for. */
   filler: number;
-  /** Who asks for the page that is not there. */
-  trigger: string;
-  killsAllocatingTask: boolean;
+  fillerStandsFor: string;
+  /** Who asks for the page that is not there. Null if nobody does, as the limit is lowered instead. */
+  trigger: string | null;
+  /** Files of `/proc/sys/vm` that decide what the OOM killer does. */
+  settings: Record<string, number>;
   /** Settings that make the model choose as the real kernel did where it otherwise would not, and why. */
   override: { why: string; oomScoreAdjs: Map<string, number> } | null;
 }
 
-/** The exempt process that holds the memory which the table does not account for. */
+/** The exempt process that takes whatever room is left. */
 export const FILLER = "everything_else";
 /** More than is left free, and less than that plus what the smallest process gives back, so that one kill ends it. */
 const LAST_REQUEST = "160K";
@@ -47,26 +60,25 @@ export function writeScript(plan: Plan): string {
     const path = [plan.cgroup, grouped && (inGroup ? "group" : plan.cgroup && "others")].filter(Boolean).join("/");
     return path && ` cgroup=${path}`;
   };
-  const sections = [
+  const settings = Object.entries(plan.settings).map(([name, value]) => `echo ${value} > /proc/sys/vm/${name}`);
+  return joinSections([
     plan.introduction.flatMap(comment),
-    [...limits(plan), ...grouped ? group(plan.cgroup) : []],
+    [...machine(plan), ...grouped ? group(plan.cgroup) : []],
+    plan.unheld.shmem > 0 ? sharedMemory(plan, place(false)) : [],
     plan.cut === 0 ? [] : comment(
       `The logged sizes do not fit, as they count shared pages once for each process. Every process is ` +
-        `${kilobytes(plan.cut)} smaller here, down to nothing, which keeps the differences in points.`,
+        `${pagesAsSize(plan.cut)} smaller here, down to nothing, which keeps the differences in points.`,
     ),
     ...plan.members.map((member) => start(member, place(member.inGroup), touchedPages(member, plan.cut))),
-    [
-      ...comment("Whatever else held memory, such as the kernel and tmpfs. This leaves a few pages free."),
+    plan.trigger === null ? [] : [
+      ...comment(`${plan.fillerStandsFor} This leaves a few pages free.`),
       ...start({ name: FILLER, uid: 0, oomScoreAdj: OOM_EXEMPT }, place(false), plan.filler),
     ],
     plan.override ? [...comment(plan.override.why), ...[...plan.override.oomScoreAdjs].map(setAdjustment)] : [],
-    [
-      ...comment("The request that finds no memory."),
-      ...plan.killsAllocatingTask ? ["echo 1 > /proc/sys/vm/oom_kill_allocating_task"] : [],
-      ...use(plan.trigger, LAST_REQUEST),
-    ],
-  ];
-  return sections.filter((lines) => lines.length > 0).map((lines) => lines.join("\n") + "\n").join("\n");
+    plan.trigger === null
+      ? [...comment("The limit is lowered."), ...settings, setLimit(plan)]
+      : [...comment("The request that finds no memory."), ...settings, ...use(plan.trigger, LAST_REQUEST)],
+  ]);
 }
 
 /** Touching 512 pages takes one more for their page table, and the logged size includes page tables. */
@@ -74,15 +86,29 @@ function touchedPages(member: Member, cut: number): number {
   return Math.ceil(Math.max(0, member.pages - cut) * 512 / 513);
 }
 
-function limits({ cgroup, limit, swap }: Plan): string[] {
-  const swapOption = swap > 0 ? ` swap=${kilobytes(swap)}` : "";
-  if (cgroup === null) return [`machine ram=${kilobytes(limit)}${swapOption}`];
+function machine(plan: Plan): string[] {
+  const { cgroup, limit, swap, machineSwap, members, unheld: { used, usedBy, shmem } } = plan;
+  const swapOption = machineSwap > 0 ? ` swap=${pagesAsSize(machineSwap)}` : "";
+  if (cgroup === null) {
+    const line = `machine ram=${pagesAsSize(limit)}${swapOption}`;
+    return used > 0
+      ? [...comment(`No process held what is used: ${usedBy}.`), `${line} used=${pagesAsSize(used)}`]
+      : [line];
+  }
+  const most = plan.trigger === null
+    ? members.reduce((sum, member) => sum + member.pages, limit + shmem)
+    : limit + swap;
   return [
     ...comment("The log does not give the machine's size. Any that is well above the limit will do."),
-    `machine ram=${2 * Math.ceil((limit + swap) / PAGES_PER_GIB)}G${swapOption}`,
+    `machine ram=${2 * Math.ceil(most / PAGES_PER_GIB)}G${swapOption}`,
     `mkdir ${CGROUPS}/${cgroup}`,
-    `echo ${kilobytes(limit)} > ${CGROUPS}/${cgroup}/memory.max`,
+    ...plan.trigger === null ? [] : [setLimit(plan)],
+    ...machineSwap > swap ? [`echo ${pagesAsSize(swap)} > ${CGROUPS}/${cgroup}/memory.swap.max`] : [],
   ];
+}
+
+function setLimit({ limit, cgroup }: Plan): string {
+  return `echo ${pagesAsSize(limit)} > ${CGROUPS}/${cgroup}/memory.max`;
 }
 
 function group(cgroup: string | null): string[] {
@@ -94,11 +120,22 @@ function group(cgroup: string | null): string[] {
   ];
 }
 
+function sharedMemory({ unheld: { shmem } }: Plan, place: string): string[] {
+  const size = pagesAsSize(shmem);
+  return [
+    ...comment("Shared memory and tmpfs files. They stay when their writer has gone, and no kill frees them."),
+    `mount -t tmpfs -o size=${size} tmpfs /mnt`,
+    `spawn writer uid=0${place}`,
+    `writer: write_file("/mnt/shmem", ${size})`,
+    "writer: exit(0)",
+  ];
+}
+
 function start({ name, uid, oomScoreAdj }: Omit<Member, "pages" | "inGroup">, place: string, pages: number): string[] {
   return [
     `spawn ${name} uid=${uid}${place}`,
     ...oomScoreAdj === 0 ? [] : [setAdjustment([name, oomScoreAdj])],
-    ...pages > 0 ? use(name, kilobytes(pages)) : [],
+    ...pages > 0 ? use(name, pagesAsSize(pages)) : [],
   ];
 }
 
@@ -108,12 +145,4 @@ function setAdjustment([name, value]: [string, number]): string {
 
 function use(name: string, size: string): string[] {
   return [`${name}: p = malloc(${size})`, `${name}: touch(p, ${size})`];
-}
-
-function kilobytes(pages: number): string {
-  return pages % 256 === 0 ? `${pages / 256}M` : `${pages * 4}K`;
-}
-
-function comment(text: string): string[] {
-  return wrap(printable(text), 98).map((line) => `# ${line}`);
 }

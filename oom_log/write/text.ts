@@ -3,8 +3,9 @@ import { knownOptions } from "../../kernel/base/arguments.ts";
 import { OOM_EXEMPT } from "../../kernel/base/oom_score.ts";
 import { withCommas } from "../../scenario/syntax/limits.ts";
 import { printable } from "../../scenario/text/printable.ts";
+import { wrap } from "../../scenario/text/script.ts";
 import type { Candidate, Explanation } from "../result.ts";
-import { counted, listed, percent, size, who, wrap } from "./words.ts";
+import { counted, listed, percent, size, who } from "./words.ts";
 
 const LEADING_ROWS = 10;
 const LABEL_WIDTH = 12;

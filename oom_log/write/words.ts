@@ -30,13 +30,3 @@ export function listed(items: string[], most = 8): string {
   const shown = items.length > most ? [...items.slice(0, most), `${withCommas(items.length - most)} more`] : items;
   return shown.length < 2 ? shown.join("") : `${shown.slice(0, -1).join(", ")} and ${shown.at(-1)}`;
 }
-
-/** Breaks at spaces, but never between a name and its pid. */
-export function wrap(text: string, width: number): string[] {
-  const lines: string[] = [];
-  for (const word of text === "" ? [] : text.split(/ (?!\(\d+\)|[KMGTP]iB|kB)/)) {
-    if (lines.length > 0 && lines.at(-1)!.length + 1 + word.length <= width) lines[lines.length - 1] += " " + word;
-    else lines.push(word);
-  }
-  return lines;
-}

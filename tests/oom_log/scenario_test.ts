@@ -1,4 +1,4 @@
-import { assert, assertEquals, assertStringIncludes } from "@std/assert";
+import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { runScenario } from "../../scenario/run_scenario.ts";
@@ -16,6 +16,14 @@ describe("explain --scenario", () => {
     "group": ["worker_129", "server_128"],
     "allocating-task": ["job_127"],
     "cgroup-swap": ["small_129"],
+    "tmpfs": ["db_129"],
+    "cgroup-tmpfs": ["app_130"],
+    "huge-pages": ["db_132"],
+    "ramfs": ["db_130"],
+    "page-tables": ["sparse_129"],
+    "limit-lowered": ["app_130"],
+    "kswapd": ["app_131"],
+    "sysrq": ["app_130"],
   };
   for (const [name, victims] of Object.entries(expected)) {
     it(`kills whom real Linux killed in ${name}.log, with nothing forced`, () => {
@@ -36,6 +44,45 @@ describe("explain --scenario", () => {
     assertEquals(victimsOf(scenario.replace("echo 300 >", "echo 185 >")), ["db_128"]);
     assertEquals(victimsOf(scenario.replace("echo 300 >", "echo 195 >")), ["cache_129"]);
     assertEquals(victimsOf(scenario.replace(/ram=\w+/, "ram=300M")), []);
+  });
+
+  it("rebuilds shared memory as a file, without which nothing dies", () => {
+    for (const [name, size] of [["tmpfs", 180], ["cgroup-tmpfs", 80]]) {
+      const scenario = scenarioOf(recorded(name));
+      const [, left] = /Shmem: +(\d+)/.exec(runScenario(scenario + "grep Shmem: /proc/meminfo").transcript);
+      assertEquals([left / 1024, victimsOf(scenario.replace("writer: exit(0)", "$&\nrm /mnt/shmem"))], [size, []]);
+    }
+  });
+
+  it("rebuilds the kernel's memory as used", () => {
+    const [, used] = /^machine .* used=(\d+)K/m.exec(scenarioOf(recorded("huge-pages")));
+    assert(used > 190 * 1024 && used < 200 * 1024);
+  });
+
+  it("lowers the limit, if that is what happened", () => {
+    assertMatch(scenarioOf(recorded("limit-lowered")), /echo 50M > \S+memory.max\n$/);
+  });
+
+  it("keeps the log's swap, also where the total is a guess or a cgroup was over its share", () => {
+    assertMatch(scenarioOf(without(recorded("machine"), /pages RAM|present:/)), /^machine .*swap=64M/m);
+    const hog = task(10, "hog", 12_000, { swap: 38_000 });
+    const counters = [counter("memory", 51_200, 102_400), counter("memory+swap", 204_800, 204_800)];
+    const scenario = scenarioOf(report({ version: "5.4.0", tasks: [hog], victim: hog, counters }));
+    assertMatch(scenario, /swap=150M[^]*100M > \S+memory.max\necho 100M > \S+memory.swap.max/);
+  });
+
+  it("panics where the kernel did, with or without a table, and picks no victim", () => {
+    const ends = [
+      "Out of memory and no killable processes...\nKernel panic - not syncing: System is deadlocked on memory",
+      "Kernel panic - not syncing: Out of memory: system-wide panic_on_oom is enabled",
+    ];
+    for (const end of ends) {
+      for (const dropped of [/oom-kill:|Killed/, /oom-kill:|Killed|^\[/]) {
+        const { transcript } = runScenario(scenarioOf(without(recorded("huge-pages"), dropped) + end));
+        assertEquals(victimsIn(transcript), []);
+        assertMatch(transcript, /# why: .*panic/);
+      }
+    }
   });
 
   it("follows --adj", () => {
