@@ -1,4 +1,5 @@
 import { describe, exactUnsigned, inRange, int, knownOptions, signed, unsigned } from "../kernel/base/arguments.ts";
+import { type Copier, COPY } from "../kernel/base/deep_copy.ts";
 import { EAGAIN, EINVAL, ENOMEM } from "../kernel/base/errno.ts";
 import { outOfLine } from "../kernel/base/out_of_line.ts";
 import { PAGE_SIZE, pageUp } from "../kernel/base/units.ts";
@@ -360,6 +361,13 @@ export class Libc extends SystemCalls {
   /** The address space that the C library holds for threads. */
   reservations(): Reservations {
     return reservations(this.#thread);
+  }
+
+  /** @internal */
+  [COPY](machine: Copier): Libc {
+    const copy = new Libc(machine.of(this.process), this.#thread.inCopy(machine) as never);
+    copy.errno = this.errno;
+    return copy;
   }
 
   #pointer(address: number | bigint, what: string): number {

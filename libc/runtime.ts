@@ -26,6 +26,7 @@ export class Runtime implements AllocatorHost {
   /** Takes over what the parent's knew. */
   inherit(parent: Runtime, log: AllocationLog | null): void {
     this.hasHadThreads = parent.hasHadThreads;
+    this.isReplaced = parent.isReplaced;
     this.knownBreak = parent.knownBreak;
     this.ownBlocks = new Map(parent.ownBlocks);
     this.log = log;

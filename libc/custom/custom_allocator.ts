@@ -4,7 +4,7 @@ import { hex } from "../../kernel/base/units.ts";
 import type { Allocator, AllocatorClass, AllocatorHost, HeapWalker } from "../allocator.ts";
 import type { LibraryAllocator } from "../profile.ts";
 import type { Runtime } from "../runtime.ts";
-import { copyState } from "../state_copy.ts";
+import { stateCopier } from "../state_copy.ts";
 import { construct, explain, hiddenState, Misuse } from "./mistakes.ts";
 import { StrictHost } from "./strict_host.ts";
 import { walkWithCare } from "./walk.ts";
@@ -92,7 +92,7 @@ export class CustomAllocator implements LibraryAllocator {
     if (!this.inner.copy) {
       const hidden = hiddenState(this.inner);
       if (hidden !== null) throw new Misuse(`has ${hidden}, and no method copy(host)`);
-      return copyState({ host: this.host, inner: this.inner }, this.runtime, runtime);
+      return stateCopier(this.runtime, runtime).copy({ host: this.host, inner: this.inner });
     }
     const host = new StrictHost(runtime);
     const inner = this.inner.copy(host);

@@ -1,9 +1,10 @@
 import { MAP_ANONYMOUS, MAP_PRIVATE, MAP_STACK, type Process, PROT_READ, PROT_WRITE } from "../../kernel/mod.ts";
+import type { Copier } from "../../kernel/base/deep_copy.ts";
 import { AllocationLog } from "../allocation_log.ts";
 import { wordsOf } from "../glibc/fast/mod.ts";
 import type { LibcProfile, LibraryAllocator, ThreadStack, ThreadStacks } from "../profile.ts";
 import { Runtime } from "../runtime.ts";
-import { copyState } from "../state_copy.ts";
+import { stateCopier } from "../state_copy.ts";
 import { Stack } from "./stack.ts";
 
 /** The state behind a `Libc`. */
@@ -40,9 +41,7 @@ export class Thread {
 
   /** This thread as it goes on in a child, alone. */
   inChild(process: Process): Thread {
-    const runtime = new Runtime(process, this.runtime.profile, wordsOf(process));
-    const [child, log] = copyState([this as Thread, this.runtime.log] as const, this.runtime, runtime);
-    runtime.inherit(this.runtime, log);
+    const child = this.copierTo(process).copy(this);
     child.stacks.afterFork?.(child.ownStack);
     child.allocator.afterFork?.();
     return child;
@@ -59,6 +58,18 @@ export class Thread {
     } finally {
       if (process.alive) process.munmap(stack, spawnStackBytes);
     }
+  }
+
+  /** This thread in a copy of its machine. It shares with the other threads' copies what it shared with them. */
+  inCopy(machine: Copier): Thread {
+    return machine.once(this.runtime, () => this.copierTo(machine.of(this.runtime.process))).copy(this);
+  }
+
+  private copierTo(process: Process): Copier {
+    const runtime = new Runtime(process, this.runtime.profile, wordsOf(process));
+    const copier = stateCopier(this.runtime, runtime);
+    runtime.inherit(this.runtime, copier.copy(this.runtime.log));
+    return copier;
   }
 
   /** A new thread, or null if there is no memory for it. */
