@@ -1,13 +1,10 @@
-// A page with a few bytes written gets a whole slot like any other. Once the pool is large, each such page is looked at
-// again some time later, and packed if it is still nearly empty. No process can tell.
-import { MiB, PAGE_SIZE } from "../base/units.ts";
+// A page with a few bytes written gets a whole slot like any other. Once the pool has an eighth of its limit, each new
+// page is looked at again some time later, and packed if it is still nearly empty. No process can tell.
 import type { Frames } from "./frames.ts";
 import { flushAll } from "./reverse_map.ts";
 import type { Store } from "./run.ts";
 import { SparsePage, WORDS_PER_PAGE } from "./shelf.ts";
 
-/** A smaller pool is left alone, since packing takes time. */
-const LARGE_POOL = 64 * MiB / PAGE_SIZE;
 /** How many other pages get their slots before a page is looked at: time for the program to fill it. */
 const PATIENCE = 1024;
 
@@ -24,7 +21,7 @@ export class Packer {
    */
   note(frames: Frames, store: Store, page: number, wasShelved: boolean): void {
     const { usedPages, limit } = frames.pool;
-    if (usedPages < (wasShelved ? limit / 2 : Math.min(LARGE_POOL, limit / 4))) return;
+    if (usedPages < limit / (wasShelved ? 2 : 8)) return;
     const oldest = this.waiting.at(this.next);
     this.waiting[this.next] = { store, page };
     if (++this.next >= Math.min(PATIENCE, limit / 8)) this.next = 0;
@@ -34,7 +31,8 @@ export class Packer {
   private pack(frames: Frames, store: Store, page: number): void {
     const run = store.runs.at(page);
     if (run === null || run.slot < 0) return;
-    const sparse = SparsePage.pack(frames.pool.words, (run.slot + page - run.start) * WORDS_PER_PAGE, this.latest);
+    const index = (run.slot + page - run.start) * WORDS_PER_PAGE;
+    const sparse = SparsePage.pack(frames.pool.words.subarray(index, index + WORDS_PER_PAGE), this.latest);
     // Parting a run takes up to two records, which may be scarcer than slots.
     if (sparse === null || !frames.records.hasRoom(2)) return;
     frames.shelve(frames.cut(run, page, page + 1), this.latest = sparse);

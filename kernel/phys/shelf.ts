@@ -28,13 +28,13 @@ export class SparsePage extends Shelf {
     this.oddWords = oddWords;
   }
 
-  /** The page at `index` in `words`, or null if it is not sparse. If it equals `like`, the result is `like` itself. */
-  static pack(words: Int32Array, index: number, like: SparsePage | null): SparsePage | null {
-    const [first, second, third] = [words[index + 201], words[index + 511], words[index + 821]];
-    const background = second === third ? second : first;
+  /** A page's words, or null if they are not sparse. If they equal `like`, the result is `like` itself. */
+  static pack(words: Int32Array, like: SparsePage | null): SparsePage | null {
+    // The commonest word is likely to be that of two out of any three.
+    const background = words[511] === words[821] ? words[511] : words[201];
     const codes: number[] = [];
     for (let i = 0; i < WORDS_PER_PAGE; i++) {
-      const word = words[index + i];
+      const word = words[i];
       if (word !== background && codes.push(i, word & 0xffff, word >>> 16) > 3 * MOST_ODD_WORDS) return null;
     }
     const oddWords = String.fromCharCode(...codes);
