@@ -94,13 +94,13 @@ function examine(options: Options, name: string, machine: string, episodes: Epis
   const { recording, calls, differences } = compare(machine, episodes);
   console.log(`${name}: ${calls} calls in ${episodes.length} episodes, ${differences.size} differ`);
   if (options.keep || differences.size > 0) save(options, name, recording);
-  for (const difference of differences.values()) console.log(describeDifference(`${name}.mem`, difference).join("\n"));
-  // Later episodes may differ only because of what the first left behind.
-  const [first] = differences.keys();
-  if (first !== undefined && options.boots > 0) {
-    const shrunk = compare(machine, [shrink(machine, episodes[first], options.boots)]);
-    const path = shrunk.differences.size > 0 ? save(options, `${name}-shrunk`, shrunk.recording) : null;
-    console.log(path === null ? "  the first did not repeat on a guest of its own" : `  the first, shrunk: ${path}`);
+  for (const [index, { difference, statements }] of differences) {
+    console.log(describeDifference(`${name}.mem`, difference).join("\n"));
+    if (options.boots === 0) continue;
+    // An episode may differ only because of what an earlier one left behind.
+    const shrunk = compare(machine, [shrink(machine, episodes[index].slice(0, statements), options.boots)]);
+    const path = shrunk.differences.size > 0 ? save(options, `${name}-${index}-shrunk`, shrunk.recording) : null;
+    console.log(path === null ? "  it did not repeat on a guest of its own" : `  shrunk: ${path}`);
   }
   return [calls, differences.size];
 }

@@ -1,4 +1,4 @@
-import { EBADF } from "../base/errno.ts";
+import { EBADF, EISDIR } from "../base/errno.ts";
 import { O_APPEND, O_RDONLY, O_RDWR, O_TRUNC, O_WRONLY } from "../base/file_constants.ts";
 import { File } from "./file.ts";
 import { FileError } from "./file_error.ts";
@@ -23,6 +23,13 @@ export class OpenFile {
   hold(count: number): void {
     if (this.target instanceof File) this.target.hold(count);
   }
+}
+
+/** The file behind a descriptor. The terminal gives `errno`. */
+export function fileOf({ target }: OpenFile, errno: number): File {
+  if (target === "folder") throw new FileError(EISDIR, "the descriptor is a folder's");
+  if (target === "terminal") throw new FileError(errno, "the descriptor is for output, and is no file's");
+  return target;
 }
 
 export function wantsToWrite(flags: number): boolean {

@@ -1,6 +1,8 @@
 // /proc/meminfo, /proc/sys/vm and the setting for transparent huge pages.
 import { EACCES } from "../base/errno.ts";
 import { SystemError } from "../base/errors.ts";
+import { PAGE_SIZE } from "../base/units.ts";
+import { DEFAULT_IMAGE } from "../mm/default_image.ts";
 import type { Settings } from "../mm/settings.ts";
 import type { Machine } from "../tasks/machine.ts";
 import { invalid, kilobyteLine, lines, type VirtualFile, type VirtualFolder } from "./file.ts";
@@ -9,6 +11,12 @@ import { parseSysctl } from "./numbers.ts";
 const INT_MAX = 2 ** 31 - 1;
 const INT_MIN = -(2 ** 31);
 const LONG_MAX = Number.MAX_SAFE_INTEGER;
+
+/** The C library's and the loader's files are cached too. They take no RAM of their own here, but are a part of `used`. */
+const IMAGE_FILE_PAGES = DEFAULT_IMAGE.segments.reduce(
+  (sum, { inode, size }) => inode ? sum + size / PAGE_SIZE : sum,
+  0,
+);
 
 type Sysctl = Exclude<keyof Settings, "hugePages" | "lowmemReserveRatio">;
 
@@ -66,7 +74,7 @@ export const MACHINE_FILES: VirtualFolder<Machine> = {
         MemTotal: machine.ram,
         MemFree: machine.free,
         MemAvailable: machine.available,
-        Cached: held.cache + held.shmem,
+        Cached: held.cache + held.shmem + Math.min(machine.usedByOthers, IMAGE_FILE_PAGES),
         "Active(file)": held.activeCache,
         "Inactive(file)": held.inactiveFile,
         Unevictable: held.locked,

@@ -66,11 +66,12 @@ function adjustment(text: string, min: number, max: number): number {
   return parseInt32(text.slice(0, LONGEST_ADJUSTMENT), min, max);
 }
 
-function status({ command, pid, parentPid, uid, space, pages, tables, threads }: Task): string {
+function status({ command, pid, parentPid, uid, space, pages, tables, threads, refusesHugePages }: Task): string {
   const sizes = {
     VmPeak: space.peak,
     VmSize: space.total,
     VmLck: space.locked,
+    VmPin: 0,
     VmHWM: pages.notePeak(),
     VmRSS: pages.resident,
     RssAnon: pages.anonymous,
@@ -90,6 +91,7 @@ function status({ command, pid, parentPid, uid, space, pages, tables, threads }:
     `PPid:\t${parentPid}`,
     `Uid:${`\t${uid}`.repeat(4)}`,
     ...Object.entries(sizes).map(([name, count]) => `${name}:\t${String(count * 4).padStart(8)} kB`),
+    `THP_enabled:\t${Number(!refusesHugePages)}`,
     `Threads:\t${threads}`,
   ]);
 }

@@ -1,6 +1,6 @@
 // Starting a program.
 import type { Refusal } from "../base/causes.ts";
-import { PROT_WRITE, RLIMIT_AS } from "../base/constants.ts";
+import { PROT_WRITE, RLIMIT_AS, RLIMIT_STACK } from "../base/constants.ts";
 import { ENOMEM } from "../base/errno.ts";
 import { PAGE_SIZE } from "../base/units.ts";
 import { populate } from "../fault/fault.ts";
@@ -11,6 +11,7 @@ import type { Layout } from "../mm/image.ts";
 import { overLimit } from "../mm/limits.ts";
 import { ACCOUNTED, type Mapping } from "../mm/mapping.ts";
 import { commitRefusal, refuseCommit } from "../mm/overcommit.ts";
+import { fitToStackLimit } from "../mm/stack_room.ts";
 import { writeFrom } from "../mmu/bulk.ts";
 import { obtain } from "../reclaim/shortage.ts";
 import type { Machine } from "../tasks/machine.ts";
@@ -24,7 +25,8 @@ export interface Program {
 }
 
 /** Replaces the address space, and keeps the rest: the pid, cgroup, limits, `oom_score_adj` and open files. */
-export function execve(task: Task, { layout, env }: Program): number {
+export function execve(task: Task, program: Program): number {
+  const { layout, env } = fitted(task, program);
   requireRoomFor(task.machine, layout);
   // The new stack's first page is committed while the old program is still there.
   const refusal = refuseCommit(task, 1) ?? refuseImage(task, layout, task.space.committed);
@@ -43,7 +45,8 @@ export function execve(task: Task, { layout, env }: Program): number {
  * A child that starts a program at once, or a negative errno. Until then it borrows its parent's memory, as after vfork,
  * so nothing of the parent's is copied or committed again.
  */
-export function posixSpawn(parent: Task, name: string, { layout, env }: Program): Task | number {
+export function posixSpawn(parent: Task, name: string, program: Program): Task | number {
+  const { layout, env } = fitted(parent, program);
   parent.machine.requireProcessSlot();
   requireRoomFor(parent.machine, layout);
   const refusal = refuseImage(parent, layout, 0);
@@ -57,12 +60,16 @@ export function posixSpawn(parent: Task, name: string, { layout, env }: Program)
   return child;
 }
 
+function fitted({ limits }: Task, { layout, env }: Program): Program {
+  return { layout: fitToStackLimit(layout, limits.soft[RLIMIT_STACK]), env };
+}
+
 /** Loads the image of a new process. If that is the OOM killer's choice meanwhile, it is simply dead. */
 export function startProgram(task: Task): void {
   try {
     loadImage(task);
   } catch (error) {
-    if (task.ending === null) throw error;
+    if (!(error instanceof Error && error.name === "ProcessKilled")) throw error;
   }
 }
 

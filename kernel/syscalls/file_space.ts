@@ -8,14 +8,14 @@ import {
   POSIX_FADV_NORMAL,
 } from "../base/file_constants.ts";
 import { PAGE_SIZE, pageDown, pageUp } from "../base/units.ts";
-import { cachePages, refuseSpace, spaceFor, type Stretch, stretchAt } from "../fault/page_cache.ts";
+import { cachePages, refuseSpace, type Stretch, stretchAt } from "../fault/page_cache.ts";
+import { fileOf } from "../fs/descriptors.ts";
 import { File } from "../fs/file.ts";
 import { FileError } from "../fs/file_error.ts";
 import { punch } from "../phys/reverse_map.ts";
 import type { Store } from "../phys/run.ts";
 import type { Machine } from "../tasks/machine.ts";
 import type { Task } from "../tasks/task.ts";
-import { fileOf } from "./open.ts";
 
 const OFFSET_LIMIT = 2 ** 63;
 
@@ -85,17 +85,25 @@ function allocate(task: Task, store: Store, start: number, end: number): number 
     if ((stretch = stretchAt(store, page, end)).run === null) holes.push(stretch);
   }
   const pages = holes.reduce((sum, hole) => sum + hole.end - hole.start, 0);
-  if (spaceFor(task, store, pages) < pages) return task.refuse(ENOSPC, refuseSpace(task, store, pages));
+  // Only a range larger than the whole tmpfs is refused at once. Any other takes memory until it meets a limit.
+  if (end - start > (store.quota?.limit ?? Infinity)) return task.refuse(ENOSPC, refuseSpace(task, store, end - start));
   const undo = (): void => holes.forEach((hole) => punch(task.machine.frames, store, hole.start, hole.end));
+  // Pages that would only go to swap are not worth having, and Linux gives up when reclaim comes to its new ones.
+  const hasSwapped = (): boolean => holes.length > 0 && store.runs.at(holes[0].start)?.isInRam === false;
+  let reached = start;
   try {
-    cachePages(task, store, start, end, true);
+    for (let goal = start; reached === goal && goal < end && !hasSwapped();) {
+      goal = Math.min(end, goal + 256 + Math.floor((goal - start) / 16));
+      reached = cachePages(task, store, reached, goal, true);
+    }
   } catch (error) {
     undo();
     throw error;
   }
-  // Pages that would only go to swap are not worth having, and Linux gives up when reclaim comes to its new ones.
-  if (holes.length === 0 || store.runs.at(holes[0].start)!.isInRam) return 0;
+  const isTooLarge = hasSwapped();
+  if (reached === end && !isTooLarge) return 0;
   undo();
+  if (!isTooLarge) return task.refuse(ENOSPC, refuseSpace(task, store, pages));
   return task.refuseInvalid(ENOMEM, "the new pages do not fit in RAM together, and fallocate does not swap its own");
 }
 

@@ -12,7 +12,7 @@ import {
   SEEK_SET,
 } from "../base/file_constants.ts";
 import { PAGE_SIZE } from "../base/units.ts";
-import { OpenFile, wantsToWrite } from "../fs/descriptors.ts";
+import { fileOf, OpenFile, wantsToWrite } from "../fs/descriptors.ts";
 import { File } from "../fs/file.ts";
 import { FileError } from "../fs/file_error.ts";
 import { Folder, missing, type Place } from "../fs/file_tree.ts";
@@ -80,13 +80,6 @@ export function unlink(task: Task, path: string): number {
   if (place.found !== undefined) requireChangeable(task, place);
   task.machine.tree.unlink(place);
   return 0;
-}
-
-/** The file behind a descriptor. The terminal gives `errno`. */
-export function fileOf({ target }: OpenFile, errno: number): File {
-  if (target === "folder") throw new FileError(EISDIR, "the descriptor is a folder's");
-  if (target === "terminal") throw new FileError(errno, "the descriptor is for output, and is no file's");
-  return target;
 }
 
 /** What `fstat` tells of a file. */

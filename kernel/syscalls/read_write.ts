@@ -5,7 +5,7 @@ import { ADDRESS_LIMIT } from "../base/layout.ts";
 import { hex, isPageAligned, MiB, PAGE_SIZE, pageDown, pageUp } from "../base/units.ts";
 import { accessibleLength } from "../fault/fault.ts";
 import { cachePages, refuseSpace } from "../fault/page_cache.ts";
-import type { OpenFile } from "../fs/descriptors.ts";
+import { fileOf, type OpenFile } from "../fs/descriptors.ts";
 import type { File } from "../fs/file.ts";
 import { FileError } from "../fs/file_error.ts";
 import { fill, readCopy, writeFrom } from "../mmu/bulk.ts";
@@ -13,7 +13,7 @@ import { contentsAt } from "../mmu/translate.ts";
 import { fillAt, fillWholePages, readBytes, writeBytes } from "../phys/contents.ts";
 import type { Task } from "../tasks/task.ts";
 import { growFile, requireFit } from "./file_space.ts";
-import { fileOf, openPath } from "./open.ts";
+import { openPath } from "./open.ts";
 
 /** The most that one call moves. */
 const LONGEST = 0x7ffff000;

@@ -13,7 +13,13 @@ export interface Comparison {
   /** How many calls and writes to files Linux answered. */
   calls: number;
   /** The first difference in each episode that has one, by the episode's index. */
-  differences: Map<number, Difference>;
+  differences: Map<number, Finding>;
+}
+
+export interface Finding {
+  difference: Difference;
+  /** How many statements of the episode have run by then. */
+  statements: number;
 }
 
 /** One boot for all the episodes. Each gets names of its own, and its processes are killed when it is over. */
@@ -25,11 +31,13 @@ export function compare(machine: string, episodes: Episode[]): Comparison {
   });
   const recording = recordOnLinux([`machine ${machine}`, ...parts].join("\n"));
   const lines = recording.split("\n");
-  const differences = new Map<number, Difference>();
+  const differences = new Map<number, Finding>();
   const marks = lines.flatMap((line, number) => line.startsWith(MARK) ? [number] : []);
   for (const difference of runScenario(recording, { onLine: () => {}, rehearse: false }).differences) {
     const index = Math.max(0, marks.findLastIndex((mark) => mark < difference.line));
-    if (!differences.has(index)) differences.set(index, difference);
+    if (differences.has(index)) continue;
+    const upToIt = lines.slice(marks[index] ?? 0, difference.line);
+    differences.set(index, { difference, statements: upToIt.filter((line) => !/^(#|\||machine)/.test(line)).length });
   }
   return {
     recording,
