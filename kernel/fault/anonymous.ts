@@ -27,10 +27,11 @@ export const ONE_EACH: Price = (count) => count;
 export function mapAnonymous(task: Task, mapping: Mapping, start: number, end: number, intent: Intent): number {
   if (mayHaveHugePages(task, mapping)) {
     if (mapHuge(task, mapping, start, end, intent !== READ)) return 0;
-    end = Math.min(end, nextChanceOfHuge(task, start));
+    end = nextChanceOfHuge(task, mapping, start, end);
   }
-  const count = afford(task, start, end, intent === READ ? FREE : ONE_EACH, task.group);
-  if (count === 0) return 0;
+  // Making room gives this range no pages, so there is no need to look afresh. Nor is a huge page to get that room.
+  let count = 0;
+  while (count === 0) count = afford(task, start, end, intent === READ ? FREE : ONE_EACH, task.group);
   // A read maps the one page of zeros, so only the tables cost.
   if (intent === READ) task.countFaults(task.pages.zeros.include(start, start + count));
   else replacePages(task, mapping, start, uniformContents(count, Math.max(intent, 0)));

@@ -74,18 +74,11 @@ export function permits(mapping: Mapping, write: boolean): boolean {
 export function accessibleLength(task: Task, address: number, length: number, write: boolean): number {
   let at = address;
   for (const end = address + length; at < end;) {
-    const mapping = task.space.mappings.from(at);
-    if (mapping === null) break;
-    if (mapping.start > at && !(mapping.flags & GROWS_DOWN && growStack(task, mapping, at) === null)) break;
+    const mapping = checkAccess(task, at, write);
+    if (!(mapping instanceof Mapping)) break;
     const stop = Math.min(end, mapping.backedEnd);
-    if (!permits(mapping, write) || stop <= at) break;
-    const reached = populate(
-      task,
-      mapping,
-      Math.floor(at / PAGE_SIZE),
-      Math.ceil(stop / PAGE_SIZE),
-      write ? WRITE : READ,
-    );
+    const intent = write ? WRITE : READ;
+    const reached = populate(task, mapping, Math.floor(at / PAGE_SIZE), Math.ceil(stop / PAGE_SIZE), intent);
     at = Math.max(at, Math.min(reached * PAGE_SIZE, stop));
     if (at < stop) break;
   }

@@ -67,10 +67,13 @@ function reclaimForHuge(task: Task, mapping: Mapping, needed: number, wanted: nu
   return reclaim(machine, full ?? machine.root, wanted - room);
 }
 
-/** Where small pages from `page` on should stop, so that the next block gets its own try. */
-export function nextChanceOfHuge({ tables }: Task, page: number): number {
-  const { hasTable, end } = tables.stretchAt(page);
-  return hasTable ? end : alignUp(page + 1, HUGE);
+/** Where small pages from `page` on should stop, before `end`, so that another block gets its try. */
+export function nextChanceOfHuge({ tables }: Task, mapping: Mapping, page: number, end: number): number {
+  const stretch = tables.stretchAt(page);
+  if (stretch.hasTable) return Math.min(stretch.end, end);
+  // If it was room that lacked, the next blocks will fare no better. Passing over some keeps a terabyte quick.
+  const passedOver = alignDown(page, HUGE) < mapping.start / PAGE_SIZE ? 0 : Math.floor((end - page) / 1024);
+  return Math.min(alignUp(page + 1 + passedOver, HUGE), end);
 }
 
 /** After a fork, lets a process write the huge pages from `start` that are its alone. Returns whether the first is. */

@@ -12,6 +12,7 @@ import type { Task } from "../tasks/task.ts";
 import { afford, copyPages, ONE_EACH } from "./anonymous.ts";
 import { reuseHuge } from "./huge.ts";
 import { type Intent, READ } from "./intent.ts";
+import { markDirty } from "./page_cache.ts";
 
 /** Linux reads so many aligned pages from swap at once, so only the first fault among them waits. */
 export const SWAP_AROUND = 8;
@@ -68,7 +69,8 @@ function allowWrite(task: Task, mapping: Mapping, run: Run, start: number, end: 
   const { store, traits } = run;
   if (traits & WRITE_PROTECTED || (traits & CLEAN && store.kind === "disk")) task.countFaults(end - start);
   if (traits & (WRITE_PROTECTED | CLEAN)) {
-    frames.changeTraits(frames.cut(run, start, end), 0, WRITE_PROTECTED | CLEAN);
+    if (store.shared) markDirty(frames, frames.cut(run, start, end));
+    else frames.changeTraits(frames.cut(run, start, end), 0, WRITE_PROTECTED);
     frames.tidy(store, start, end);
     run = store.runs.at(start)!;
   }

@@ -3,6 +3,7 @@ import type { Refusal } from "../base/causes.ts";
 import { PAGE_SIZE } from "../base/units.ts";
 import { committable, refuseCommit } from "../mm/overcommit.ts";
 import type { Cgroup } from "../phys/cgroup.ts";
+import type { Frames } from "../phys/frames.ts";
 import { ACTIVE, BUFFERED, CLEAN, type Run, type Store, UNTOUCHED } from "../phys/run.ts";
 import { grant, keepBelowHigh, type Price } from "../reclaim/shortage.ts";
 import type { Task } from "../tasks/task.ts";
@@ -56,8 +57,19 @@ export function bringIn(task: Task, stretch: Stretch, count: number, write: bool
   const part = frames.cut(run, start, start + count);
   if (part.state === "on disk") frames.setState(part, "resident", task.group, traits);
   else if (part.state === "swapped") frames.setState(part, "resident");
-  if (write || isFault) frames.changeTraits(part, 0, UNTOUCHED | (write ? CLEAN : 0));
+  if (write || isFault) frames.changeTraits(part, 0, UNTOUCHED);
+  if (write) markDirty(frames, part);
   return part;
+}
+
+/** The first write to a page of cache costs its owner the file system's records too, unless that would need reclaim. */
+export function markDirty(frames: Frames, run: Run): void {
+  const { owner, traits } = run;
+  const needsBuffers = run.store.kind === "disk" && !(traits & BUFFERED);
+  if (needsBuffers && owner.buffersFor(run.end - run.start) <= Math.min(owner.room(), owner.roomBelowHigh())) {
+    frames.setState(run, run.state, owner, traits | BUFFERED);
+  }
+  frames.changeTraits(run, 0, CLEAN);
 }
 
 /**

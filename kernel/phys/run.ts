@@ -15,7 +15,7 @@ export type RunState = "resident" | "lazy" | "locked" | "stranded" | "swapped" |
 export const CLEAN = 1 << 0;
 /** Page cache that a fault brought in. Reclaim takes it after that which `read` and `write` did. */
 export const ACTIVE = 1 << 1;
-/** Page cache that was brought in to be written, for which the file system keeps records (buffer heads). */
+/** Page cache that has been written, for which the file system keeps records (buffer heads). */
 export const BUFFERED = 1 << 2;
 /** Private pages that have not been written since a fork. The next write faults, even if nobody else is left. */
 export const WRITE_PROTECTED = 1 << 3;

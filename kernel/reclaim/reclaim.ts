@@ -1,8 +1,10 @@
 // Chooses the pages to take when memory is short: first those that nobody needs, then the page cache, and only then
 // what has to go to swap. Of each kind the oldest go first.
+import { PAGES_PER_TABLE } from "../base/layout.ts";
+import { alignUp } from "../base/units.ts";
 import { type Cgroup, type QueueName, QUEUES } from "../phys/cgroup.ts";
 import { isKept } from "../phys/lazy.ts";
-import type { Run } from "../phys/run.ts";
+import { COMPOUND, type Run } from "../phys/run.ts";
 import type { Machine } from "../tasks/machine.ts";
 import { evict } from "./evict.ts";
 import { type Floor, unprotectedPages } from "./protection.ts";
@@ -28,15 +30,22 @@ function reclaimAbove(floor: Floor, machine: Machine, scope: Cgroup, wanted: num
       if (hasChanged || machine.settings.swappiness === 0) break;
       if (isForCache) wanted = Math.min(wanted, SWAP_FOR_CACHE);
     }
-    for (let next; freed < wanted && (next = nextToTake(scope, queue, floor)) !== null;) {
+    for (let next; (next = nextToTake(scope, queue, floor)) !== null;) {
       const { run, most } = next;
+      // Once Linux has begun to split huge pages for their stranded parts, it goes through them all.
+      if (freed >= wanted && !(hasChanged && run.state === "stranded")) return hasChanged;
       if (floor === "min") run.owner.count("low");
       hasChanged = true;
-      const end = isKept(run) ? run.end : Math.min(run.end, run.start + Math.min(wanted - freed, most));
-      freed += evict(machine.frames, run, run.start, end);
+      freed += evict(machine.frames, run, run.start, endOfPart(run, Math.min(wanted - freed, most)));
     }
   }
   return hasChanged;
+}
+
+/** Where the part of a run ends that has to go for `pages` to be freed. A huge page goes whole. */
+function endOfPart(run: Run, pages: number): number {
+  if (isKept(run) || run.state === "stranded") return run.end;
+  return Math.min(run.end, alignUp(run.start + pages, run.traits & COMPOUND ? PAGES_PER_TABLE : 1));
 }
 
 /** The oldest run that may be taken, and how many pages its cgroup can spare. */
