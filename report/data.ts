@@ -105,9 +105,11 @@ export interface Chart {
   /** The name of the layers' sum, if the legend is to give it. */
   totalName: string;
   /** Drawn over the layers. */
-  lines: Series[];
+  lines: (Series & { fill: string })[];
   /** Its figure is 0 where there is none. */
   limit: Series | null;
+  /** A lower one, at which memory is only reclaimed. */
+  softLimit: Series | null;
   /** The steps at which the limit is only reported. */
   unenforced: number[];
   /** By step, the lowest and highest total of the statements thinned away before it. Absent where nothing changed. */
@@ -128,6 +130,9 @@ export interface ProcessView<Region = number, Block = number> {
   pid: number;
   /** The signal, if it is about to be killed. */
   killedBy: string;
+  /** How much it has in huge pages, and locked. */
+  huge: number;
+  locked: number;
   /** From the lowest address up. */
   space: Region[];
   heap: HeapView<Block> | null;

@@ -12,7 +12,7 @@ export class Report {
   readonly #title: string;
 
   /** Refuses a bad `path` now, not after a long run. */
-  constructor(path: string, input: string, scenario = "") {
+  constructor(path: string, input: string, scenario: string) {
     this.#recording = new Recording(scenario);
     this.#destination = Destination.forOutput(path, "the report", [input]);
     this.#title = basename(inputName(input));

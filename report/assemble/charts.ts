@@ -34,20 +34,22 @@ export function makeCharts(moments: Moment[], census: Census): Pick<TimelineData
 function draw(plan: Plan, moments: Moment[]): Chart {
   const stepsWhere = (test: (sample: number) => boolean): number[] =>
     moments.flatMap(({ after, atKill }, i) => test(after.sample) || (atKill && test(atKill.sample)) ? [i] : []);
-  const fill = ({ name, read, isEstimate }: Curve): Series => ({
+  const series = ({ name, read, isEstimate }: Curve): Series => ({
     name,
     values: moments.map(({ after }) => read(after.sample)),
     atKill: Object.fromEntries(moments.flatMap(({ atKill }, i) => atKill ? [[i, read(atKill.sample)]] : [])),
     ...isEstimate && { estimated: stepsWhere(isEstimate) },
   });
-  const layers = plan.layers.map((layer) => ({ ...fill(layer), fill: layer.fill }));
+  const coloured = (curves: Plan["layers"]): Chart["layers"] =>
+    curves.map((curve) => ({ ...series(curve), fill: curve.fill }));
   return {
     title: plan.title,
     unit: plan.unit ?? "bytes",
-    layers,
+    layers: coloured(plan.layers),
     totalName: plan.totalName ?? "",
-    lines: (plan.lines ?? []).map(fill),
-    limit: fill(plan.limit),
+    lines: coloured(plan.lines ?? []),
+    limit: series(plan.limit),
+    softLimit: plan.softLimit ? series(plan.softLimit) : null,
     unenforced: plan.isUnenforced ? stepsWhere(plan.isUnenforced) : [],
     extremes: hiddenExtremes(plan, moments),
   };

@@ -3,7 +3,7 @@ import type { Census, ProcessTrack } from "../record/census.ts";
 import type { GroupFigures, ProcessFigures } from "../record/figures.ts";
 import { shortName } from "../record/text.ts";
 import type { Track } from "../record/track.ts";
-import { curve, filled, gauge, ifEver, type Plan } from "./plan.ts";
+import { curve, filled, gauge, hugeAndLocked, ifEver, type Plan } from "./plan.ts";
 
 /** A chart that there may be no room for. */
 export interface Candidate {
@@ -65,13 +65,13 @@ export function groupPlans({ groups, killers, machine }: Census): Candidate[] {
 
 function groupPlan(path: string, track: Track<GroupFigures>): Plan {
   const limit = curve("memory.max", track, ({ max }) => max);
-  const plan = gauge(`cgroup ${shortName(path)}`, "memory.current", track, "current", limit);
-  const lines = [
-    ...ifEver("memory.high", track, ({ high }) => high),
-    ...ifEver("in huge pages", track, ({ huge }) => huge),
-    ...ifEver("locked", track, ({ locked }) => locked),
-  ];
-  if (track.most(({ file }) => file) === 0) return { ...plan, lines };
+  const plan = {
+    ...gauge(`cgroup ${shortName(path)}`, "memory.current", track, "current", limit),
+    lines: hugeAndLocked(track),
+    softLimit: ifEver("memory.high", track, ({ high }) => high)[0],
+  };
+  if (track.most(({ file }) => file) === 0) return plan;
+  const workingSet = curve("working set (kubectl top, docker stats)", track, ({ workingSet }) => workingSet);
   return {
     ...plan,
     layers: [
@@ -81,6 +81,6 @@ function groupPlan(path: string, track: Track<GroupFigures>): Plan {
       ...filled("overhead", curve("overhead", track, ({ current, anonymous, file }) => current - anonymous - file)),
     ],
     totalName: "memory.current",
-    lines: [curve("working set (kubectl top, docker stats)", track, ({ workingSet }) => workingSet), ...lines],
+    lines: [...plan.lines, ...filled("line0", workingSet)],
   };
 }

@@ -1,7 +1,7 @@
 // The charts of the whole machine.
 import type { Census, ProcessTrack } from "../record/census.ts";
 import { type ProcessFigures, UNMEASURED } from "../record/figures.ts";
-import { type Curve, curve, filled, gauge, ifEver, type Plan } from "./plan.ts";
+import { type Curve, curve, filled, gauge, hugeAndLocked, ifEver, type Plan } from "./plan.ts";
 
 /** As many as the page has patterns for. */
 const MOST_BANDS = 6;
@@ -29,10 +29,7 @@ export function residentPlan(census: Census): Plan {
   return {
     title: isSharing ? "Resident memory, shared pages split" : "Resident memory",
     layers: [...layers, ...filled("overhead", overhead)],
-    lines: [
-      ...ifEver("in huge pages", machine, ({ huge }) => huge),
-      ...ifEver("locked", machine, ({ locked }) => locked),
-    ],
+    lines: hugeAndLocked(machine),
     limit: curve("RAM", machine, ({ ram }) => ram),
     extremes: (after, upTo) => machine.extremes("taken", after, upTo),
   };

@@ -13,8 +13,9 @@ export interface Plan {
   unit?: Chart["unit"];
   layers: (Curve & { fill: string })[];
   totalName?: string;
-  lines?: Curve[];
+  lines?: Plan["layers"];
   limit: Curve;
+  softLimit?: Curve;
   isUnenforced?(sample: number): boolean;
   /** Of the layers' sum, after one sample and up to another. */
   extremes(after: number, upTo: number): [low: number, high: number];
@@ -37,6 +38,15 @@ export function ifEver<F extends Figures<F>>(name: string, track: Track<F>, pick
 
 export function filled(fill: string, ...curves: Curve[]): Plan["layers"] {
   return curves.map((curve) => ({ ...curve, fill }));
+}
+
+export function hugeAndLocked<F extends Figures<F> & { huge: number; locked: number }>(
+  track: Track<F>,
+): Plan["layers"] {
+  return [
+    ...filled("line1", ...ifEver("in huge pages", track, ({ huge }) => huge)),
+    ...filled("line2", ...ifEver("locked", track, ({ locked }) => locked)),
+  ];
 }
 
 /** One watched figure against a limit. */

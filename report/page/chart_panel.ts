@@ -39,7 +39,7 @@ export class ChartPanel implements Panel {
       ...this.areas(columns),
       ...this.lines(),
       kit.svg("path.peak", { d: extremes.join("") }),
-      ...this.limit(),
+      ...this.limits(),
       ...this.guides(),
       this.cursor,
       ...this.names(columns),
@@ -54,13 +54,13 @@ export class ChartPanel implements Panel {
 
   /** Reaches the limit, unless that would flatten a change worth seeing or hide everything. */
   private scaleFor(columns: Column[]): number {
-    const { unit, extremes, lines, limit } = this.chart;
+    const { unit, extremes, lines, limit, softLimit } = this.chart;
     const totals = columns.map(({ tops }) => tops.at(-1)!);
     const peaks = Object.values(extremes).map(([, high]) => high);
     const highest = Math.max(...totals, ...peaks, unit === "bytes" ? 4096 : 8);
     const reach = highest * (Math.min(...totals) < 0.85 * highest ? 16 : 64);
     const tallest = ({ values }: Series): number => Math.max(...values.map((figure) => figure < reach ? figure : 0));
-    const ceiling = limit ? tallest(limit) : 0;
+    const ceiling = Math.max(limit ? tallest(limit) : 0, softLimit ? tallest(softLimit) : 0);
     return Math.max(ceiling > 0 ? Math.max(ceiling, highest) : highest * 1.3, ...lines.map(tallest));
   }
 
@@ -121,10 +121,13 @@ export class ChartPanel implements Panel {
     return kit.svg("pattern", { id: fill, ...size }, kit.svg("path.texture", { d: strokes[Number(fill.at(-1))] }));
   }
 
+  /** A line is left out where it would run along the bottom. */
   private lines(): SVGElement[] {
-    return this.chart.lines.map((line, i) => {
-      const points = this.columns([line]).map(({ x, tops }) => `${x} ${this.y(tops[0])}`);
-      return this.stage.kit.svg(`path.line.line${i % 4}`, { d: `M${points.join(" ")}` });
+    return this.chart.lines.map((line) => {
+      const moves = this.columns([line]).map(({ x, tops: [top] }, i, all) =>
+        `${i > 0 && top + all[i - 1].tops[0] > 0 ? "L" : "M"}${x} ${this.y(top)}`
+      );
+      return this.stage.kit.svg(`path.line.${line.fill}`, { d: moves.join("") });
     });
   }
 
@@ -147,9 +150,16 @@ export class ChartPanel implements Panel {
     return furthest > this.scale / 50 ? dashes.join("") : "";
   }
 
-  /** The limit is faint where it is not enforced. */
-  private limit(): SVGElement[] {
-    const { chart: { limit, unenforced }, axis, stage: { kit, data: { steps } } } = this;
+  private limits(): SVGElement[] {
+    const { chart: { limit, softLimit }, axis, stage: { kit } } = this;
+    const drawn = [...this.limit(softLimit, "path.limit.soft"), ...this.limit(limit, "path.limit")];
+    if (drawn.length > 0 || !limit?.values.some((figure) => figure > 0)) return drawn;
+    return [kit.svg("text.tick", { x: axis.left + 4, y: 12 }, "↑ the limit is far above this scale")];
+  }
+
+  /** A limit is faint where it is not enforced. */
+  private limit(limit: Series | null, selector: string): SVGElement[] {
+    const { chart: { unenforced }, axis, stage: { kit, data: { steps } } } = this;
     if (!limit) return [];
     const idle = new Set(unenforced);
     const stretches: { from: number; figure: number; isIdle: boolean }[] = [];
@@ -158,12 +168,10 @@ export class ChartPanel implements Panel {
       if (last?.figure === figure && last.isIdle === idle.has(i)) return;
       stretches.push({ from: axis.at(steps[i].x), figure, isIdle: idle.has(i) });
     });
-    const drawn = stretches.flatMap(({ from, figure, isIdle }, i) => {
+    return stretches.flatMap(({ from, figure, isIdle }, i) => {
       const d = `M${from} ${this.y(figure)}H${stretches[i + 1]?.from ?? axis.right}`;
-      return figure > 0 && figure <= this.scale ? [kit.svg(isIdle ? "path.limit.idle" : "path.limit", { d })] : [];
+      return figure > 0 && figure <= this.scale ? [kit.svg(isIdle ? `${selector}.idle` : selector, { d })] : [];
     });
-    if (drawn.length > 0 || stretches.every(({ figure }) => figure === 0)) return drawn;
-    return [kit.svg("text.tick", { x: axis.left + 4, y: 12 }, "↑ the limit is far above this scale")];
   }
 
   /** A faint line under each mark, while there are few. */

@@ -12,13 +12,14 @@ export class Legend {
   /** `extras` are further keys, as a fill and its meaning. */
   constructor(stage: Stage, chart: Chart, extras: [string, string][]) {
     const { kit } = this.stage = stage;
-    const { title, layers, totalName, lines, limit } = this.chart = chart;
+    const { title, layers, totalName, lines, softLimit, limit } = this.chart = chart;
     const total = (index: number): number => layers.reduce((sum, layer) => sum + this.figure(layer, index), 0);
     const keys = [
       ...totalName ? [kit.html("li", {}, `${totalName} `, this.slot((index) => this.format(total(index))))] : [],
       ...layers.map((layer) => this.key(layer.fill, layer)),
-      ...lines.map((line, i) => this.key(`line.line${i % 4}`, line)),
-      ...limit ? [this.limitKey(limit)] : [],
+      ...lines.map((line) => this.key(`line.${line.fill}`, line)),
+      ...softLimit ? [this.limitKey("limit.soft", softLimit)] : [],
+      ...limit ? [this.limitKey("limit", limit)] : [],
       ...extras.map(([fill, words]) => kit.key(fill, words)),
     ];
     this.element = kit.html("figcaption", {}, kit.html("h2", {}, title), kit.html("ul.legend", {}, ...keys));
@@ -42,7 +43,7 @@ export class Legend {
     return this.stage.kit.key(fill, `${series.name} `, this.slot(words));
   }
 
-  private limitKey(limit: Series): HTMLElement {
+  private limitKey(fill: string, limit: Series): HTMLElement {
     const words = (index: number): string => {
       const figure = this.figure(limit, index);
       return figure === 0 ? "none" : this.format(figure);
@@ -50,7 +51,7 @@ export class Legend {
     const { unenforced } = this.chart;
     const remark = unenforced.length > 0 &&
       this.slot((index) => unenforced.includes(index) ? "(not enforced)" : "(enforced)", "span.remark");
-    return this.stage.kit.key("limit", `${limit.name} `, this.slot(words), " ", remark);
+    return this.stage.kit.key(fill, `${limit.name} `, this.slot(words), " ", remark);
   }
 
   private slot(words: (index: number) => string, selector = "b"): HTMLElement {

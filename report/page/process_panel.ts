@@ -81,7 +81,13 @@ export class ProcessPanel implements Panel {
     const view = data.views[number];
     const rows = view.space.map((row) => data.regions[row]);
     const totals = this.kinds.map((_, kind) => rows.reduce((sum, { sizes }) => sum + sizes[kind], 0));
-    const figures = ` pid ${view.pid} · ${kit.size(this.sum(totals))} mapped · ${kit.size(totals[0])} resident`;
+    const figures = [
+      ` pid ${view.pid}`,
+      `${kit.size(this.sum(totals))} mapped`,
+      `${kit.size(totals[0])} resident`,
+      ...view.huge > 0 ? [`${kit.size(view.huge)} in huge pages`] : [],
+      ...view.locked > 0 ? [`${kit.size(view.locked)} locked`] : [],
+    ].join(" · ");
     const summary = kit.html(
       "summary",
       {},
@@ -131,8 +137,8 @@ export class ProcessPanel implements Panel {
   private region({ start, end, name, permissions, mappings, sizes }: RegionRow, largest: number): HTMLElement {
     const { kit } = this.stage;
     const size = this.sum(sizes);
-    const isShared = permissions.endsWith("s");
-    const what = isShared ? "shared" : name.split("/").at(-1) || (mappings > 1 ? "" : "anonymous");
+    const isNameless = permissions.endsWith("s") && (name === "" || name.startsWith("/dev/zero"));
+    const what = isNameless ? "shared" : name.split("/").at(-1) || (mappings > 1 ? "" : "anonymous");
     const label = what === ""
       ? kit.count(mappings, "mapping")
       : what + (mappings > 1 ? ` ×${kit.number(mappings)}` : "");

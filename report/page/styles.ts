@@ -32,8 +32,7 @@ const FILLS = `
 .cache { --fill: var(--teal); }
 .line0 { --stroke: var(--bad); }
 .line1 { --stroke: var(--good); }
-.line2 { --stroke: var(--accent); }
-.line3 { --stroke: var(--ink); }
+.line2 { --stroke: var(--ink); }
 .top, .mixed, .reserved, .swatch.changed { --fill: var(--paper); }
 .resident { --fill: var(--solid); }
 .committed { --fill: var(--orange); }
@@ -117,6 +116,8 @@ svg .tick { fill: var(--dim); }
 .area { fill: var(--fill); }
 .texture { stroke: var(--hatch); }
 path.limit { stroke: var(--ink); stroke-width: 1.5; stroke-dasharray: 6 4; }
+path.limit.soft { stroke: var(--warn); }
+.swatch.soft { border-top-color: var(--warn); }
 path.limit.idle { stroke: var(--slate); stroke-dasharray: 2 4; }
 path.line { stroke: var(--stroke); stroke-width: 2; stroke-linejoin: round; }
 .timeline > p { font-size: .8rem; }

@@ -25,6 +25,10 @@ export class BlockNames {
     }
   }
 
+  forget(process: Process): void {
+    this.#names.delete(process);
+  }
+
   /** A block that was freed keeps its name, until its address is given out again. */
   nameOf(process: Process, { address, state, purpose }: HeapBlock): string {
     if (purpose) return purpose;

@@ -77,8 +77,10 @@ export class Census {
     this.#credit += CREDIT_FOR_A_STATEMENT;
     this.machine.observe(now);
     if (caller?.alive) this.#living.get(caller)?.observe(caller.usage());
-    // What a cgroup holds changes only along with one of these.
-    if (now.taken === before?.taken && now.swapUsed === before.swapUsed && now.anonymous === before.anonymous) return;
+    // What a cgroup holds changes only along with one of these, unless it takes cached pages from another.
+    const isSteady = now.taken === before?.taken && now.swapUsed === before.swapUsed &&
+      now.anonymous === before.anonymous;
+    if (isSteady && now.cached === 0) return;
     const groups = this.groups.size <= FEW_GROUPS ? this.#kernel.cgroups() : caller ? groupsOf(caller) : [];
     for (const group of groups) this.#groupTrack(group.path).observe(group);
   }

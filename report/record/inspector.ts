@@ -34,6 +34,12 @@ export class Inspector {
     this.#names.note(step);
   }
 
+  /** Nothing that was known of a process holds once it has started another program. */
+  forget(process: Process): void {
+    this.#sightings.delete(process);
+    this.#names.forget(process);
+  }
+
   /** A process after the statement `now`. */
   after(process: Process, now: number): Sighting | undefined {
     if (!this.#canAfford(process)) return this.#sightings.get(process);
@@ -62,10 +68,13 @@ export class Inspector {
   #withSpace(process: Process, now: number): Sighting {
     const known = this.#sightings.get(process);
     this.#allowance.spendOnPagesOf(process);
+    const { huge, locked } = process.usage();
     return {
       name: shortName(process.name),
       pid: process.pid,
       killedBy: "",
+      huge,
+      locked,
       space: reuse(summarizeSpace(process.mappings()), known?.space),
       spaceAt: now,
       heap: known?.heap ?? null,

@@ -82,6 +82,7 @@ export class Recorder {
   #attach({ kernel }: ScenarioStep): Census {
     const census = new Census(kernel, this.#allowance);
     kernel.on("kill", (event) => this.#noteKill(event));
+    kernel.on("exec", ({ process }) => this.#inspector.forget(process));
     kernel.on("refusal", ({ process, refusal }) => census.noteRefusal(process, refusal.rule));
     return census;
   }

@@ -1,6 +1,7 @@
 // An address space in at most a hundred rows, however many mappings it has.
 import type { MappingUsage } from "../../kernel/mod.ts";
 import type { RegionRow } from "../data.ts";
+import { shortLine } from "./text.ts";
 
 const MOST_ROWS = 96;
 
@@ -14,7 +15,7 @@ export function summarizeSpace(mappings: MappingUsage[]): RegionRow[] {
     if (contrasts[i] > cutoff) rows.push({ start, end, name, permissions, mappings: 0, sizes: [0, 0, 0, 0] });
     addTo(rows.at(-1)!, mapping);
   });
-  return rows;
+  return rows.map((row) => ({ ...row, name: shortLine(row.name) }));
 }
 
 /** How much two neighbours deserve rows of their own. Equal contrasts are all kept or all lost. */
@@ -25,8 +26,8 @@ function contrast(below: MappingUsage, above: MappingUsage): number {
   return gap + size + (below.name !== above.name && (isLandmark(below) || isLandmark(above)) ? 2 ** 48 : 0);
 }
 
-function isLandmark({ name, permissions }: MappingUsage): boolean {
-  return name !== "" && !permissions.endsWith("s");
+function isLandmark({ name }: MappingUsage): boolean {
+  return name !== "" && !name.startsWith("/dev/zero"); // as shared anonymous memory is called
 }
 
 function addTo(row: RegionRow, { start, end, name, permissions, committed, resident, swapped }: MappingUsage): void {

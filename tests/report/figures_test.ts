@@ -15,7 +15,7 @@ const POPULATED = "PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE";
 /** What `read` gives after each step that the report shows. */
 function truth(text, { steps }, read) {
   const all = [];
-  runScenario(text, { onStep: ({ kernel }) => all.push(read(kernel)) });
+  runScenario(text, { rehearse: false, onStep: ({ kernel }) => all.push(read(kernel)) });
   return steps.map(({ number }) => all[number - 1]);
 }
 

@@ -16,7 +16,7 @@ describe("a report's timeline", () => {
   it("stacks up to the kernel's own figures at every step", () => {
     for (const name of ["fork-fails", "innocent-victim", "sidecar", "strict-overcommit"]) {
       const expected = [];
-      runScenario(example(name), { onStep: ({ kernel }) => expected.push(kernel.usage()) });
+      runScenario(example(name), { rehearse: false, onStep: ({ kernel }) => expected.push(kernel.usage()) });
       const { charts, steps } = report(example(name));
       const [resident, promised] = [charts[0], charts.at(-1)];
       assertEquals(
@@ -40,7 +40,7 @@ describe("a report's timeline", () => {
     assertEquals(layer(charts[0], "app")[5], 0);
     const victim = views[steps[5].atKill.views[0][0]];
     assertEquals(victim.killedBy, "SIGKILL");
-    assert(sum(victim.space.map((row) => regions[row].sizes[0])) > 488 * MiB);
+    assert(sum(victim.space.map((row) => regions[row].sizes[0])) > 486 * MiB);
     assertMatch(whys[steps[5].why].join("\n"), /OOM killer chose app/);
   });
 

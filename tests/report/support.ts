@@ -9,7 +9,10 @@ export const layer = (chart, name) => chart.layers.find((other) => other.name ==
 /** The page of a scenario whose expectations hold. */
 export function pageOf(text, options = {}, title = "test.mem") {
   const report = new Report(text);
-  assertEquals(runScenario(text, { ...options, onLine: report.onLine, onStep: report.onStep }).differences, []);
+  assertEquals(
+    runScenario(text, { rehearse: false, ...options, onLine: report.onLine, onStep: report.onStep }).differences,
+    [],
+  );
   return report.toHtml(title);
 }
 
