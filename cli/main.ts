@@ -4,6 +4,7 @@ import { didYouMean } from "../scenario/text/suggest.ts";
 import { CliError } from "./errors.ts";
 import { host, loadHost } from "./terminal/host.ts";
 import { stderr, stdout } from "./terminal/output.ts";
+import { isWorker } from "./tracing/worker_name.ts";
 import { VERSION } from "./version.ts";
 
 /** What a command's file exports. `main` returns the exit status, or throws `CliError`. */
@@ -28,21 +29,31 @@ const COMMANDS: Record<string, { usage: string; summary: string; load(): Promise
     summary: "Find the malloc settings under which it takes least",
     load: () => import("./commands/tune.ts"),
   },
-  run: { usage: "FILE|-", summary: "Run a scenario and print its transcript", load: () => import("./commands/run.ts") },
-  check: {
-    usage: "FILE|FOLDER...",
-    summary: "Hold scenarios against the results written in them",
-    load: () => import("./commands/check.ts"),
+  explain: {
+    usage: "LOG|-",
+    summary: "Say why a real kernel's OOM killer chose its victim",
+    load: () => import("./commands/explain.ts"),
   },
   snapshot: {
     usage: "[--proc DIR]",
     summary: "Print a scenario of this Linux machine, to ask who would die",
     load: () => import("./commands/snapshot.ts"),
   },
-  explain: {
-    usage: "LOG|-",
-    summary: "Say why a real kernel's OOM killer chose its victim",
-    load: () => import("./commands/explain.ts"),
+  run: { usage: "FILE|-", summary: "Run a scenario and print its transcript", load: () => import("./commands/run.ts") },
+  check: {
+    usage: "FILE|FOLDER...",
+    summary: "Hold scenarios against the results written in them",
+    load: () => import("./commands/check.ts"),
+  },
+  fit: {
+    usage: "FILE|TRACE|-",
+    summary: "Find the smallest limit, or the most workers, at which nothing fails",
+    load: () => import("./commands/fit.ts"),
+  },
+  playground: {
+    usage: "[--out FILE]",
+    summary: "Try scenarios, logs and traces in a browser, as you type",
+    load: () => import("./commands/playground.ts"),
   },
   grade: {
     usage: "MODULE",
@@ -53,7 +64,7 @@ const COMMANDS: Record<string, { usage: string; summary: string; load(): Promise
 
 function overview(): string {
   const rows = Object.entries(COMMANDS).map(([name, { usage, summary }]) => `${name} ${usage}`.padEnd(24) + summary);
-  return `brkmap answers "what would Linux do?" about memory, with a model of Linux 6.12 and glibc 2.36.
+  return `brkmap answers "what would Linux do?" about memory, with a model of Linux 6.12, glibc and musl.
 
 Usage: brkmap COMMAND [OPTIONS]
 
@@ -96,9 +107,12 @@ function report(error: unknown): number {
   return 2;
 }
 
-loadHost()
-  .then(() => dispatch(host.args))
-  .finally(() => stdout.flush())
-  .catch(report)
-  .finally(() => stderr.flush())
-  .then((status) => host.exit(status));
+function runCommand(): Promise<void> {
+  return dispatch(host.args)
+    .finally(() => stdout.flush())
+    .catch(report)
+    .finally(() => stderr.flush())
+    .then((status) => host.exit(status));
+}
+
+loadHost().then(() => isWorker() ? undefined : runCommand());
