@@ -5,9 +5,10 @@ import type { Evaluate } from "./compare.ts";
 import { restoreFirstRoom } from "./first_release.ts";
 import { Executor, type Frame, type SimpleStatement } from "./executor.ts";
 import type { Integer } from "../syntax/integers.ts";
-import { DEFAULT_MAX_STATEMENTS, MAX_BLOCK_LENGTH, withCommas } from "../syntax/limits.ts";
+import { DEFAULT_MAX_STATEMENTS, withCommas } from "../syntax/limits.ts";
 import { NO_OUTCOME, type Outcome, type Result, RoundsDigest } from "./outcome.ts";
 import type { Program } from "../syntax/program.ts";
+import { type Block, readBlock } from "../syntax/blocks.ts";
 import { Reader } from "../syntax/reader.ts";
 import type { CallStatement, Entry, StatementOf } from "../syntax/syntax.ts";
 
@@ -115,12 +116,12 @@ export class Runner {
   }
 
   /** A frame that cannot be opened is passed over. */
-  #runFrame(entry: Entry, { caller, body }: StatementOf<"frame">): void {
-    const frame = this.executor.openFrame(caller);
+  #runFrame(entry: Entry, statement: StatementOf<"frame">): void {
+    const frame = this.executor.openFrame(statement.caller);
     this.#reporter.report(entry, NO_OUTCOME);
     if (frame instanceof Failure) {
-      const brace = this.#gather(body);
-      this.#assignUnreturned(body);
+      const brace = this.#gather(entry);
+      this.#assignUnreturned(statement.body);
       this.#finish(brace, this.executor.conclude(frame));
     } else {
       const brace = this.#runBlock()!;
@@ -129,7 +130,7 @@ export class Runner {
   }
 
   /** Later statements may use what the calls that were passed over would have set. */
-  #assignUnreturned(body: Entry[]): void {
+  #assignUnreturned(body: Iterable<Entry>): void {
     const { variables } = this.executor;
     for (const { statement } of body) {
       if ("body" in statement) this.#assignUnreturned(statement.body);
@@ -139,24 +140,13 @@ export class Runner {
   }
 
   /** Reads a block without running it, and returns its brace. */
-  #gather(body: Entry[]): Entry {
-    for (;;) {
-      const entry = this.#reader.next()!;
-      if (entry.statement.kind === "end") return entry;
-      if (entry.end - this.#at > MAX_BLOCK_LENGTH) {
-        throw new Mistake(
-          `this block is passed over, and is longer than the limit of ${MAX_BLOCK_LENGTH / 2 ** 20} MiB`,
-        );
-      }
-      this.#reporter.report(entry, NO_OUTCOME);
-      body.push(entry);
-      if ("body" in entry.statement) this.#reporter.report(this.#gather(entry.statement.body), NO_OUTCOME);
-    }
+  #gather(block: Entry): Entry {
+    return readBlock(this.#program, this.#reader, block as Block, (entry) => this.#reporter.report(entry, NO_OUTCOME));
   }
 
   #runRepeat(entry: Entry, statement: StatementOf<"repeat">): void {
     this.#reporter.report(entry, NO_OUTCOME);
-    const brace = this.#gather(statement.body);
+    const brace = this.#gather(entry);
     const digest = new RoundsDigest();
     const result = this.#loop(entry, statement, digest);
     this.executor.started = this.executor.target = undefined;
@@ -168,9 +158,10 @@ export class Runner {
     const rounds = variables.evaluate(count);
     if (rounds < 0) throw new Mistake(`cannot repeat ${rounds} times`);
     for (let done = 0; done < rounds; done++) {
-      if (body.length === 0) this.#begin(entry); // so that even an empty loop meets the limit
+      const before = this.#executed;
       if (counter) variables.assign(counter, done);
       const failure = this.#round(body, digest);
+      if (this.#executed === before) this.#begin(entry); // so that even an empty loop meets the limit
       if (!failure) continue;
       const completed = failure === "SIGKILL" ? this.#backend.tolerances?.roundsBeforeKill(done) : undefined;
       return new Failure(`${completed ?? done} then ${failure}`);
@@ -179,7 +170,7 @@ export class Runner {
   }
 
   /** Returns the result of the first statement that fails. */
-  #round(body: Entry[], digest: RoundsDigest): string | undefined {
+  #round(body: Iterable<Entry>, digest: RoundsDigest): string | undefined {
     for (const entry of body) {
       const { statement } = entry;
       this.#begin(entry);
@@ -194,7 +185,7 @@ export class Runner {
     }
   }
 
-  #frameInRound(entry: Entry, frame: Frame | Failure, body: Entry[], digest: RoundsDigest): string | undefined {
+  #frameInRound(entry: Entry, frame: Frame | Failure, body: Iterable<Entry>, digest: RoundsDigest): string | undefined {
     if (frame instanceof Failure) return this.#finishInRound(entry, this.executor.conclude(frame), digest);
     const failure = this.#round(body, digest);
     this.executor.closeFrame(frame);

@@ -67,10 +67,12 @@ export class Shell {
         return this.#backend.changeFiles(statement);
     }
     const { kind, paths, lenient } = statement;
-    const failures = this.#expand(paths).map((path) =>
-      kind === "mkdir" ? this.#mkdir(path, lenient) : this.#backend.changeFiles({ kind, path })
-    );
-    return failures.find((failure) => failure && !(kind === "rm" && lenient && failure.result === "ENOENT"));
+    let first: Failure | undefined;
+    for (const path of this.#expand(paths)) {
+      const failure = kind === "mkdir" ? this.#mkdir(path, lenient) : this.#backend.changeFiles({ kind, path });
+      if (!(kind === "rm" && lenient && failure?.result === "ENOENT")) first ??= failure;
+    }
+    return first;
   }
 
   #expand(paths: Path[]): string[] {

@@ -3,7 +3,7 @@ import { unicodePattern } from "../text/characters.ts";
 import { Mistake, quote } from "../syntax/errors.ts";
 import { calculate, fromBigInt, type Integer, MINUS_ONE } from "../syntax/integers.ts";
 import { constantNamed, constantNames, PREDEFINED } from "../syntax/constants.ts";
-import { checkRoom } from "../syntax/limits.ts";
+import { checkRoom, MAX_TEXT_LENGTH } from "../syntax/limits.ts";
 import { parseExpression } from "../syntax/parse_expression.ts";
 import { Scanner } from "../syntax/scanner.ts";
 import { didYouMean } from "../text/suggest.ts";
@@ -74,7 +74,14 @@ export class Variables {
   }
 
   expand(template: Template): string {
-    return template.map((part) => typeof part === "string" ? part : this.evaluate(part)).join("");
+    let text = "";
+    for (const part of template) {
+      text += typeof part === "string" ? part : this.evaluate(part);
+      if (text.length > MAX_TEXT_LENGTH) {
+        throw new Mistake(`this word grows beyond the limit of ${MAX_TEXT_LENGTH / 2 ** 20} MiB`);
+      }
+    }
+    return text;
   }
 
   #missing(reference: Reference): never {

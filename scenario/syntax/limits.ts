@@ -15,11 +15,10 @@ export const MAX_NAMES = 1_000_000;
 export const MAX_HELD_LINES = 1_000_000;
 /** Characters held by one `repeat`, or by all the names of processes. */
 export const MAX_HELD_TEXT = 64 * 2 ** 20;
-/** A `repeat` is held as a tree, which takes many times what its text does. */
-export const MAX_BLOCK_LENGTH = 24 * 2 ** 20;
-export const MAX_STATEMENT_LENGTH = 4 * 2 ** 20;
+/** The words of one command, with the variables, quotes and escapes in them. Each takes many times what its text does. */
+export const MAX_WORDS = 5_000_000;
 /** Lines of output and comments between two statements. */
-export const MAX_LINES_BETWEEN = 4_000_000;
+export const MAX_LINES_BETWEEN = 25_000_000;
 export const MAX_WARNINGS = 100;
 export const DEFAULT_MAX_STATEMENTS = 50_000_000;
 

@@ -2,6 +2,7 @@
 import { SPACE, unicodePattern } from "../text/characters.ts";
 import { Mistake, quote } from "./errors.ts";
 import { constantNamed } from "./constants.ts";
+import { MAX_WORDS, withCommas } from "./limits.ts";
 import { parseBracketed, parseReference } from "./parse_expression.ts";
 import { parseCharacter } from "./parse_number.ts";
 import type { Scanner } from "./scanner.ts";
@@ -22,29 +23,62 @@ export type WordKind = "pattern" | "value" | "name";
 export function parseWord(scanner: Scanner, kind: WordKind, wanted: string): Template {
   if (scanner.atStatementEnd() || (kind !== "pattern" && scanner.peek() === ">")) throw scanner.unexpected(wanted);
   const { text, position: start } = scanner;
-  const parts: Template = [];
-  let literal = "";
+  const word = new TemplateBuilder(scanner);
   let closing: string | undefined;
   let opened = 0;
   while (scanner.position < scanner.end && (closing || !atWordEnd(scanner, kind))) {
-    const character = text[scanner.position];
+    const at = scanner.position;
+    const character = text[at];
     const variable = character === "$" && kind !== "pattern" ? parseVariable(scanner) : undefined;
     if (variable !== undefined) {
-      parts.push(literal, variable);
-      literal = "";
+      word.replace(at, variable);
       continue;
     }
     scanner.position++;
-    if (character === closing) closing = undefined;
-    else if (!closing && QUOTES.has(character)) [closing, opened] = [QUOTES.get(character), scanner.position - 1];
-    else if (character === "[" && kind === "name") {
-      parts.push(literal + "[", parseBracketed(scanner, "]"));
-      literal = "]";
-    } else literal += character;
+    if (character === closing || (!closing && QUOTES.has(character))) {
+      [closing, opened] = [closing ? undefined : QUOTES.get(character), at];
+      word.replace(at, "");
+    } else if (character === "[" && kind === "name") {
+      const index = parseBracketed(scanner, "]");
+      for (const part of ["[", index, "]"]) word.replace(at, part);
+    }
   }
   if (closing) throw new Mistake("this quote is never closed", opened);
   if (scanner.position === start) throw scanner.unexpected(wanted);
-  return [...parts, literal];
+  return word.finish();
+}
+
+/** Takes the text that the scanner passes, in slices: a string that grows by characters takes many times its length. */
+class TemplateBuilder {
+  readonly #scanner: Scanner;
+  readonly #parts: Template = [];
+  #literal = "";
+  #taken: number;
+
+  constructor(scanner: Scanner) {
+    this.#scanner = scanner;
+    this.#taken = scanner.position;
+  }
+
+  /** What has been scanned since `at` stands for `part`. */
+  replace(at: number, part: Template[number]): void {
+    const scanner = this.#scanner;
+    if (++scanner.words > MAX_WORDS) {
+      throw new Mistake(`this statement has more than the limit of ${withCommas(MAX_WORDS)} words`, at);
+    }
+    this.#literal += scanner.text.slice(this.#taken, at);
+    this.#taken = scanner.position;
+    if (typeof part === "string") this.#literal += part;
+    else {
+      this.#parts.push(this.#literal, part);
+      this.#literal = "";
+    }
+  }
+
+  finish(): Template {
+    this.replace(this.#scanner.position, "");
+    return this.#parts.concat(this.#literal);
+  }
 }
 
 /** Takes a word such as `-p`, if one comes next. */
@@ -84,19 +118,16 @@ export function parseString(scanner: Scanner): Template {
   const { text } = scanner;
   const opened = scanner.position++;
   const closing = QUOTES.get(text[opened]);
-  const parts: Template = [];
-  let literal = "";
-  while (text[scanner.position] !== closing) {
-    if (scanner.position >= scanner.end) throw new Mistake("this quote is never closed", opened);
-    const variable = text[scanner.position] === "$" ? parseVariable(scanner) : undefined;
-    if (variable === undefined) literal += parseCharacter(scanner);
-    else {
-      parts.push(literal, variable);
-      literal = "";
-    }
+  const string = new TemplateBuilder(scanner);
+  for (let at; text[at = scanner.position] !== closing;) {
+    if (at >= scanner.end) throw new Mistake("this quote is never closed", opened);
+    const part = text[at] === "$" ? parseVariable(scanner) : text[at] === "\\" ? parseCharacter(scanner) : undefined;
+    if (part === undefined) scanner.position++;
+    else string.replace(at, part);
   }
+  const template = string.finish();
   scanner.position++;
-  return [...parts, literal];
+  return template;
 }
 
 function atWordEnd(scanner: Scanner, kind: WordKind): boolean {

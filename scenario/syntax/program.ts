@@ -4,7 +4,7 @@ import { outlineOf } from "../text/characters.ts";
 import { RECORDING_PREFIX } from "./comments.ts";
 import { constantNamed, constantNames, PREDEFINED } from "./constants.ts";
 import { locate, Mistake, quote, ScenarioError } from "./errors.ts";
-import { checkRoom, MAX_BLOCK_LENGTH, MAX_NESTING, MAX_TEXT_LENGTH, MAX_WARNINGS } from "./limits.ts";
+import { checkRoom, MAX_NESTING, MAX_TEXT_LENGTH, MAX_WARNINGS } from "./limits.ts";
 import { Reader } from "./reader.ts";
 import type { Answer, Entry, Reference, Statement } from "./syntax.ts";
 
@@ -23,10 +23,13 @@ export interface Program {
   isTranscript: boolean;
   /** Whether any result is written in. */
   hasExpectations: boolean;
+  /** Where each block starts that is too long to hold as a tree, which takes many times what its text does. */
+  longBlocks: Set<number>;
   /** The reason for each warning that needs no run, by its offset. */
   doubts: Map<number, string>;
 }
 
+const LONGEST_HELD_BLOCK = 8 * 2 ** 20;
 /** The recorder writes out every figure of the machine, as measured, in kB. */
 const MEASURED_MACHINE = /^machine\s+ram=\d+K\s+swap=\d+K\s+cpus=\d+\s+used=[1-9]\d*K\s+committed=[1-9]\d*K/;
 /** A transcript captured from a terminal has these in it. */
@@ -63,13 +66,13 @@ export function parseProgram(source: string, presets: Iterable<string> = []): Pr
   const isPlain = !unmarked.includes("\r") && !unmarked.includes("\x1b"); // Ten times as quick as the patterns.
   const text = isPlain ? unmarked : unmarked.replace(/\r\n?/g, "\n").replace(COLOUR_CODE, "");
   try {
-    return new Survey(text, presets).run();
+    return new FirstPass(text, presets).run();
   } catch (error) {
     throw locate(error, text);
   }
 }
 
-class Survey {
+class FirstPass {
   readonly #program: Program;
   /** Where each variable gets its value. A preset overrides assignments. */
   readonly #sources = new Map<string, "preset" | "assignment" | "call" | "elements">();
@@ -80,8 +83,6 @@ class Survey {
   readonly #open: Entry[] = [];
   readonly #presets: string[];
   #openRepeats = 0;
-  /** Where the outermost open `repeat` starts. */
-  #blockStart = 0;
   #started = false;
   #measured = false;
   #answered = false;
@@ -98,6 +99,7 @@ class Survey {
       isRecording: false,
       isTranscript: false,
       hasExpectations: false,
+      longBlocks: new Set(),
       doubts: new Map(),
     };
   }
@@ -164,9 +166,6 @@ class Survey {
       this.#measured = MEASURED_MACHINE.test(this.#program.text.slice(entry.at, entry.end));
     } else this.#visitBlock(entry);
     if (statement.kind !== "assign") this.#started = true;
-    if (this.#openRepeats > 0 && entry.end - this.#blockStart > MAX_BLOCK_LENGTH) {
-      throw new Mistake(`this repeat is longer than the limit of ${MAX_BLOCK_LENGTH / 2 ** 20} MiB`, this.#blockStart);
-    }
     if (entry.expected) this.#visitExpectation(entry, entry.expected);
     else if (this.#openRepeats === 0 && !SILENT.has(statement.kind)) this.#unanswered = true;
   }
@@ -193,8 +192,8 @@ class Survey {
       this.#warn("a line within a repeat has no result of its own; write it after '}'", entry.at);
     }
     if (this.#presets.length + this.#unread.size === 0) return;
-    for (const word of [result, ...output].join(" ").split(/[^\w\x80-\uffff]+/)) {
-      if (this.#sources.has(word)) this.#read(word, entry.at);
+    for (const line of [result].concat(output)) {
+      for (const [word] of line.matchAll(/[\w\x80-\uffff]+/g)) if (this.#sources.has(word)) this.#read(word, entry.at);
     }
   }
 
@@ -204,11 +203,12 @@ class Survey {
       const opening = this.#open.pop();
       if (!opening) throw new Mistake("this '}' closes nothing", entry.at);
       if (opening.statement.kind === "repeat") this.#openRepeats--;
+      if (entry.at - opening.at > LONGEST_HELD_BLOCK) this.#program.longBlocks.add(opening.at);
     } else if ("body" in statement && this.#open.push(entry) > MAX_NESTING) {
       throw new Mistake(`blocks are nested deeper than the limit of ${MAX_NESTING}`, entry.at);
     }
     if (statement.kind === "repeat") {
-      if (this.#openRepeats++ === 0) this.#blockStart = entry.at;
+      this.#openRepeats++;
       this.#assign(statement.counter);
     }
   }

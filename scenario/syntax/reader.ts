@@ -2,7 +2,7 @@
 import { SPACE } from "../text/characters.ts";
 import { isBanner, isGenerated } from "./comments.ts";
 import { Mistake } from "./errors.ts";
-import { MAX_LINES_BETWEEN, MAX_STATEMENT_LENGTH, withCommas } from "./limits.ts";
+import { MAX_LINES_BETWEEN, withCommas } from "./limits.ts";
 import { parseStatement } from "./parse_statement.ts";
 import { Scanner } from "./scanner.ts";
 import { type Entry, NO_LINES } from "./syntax.ts";
@@ -12,12 +12,19 @@ export class Reader {
   readonly preamble: readonly string[];
   /** Stands at the start of the next statement. */
   readonly #scanner: Scanner;
-  #line = 1;
-  #lineStart = 0;
+  #line: number;
+  #lineStart: number;
 
-  constructor(text: string, outline: Uint8Array, listeners?: Pick<Scanner, "onRead" | "onWarning">) {
+  constructor(
+    text: string,
+    outline: Uint8Array,
+    listeners?: Pick<Scanner, "onRead" | "onWarning">,
+    from: Pick<Entry, "line" | "start"> = { line: 1, start: 0 },
+  ) {
     this.#scanner = Object.assign(new Scanner(text, outline), listeners);
-    this.#scanner.startLine(0);
+    this.#line = from.line;
+    this.#lineStart = from.start;
+    this.#scanner.startLine(from.start);
     this.preamble = this.#readNotes(undefined);
   }
 
@@ -25,9 +32,6 @@ export class Reader {
     const scanner = this.#scanner;
     if (this.#lineStart >= scanner.text.length) return undefined;
     const at = scanner.position;
-    if (scanner.end - at > MAX_STATEMENT_LENGTH) {
-      throw new Mistake(`this line is longer than the limit of ${withCommas(MAX_STATEMENT_LENGTH)} characters`, at);
-    }
     const statement = parseStatement(scanner);
     let end = scanner.here();
     while (scanner.outline[end - 1] === SPACE) end--;

@@ -21,8 +21,9 @@ export class Scanner {
   position = 0;
   /** The offset after the line's last character. */
   end = 0;
-  /** How many operands the line has had, and how many brackets are open. */
+  /** How many operands and words the line has had, and how many brackets are open. */
   operands = 0;
+  words = 0;
   depth = 0;
   /** Told of each variable whose value is read. */
   onRead: ((name: string, at: number) => void) | undefined;
@@ -35,12 +36,12 @@ export class Scanner {
   /** Each one's whole hash, and where it last stood in the outline. Long-past text is slow to fetch. */
   readonly #nameHashes: Int32Array;
   readonly #nameStarts: Int32Array;
-  readonly #words: DataView;
+  readonly #quads: DataView;
 
   constructor(text: string, outline: Uint8Array = outlineOf(text)) {
     this.text = text;
     this.outline = outline;
-    this.#words = new DataView(outline.buffer);
+    this.#quads = new DataView(outline.buffer);
     const slots = text.length > MOST_NAME_SLOTS ? MOST_NAME_SLOTS : 16;
     this.#names = new Array(slots).fill("");
     this.#nameHashes = new Int32Array(slots);
@@ -55,7 +56,7 @@ export class Scanner {
     const end = this.text.indexOf("\n", start);
     this.position = start;
     this.end = end < 0 ? this.text.length : end;
-    this.operands = this.depth = 0;
+    this.operands = this.words = this.depth = 0;
   }
 
   /** Skips spaces, and gives the outline's next character without taking it, or an empty string at the line's end. */
@@ -157,7 +158,7 @@ export class Scanner {
     const distance = this.#nameStarts[slot] - start;
     // With the rest alike, equal hashes settle the last few characters.
     for (let at = start; end - at > WORD; at += WORD) {
-      if (this.#words.getInt32(at, true) !== this.#words.getInt32(at + distance, true)) return false;
+      if (this.#quads.getInt32(at, true) !== this.#quads.getInt32(at + distance, true)) return false;
     }
     return true;
   }

@@ -81,8 +81,8 @@ export type Statement =
   | { kind: "assign"; target: Reference; value: Expression }
   | { kind: "machine"; options: Map<MachineOption, Expression> }
   | { kind: "spawn"; name: Template; options: SpawnOption[] }
-  | { kind: "repeat"; count: Expression; counter: Reference | undefined; body: Entry[] }
-  | { kind: "frame"; caller: Reference; body: Entry[] }
+  | { kind: "repeat"; count: Expression; counter: Reference | undefined; body: Iterable<Entry> }
+  | { kind: "frame"; caller: Reference; body: Iterable<Entry> }
   | { kind: "end" }
   | { kind: "echo"; at: number; value: Template; path: Template; appends: boolean; endsLine: boolean }
   // A `lenient` one is `mkdir -p` or `rm -f`.

@@ -38,14 +38,36 @@ describe("a limit is met", () => {
     "environments take more than": `repeat 300 {\nspawn a A=${long}\n}`,
     "prints more than":
       `repeat 70 {\ncat /proc/meminfo | head -1\n${`spawn ${long}\ngrep '' /sys/fs/cgroup/cgroup.procs`}\n}`,
-    "line is longer than": `x = 1 ${" ".repeat(2 ** 22)}`,
-    "repeat is longer than": `repeat 1 {\n${`x = 1 # ${long}\n`.repeat(26)}}`,
-    "lines stand between": `x = 1${"\n".repeat(4_000_002)}`,
+    "5,000,000 words": `echo ${"''".repeat(2_500_001)} > /data/x`,
+    "lines stand between": `x = 1${"\n".repeat(25_000_002)}`,
     "braces make more than": "mkdir /sys/fs/cgroup/{1..200}-{1..200}",
   };
   for (const [reason, text] of Object.entries(CASES)) {
     it(reason, () => void assertThrows(() => runScenario(text), ScenarioError, reason));
   }
+});
+
+describe("input that is only long runs", () => {
+  const padding = `# ${"x".repeat(2 ** 20)}\n`.repeat(9);
+
+  it("a line", () => {
+    const text = `spawn app A=${"x".repeat(5 * 2 ** 20)} => ok # ${"x".repeat(5 * 2 ** 20)}`;
+    assertEquals(runScenario(text).differences, []);
+  });
+
+  it("a repeat, with the blocks within it and the numbers of their lines", () => {
+    const run = (filling) => {
+      const steps = [];
+      const inner = `repeat 2 {\napp: frame {\n${filling}app: alloca(8)\n}\n}\nrepeat i {\napp: malloc(300M)\n}`;
+      runScenario(`spawn app\napp: ulimit -v 1000000\nrepeat 9 as i {\n${filling}${inner}\n}`, {
+        onStep: ({ line, statement, result }) => steps.push([line, statement, result]),
+      });
+      return steps;
+    };
+    const steps = run(padding);
+    assertEquals(steps.at(-1), [30, "}", "3 then 0 then NULL ENOMEM"]);
+    assertEquals(steps, run("#\n".repeat(9)));
+  });
 });
 
 describe("heap", () => {
