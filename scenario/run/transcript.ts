@@ -71,7 +71,9 @@ const TAB_WIDTH = 8;
 
 /** Lines that meminfo and smaps have gained since the first release. A transcript from before then must still agree. */
 function isLaterField(line: string): boolean {
-  return /^(Cached|(Active|Inactive)\(file\)|Unevictable|Mlocked|Dirty|Mapped|AnonHugePages):/.test(line);
+  return /^(Cached|(Active|Inactive)\(file\)|Unevictable|Mlocked|Dirty|Mapped|AnonHugePages|VmPin|THP_enabled):/.test(
+    line,
+  );
 }
 
 export class Transcript implements Reporter {
