@@ -57,6 +57,7 @@ const EDITOR = `
 .editor .cm-editor .cm-gutters { border: 0; background: var(--paper); color: var(--dim); }
 .editor .cm-editor .cm-placeholder { color: var(--dim); }
 .editor .cm-editor .cm-tooltip { border: 1px solid var(--slate); background: var(--paper); color: var(--ink); }
+.editor .cm-editor .cm-tooltip.cm-tooltip-autocomplete > ul { max-height: 16em; font-size: .8rem; }
 .editor .cm-editor .cm-tooltip li[aria-selected] { background: var(--chosen); color: var(--ink); }
 .editor .cm-editor .cm-completionDetail { margin: 0; color: var(--dim); font-style: normal; }
 .chosen { background: color-mix(in srgb, var(--accent) 14%, transparent); box-shadow: inset 3px 0 var(--accent); }
@@ -106,6 +107,7 @@ const SIZES = `
   .actions button { padding: 4px 8px; }
   .controls { padding-block: 0; }
   .steps .facts { display: none; }
+  .editor .cm-editor .cm-tooltip.cm-tooltip-autocomplete > ul > li { line-height: 42px; }
 }`;
 
 export const PLAYGROUND_STYLES: string = [FRAME, EDITOR, SIZES].join("") + "\n";

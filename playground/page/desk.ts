@@ -128,8 +128,9 @@ export class Desk {
 
   #list(): void {
     const current = this.#paper;
-    const drafts = this.#shelf.drafts.filter(({ id }) => !("id" in current) || id !== current.id);
-    this.#listed = [..."group" in current ? [] : [current], ...drafts, ...this.#host.samples];
+    const drafts = this.#shelf.drafts.map((draft) => "id" in current && draft.id === current.id ? current : draft);
+    const stored: Paper[] = [...drafts, ...this.#host.samples];
+    this.#listed = stored.includes(current) ? stored : [current, ...stored];
     const groups = new Map<string, HTMLElement>();
     this.#listed.forEach((paper, value) => {
       const label = "group" in paper ? paper.group : "id" in paper ? "Your work" : "Not yet edited";

@@ -10,6 +10,8 @@ import { kit } from "./kit.ts";
 import { Status } from "./status.ts";
 
 const IDLE_MS = 300;
+/** A line that is being typed is wrong most of the time, and is given this long to come right. */
+const GRACE_MS = 800;
 
 /** The step to show after each run: that of a line, one by its number, or else the first refusal or kill. */
 type Wish = { line: number } | { number: number } | null;
@@ -30,7 +32,8 @@ export class ScenarioView {
   readonly #engine: Engine;
   /** Improves on a sketch while the user reads it. */
   readonly #finisher: Engine;
-  #finishTimer: ReturnType<typeof setTimeout> | undefined;
+  /** For what waits until the user pauses. */
+  #idleTimer: ReturnType<typeof setTimeout> | undefined;
   readonly #status: Status;
   readonly #controls: Controls;
   readonly #report = kit.html("div.outcome");
@@ -91,7 +94,7 @@ export class ScenarioView {
   async #run(revealsStep = false): Promise<void> {
     const [text, load] = [this.editor.text, this.#loads];
     this.element.classList.add("stale");
-    clearTimeout(this.#finishTimer);
+    clearTimeout(this.#idleTimer);
     this.#finisher.stop();
     const run = await this.#status.settle(this.#engine.ask("run", { text, name: this.name, isSketch: true }));
     if (!run || load !== this.#loads) return;
@@ -102,8 +105,12 @@ export class ScenarioView {
       this.#draw(run.report, revealsStep);
     }
     if (text !== now) return;
-    this.#conclude(run);
-    if (run.isPartial) this.#finishTimer = setTimeout(() => this.#finish(text), IDLE_MS);
+    const wish = this.#wish;
+    const isUnfinished = wish && "line" in wish &&
+      run.remarks.some(({ kind, line }) => kind === "error" && line === wish.line);
+    this.#conclude(isUnfinished ? { ...run, remarks: [] } : run);
+    if (isUnfinished) this.#idleTimer = setTimeout(() => this.#conclude(run), GRACE_MS);
+    else if (run.isPartial) this.#idleTimer = setTimeout(() => this.#finish(text), IDLE_MS);
   }
 
   /** An edit stops this, so what it gives is for the text as it is. */

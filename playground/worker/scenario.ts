@@ -11,7 +11,7 @@ const MOST_LINES_OF_OUTPUT = 40;
 const MOST_LINES_OF_WHY = 16;
 /** Past so many, only failures and kills get theirs. */
 const MOST_ANSWERS = 20_000;
-const SKETCH_EFFORT = 0.01;
+const SKETCH_EFFORT = 0.015;
 const STEPS_BETWEEN_NEWS = 50_000;
 
 /** What stands beside and below a line. */

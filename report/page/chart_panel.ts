@@ -25,7 +25,7 @@ export class ChartPanel implements Panel {
     const { kit } = this.stage = stage;
     this.chart = chart;
     this.axis = axis;
-    this.height = isMain ? 140 : chart.layers.length > 1 ? 110 : 72;
+    this.height = stage.data.charts.length === 1 ? 220 : isMain ? 140 : chart.layers.length > 1 ? 110 : 72;
     const columns = this.columns(chart.layers);
     this.scale = this.scaleFor(columns);
     const extremes = [this.extremes(1), this.extremes(0)];

@@ -43,7 +43,7 @@ export class Kit {
   }
 
   number(value: number): string {
-    return String(value).replace(/\B(?=(\d{3})+$)/g, ",");
+    return String(value).replace(/^\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ","));
   }
 
   count(value: number, one: string, many: string = one + "s"): string {

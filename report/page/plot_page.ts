@@ -11,7 +11,9 @@ export class PlotPage {
     const stage = this.stage = new parts.Stage(data, parts);
     const { kit } = stage;
     const account = kit.html("div.account", { "aria-live": "polite" });
-    stage.describe = (index) => `${data.axisName}: ${kit.number(data.steps[index].x)}`;
+    stage.describe = (index) => `At ${kit.number(Number(data.steps[index].x.toFixed(1)))} ${data.axisName}`;
+    const totals = data.steps.map((_, i) => data.charts[0].layers.reduce((sum, { values }) => sum + values[i], 0));
+    stage.opening = data.marks[0]?.step ?? totals.indexOf(Math.max(...totals));
     const timeline = stage.add(new parts.Timeline(stage));
     stage.add({
       show: (index) =>

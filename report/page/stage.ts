@@ -13,6 +13,8 @@ export class Stage<Data extends TimelineData = TimelineData> {
   readonly parts: Parts;
   readonly kit: Kit;
   readonly panels: Panel[] = [];
+  /** The step to start at: the first refusal or kill, or else the end. */
+  opening: number;
   chosen = 0;
   /** At a step with a kill, whether the figures are those from just before it, or those after the statement. */
   isBeforeKill = true;
@@ -25,16 +27,12 @@ export class Stage<Data extends TimelineData = TimelineData> {
     this.data = data;
     this.parts = parts;
     this.kit = new parts.Kit();
+    this.opening = data.marks[0]?.step ?? data.steps.length - 1;
   }
 
   add<P extends Panel>(panel: P): P {
     this.panels.push(panel);
     return panel;
-  }
-
-  /** The first refusal or kill, or else the end. */
-  get opening(): number {
-    return this.data.marks[0]?.step ?? this.data.steps.length - 1;
   }
 
   /** The step with this number, or else the nearest before it. */

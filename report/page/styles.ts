@@ -146,9 +146,9 @@ const TRANSCRIPT = `
 }
 .result { display: inline-block; text-indent: 0; }
 .skipped { padding-left: var(--gutter); color: var(--dim); font-style: italic; }
-[role=option] { cursor: pointer; }
-[role=option]:hover { background: var(--page); }
-[role=option][aria-selected=true] { background: var(--chosen); box-shadow: inset 4px 0 var(--accent); }
+.lines [role=option] { cursor: pointer; }
+.lines [role=option]:hover { background: var(--page); }
+.lines [role=option][aria-selected=true] { background: var(--chosen); box-shadow: inset 4px 0 var(--accent); }
 .running { font-weight: 700; }
 nav { display: flex; flex-wrap: wrap; gap: 6px; }
 button {
@@ -208,8 +208,8 @@ const TOUCH = `
 @media (pointer: coarse), (max-width: 40rem) {
   button, select, input { min-width: 44px; min-height: 44px; }
   summary { min-height: 44px; padding: 12px 8px; margin: -8px; }
-  [role=option] { display: flex; flex-direction: column; justify-content: center; min-height: 44px; }
-  [role=option] + [role=option] { border-top: 1px solid var(--rule); }
+  .lines [role=option] { display: flex; flex-direction: column; justify-content: center; min-height: 44px; }
+  .lines [role=option] + [role=option] { border-top: 1px solid var(--rule); }
 }`;
 
 export const STYLES: string = [COLOURS, FILLS, LAYOUT, TIMELINE, TRANSCRIPT, PROCESSES, TOUCH].join("") + "\n";

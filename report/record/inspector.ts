@@ -10,6 +10,8 @@ import { summarizeSpace } from "./space_view.ts";
 import { shortName } from "./text.ts";
 
 const FEW_MAPPINGS = 100;
+/** Even an empty arena has all its bins to be looked into. */
+const COST_OF_AN_ARENA = 400;
 
 /** The latest that is known of a process, and the statements at which that was seen. */
 export interface Sighting extends ProcessView<RegionRow, Tile> {
@@ -22,6 +24,8 @@ export class Inspector {
   readonly #sightings = new WeakMap<Process, Sighting>();
   /** Any thread will do, even one that has ended. */
   readonly #libcs = new WeakMap<Process, Libc>();
+  /** The sizes of those that have made no call since they were last seen whole. Others can only take their pages. */
+  readonly #idle = new WeakMap<Process, string>();
   readonly #names = new BlockNames();
 
   constructor(allowance: Allowance) {
@@ -31,24 +35,32 @@ export class Inspector {
   /** Takes every step. */
   note(step: ScenarioStep): void {
     if (step.started) this.#libcs.set(step.started.process, step.started);
+    if (step.caller) this.#idle.delete(step.caller.process);
     this.#names.note(step);
   }
 
   /** Nothing that was known of a process holds once it has started another program. */
   forget(process: Process): void {
     this.#sightings.delete(process);
+    this.#idle.delete(process);
     this.#names.forget(process);
   }
 
   /** A process after the statement `now`. */
   after(process: Process, now: number): Sighting | undefined {
+    if (this.#idle.get(process) === sizesOf(process)) {
+      this.#sightings.set(process, { ...this.#sightings.get(process)!, spaceAt: now, heapAt: now });
+      return this.#sightings.get(process);
+    }
     if (!this.#canAfford(process)) return this.#sightings.get(process);
     const sighting = this.#withSpace(process, now);
     const report = this.#allowance.remains ? this.#libcs.get(process)?.heap() : undefined;
     if (report) {
       sighting.heap = reuse(summarizeHeap(report, (block) => this.#names.nameOf(process, block)), sighting.heap);
       sighting.heapAt = now;
-      this.#allowance.spend(50 + report.blocks.length + 8 * sighting.heap.tiles.length);
+      this.#idle.set(process, sizesOf(process));
+      const arenas = new Set(sighting.heap.tiles.map(([, , arena]) => arena)).size;
+      this.#allowance.spend(COST_OF_AN_ARENA * arenas + report.blocks.length + 8 * sighting.heap.tiles.length);
     }
     this.#sightings.set(process, sighting);
     return sighting;
@@ -81,6 +93,10 @@ export class Inspector {
       heapAt: known?.heapAt ?? 0,
     };
   }
+}
+
+function sizesOf(process: Process): string {
+  return Object.values(process.usage()).join();
 }
 
 /** The old value if nothing has changed, so that steps share it. */

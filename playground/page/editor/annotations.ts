@@ -1,5 +1,7 @@
 // What the editor shows besides the text: results, output, whys, mistakes, and the line of the chosen step.
+import { isolateHistory } from "@codemirror/commands";
 import {
+  type ChangeSet,
   type Extension,
   type Line,
   type Range,
@@ -21,7 +23,7 @@ class Layer {
     this.extension = StateField.define<DecorationSet>({
       create: () => Decoration.none,
       update: (decorations, { changes, effects }) =>
-        effects.find((effect) => effect.is(this.#effect))?.value ?? decorations.map(changes),
+        effects.find((effect) => effect.is(this.#effect))?.value ?? keptOnTheirLines(decorations, changes),
       provide: (field) => EditorView.decorations.from(field),
     });
   }
@@ -29,6 +31,21 @@ class Layer {
   set(ranges: Range<Decoration>[]): StateEffect<DecorationSet> {
     return this.#effect.of(Decoration.set(ranges, true));
   }
+}
+
+/** What stands at a line's end would follow a line break that is typed there. */
+function keptOnTheirLines(decorations: DecorationSet, changes: ChangeSet): DecorationSet {
+  const add: Range<Decoration>[] = [];
+  changes.iterChanges((from, to, newFrom, _, inserted) => {
+    if (from < to || inserted.lines === 1) return;
+    const filter = (start: number, end: number, decoration: Decoration): boolean => {
+      const staysBehind = start === from && end === from && decoration.spec.widget !== undefined;
+      if (staysBehind) add.push(decoration.range(newFrom + inserted.line(1).length));
+      return !staysBehind;
+    };
+    decorations = decorations.update({ filter, filterFrom: from, filterTo: from });
+  });
+  return decorations.map(changes).update({ add, sort: true });
 }
 
 /** It is drawn again only when what it shows has changed. */
@@ -102,7 +119,10 @@ export function showRemarks(doc: Text, remarks: Remark[]): StateEffect<Decoratio
       const mend = (): void => {
         const now = view.state.doc.lineAt(view.posAtDOM(element));
         if (!now.text.startsWith(word, start)) return;
-        view.dispatch({ changes: { from: now.from + start, to: now.from + start + word.length, insert: suggestion } });
+        view.dispatch({
+          changes: { from: now.from + start, to: now.from + start + word.length, insert: suggestion },
+          annotations: isolateHistory.of("full"),
+        });
         view.focus();
       };
       const canMend = suggestion !== undefined && reason.includes(`'${word}'`);
