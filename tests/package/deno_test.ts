@@ -3,7 +3,7 @@ import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/as
 import { describe, it } from "@std/testing/bdd";
 import { join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
-import { cloneWithTools, MANIFEST, ROOT, run, scratchFolder, USE, USE_PRINTS } from "./outside.ts";
+import { cloneWithTools, MANIFEST, ROOT, run, scratchFolder, STORED_TRACE, USE, USE_PRINTS } from "./outside.ts";
 
 /** Serves the repository on loopback. `deno` runs with an empty cache, in a folder without any configuration. */
 async function served(use) {
@@ -13,7 +13,12 @@ async function served(use) {
   });
   const host = `127.0.0.1:${server.addr.port}`;
   const folder = scratchFolder();
-  const env = { DENO_DIR: join(folder, "cache"), NO_PROXY: "127.0.0.1", DENO_NO_UPDATE_CHECK: "1" };
+  const env = {
+    DENO_DIR: join(folder, "cache"),
+    XDG_CACHE_HOME: folder,
+    NO_PROXY: "127.0.0.1",
+    DENO_NO_UPDATE_CHECK: "1",
+  };
   const deno = (command, ...args) => run(folder, [Deno.execPath(), command, `--allow-import=${host}`, ...args], env);
   try {
     await use({ url: `http://${host}`, folder, deno });
@@ -45,6 +50,14 @@ describe("by URL, with no import map", () => {
       assertMatch(await brkmap("check", join(ROOT, "examples/overcommit.mem")), /results agree/);
       assertStringIncludes(await brkmap("explain", "--scenario", join(ROOT, "tests/oom_logs/machine.log")), "spawn ");
     }));
+
+  it("traces a program, and tunes on workers", () =>
+    served(async ({ url, deno }) => {
+      const brkmap = async (...args) => (await deno("run", "-A", `${url}/cli/main.ts`, ...args)).stdout;
+      assertEquals(await brkmap("trace", "-o", "a.trace", "--", "perl", "-e", "print 1"), "1");
+      assert(JSON.parse(await brkmap("replay", "--json", "a.trace")).calls > 100);
+      assertStringIncludes(await brkmap("tune", STORED_TRACE), "ENV MALLOC_ARENA_MAX=1");
+    }));
 });
 
 describe("deno publish --dry-run", () => {
@@ -55,19 +68,8 @@ describe("deno publish --dry-run", () => {
     const files = [...stderr.matchAll(/^ +(file:\S+) \(/gm)].map(([, url]) => relative(clone, fileURLToPath(url)));
     assertEquals(
       [...new Set(files.map((file) => file.split(/[\\/]/)[0]))].sort(),
-      [
-        "LICENSE",
-        "README.md",
-        "cli",
-        "deno.json",
-        "examples",
-        "kernel",
-        "libc",
-        "mod.ts",
-        "oom_log",
-        "report",
-        "scenario",
-      ],
+      `LICENSE README.md cli deno.json docs examples fit kernel libc mod.ts oom_log package.json playground report
+        scenario snapshot trace`.split(/\s+/),
     );
   });
 });

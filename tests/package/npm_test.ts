@@ -4,7 +4,7 @@ import { describe, it } from "@std/testing/bdd";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { freshClone, MANIFEST, MODULES, ROOT, run, scratchFolder, USE, USE_PRINTS } from "./outside.ts";
+import { freshClone, MANIFEST, MODULES, ROOT, run, scratchFolder, STORED_TRACE, USE, USE_PRINTS } from "./outside.ts";
 
 const NAMES = "{ Kernel, Libc, MiB, runScenario }";
 const clone = await freshClone();
@@ -51,7 +51,9 @@ describe("a fresh clone with only Node", () => {
 
 describe("npm pack", () => {
   it("takes the built code, example scenarios, README and licence only", async () => {
-    const rest = (await packed()).files.filter((file) => !/^dist\/.*\.(js|ts|json)$|^examples\/.*\.mem$/.test(file));
+    const rest = (await packed()).files.filter((file) =>
+      !/^dist\/.*\.(js|ts|json|html)$|^examples\/.*\.mem$/.test(file)
+    );
     assertEquals(rest.sort(), ["LICENSE", "README.md", "package.json"]);
   });
 
@@ -66,6 +68,7 @@ describe("npm pack", () => {
   });
 });
 
+const cache = scratchFolder();
 const INSTALLS = {
   "the tarball": once(async () => projectWith((await packed()).tarball)),
   "the git repository": once(() => projectWith(`git+${pathToFileURL(clone)}`)),
@@ -73,7 +76,8 @@ const INSTALLS = {
 
 for (const [source, installed] of Object.entries(INSTALLS)) {
   const node = async (...args) => (await run(await installed(), ["node", ...args])).stdout;
-  const brkmap = async (...args) => (await run(await installed(), ["node_modules/.bin/brkmap", ...args])).stdout;
+  const brkmap = async (...args) =>
+    (await run(await installed(), ["node_modules/.bin/brkmap", ...args], { XDG_CACHE_HOME: cache })).stdout;
 
   describe(`npm install of ${source}`, () => {
     it("brings no other package", async () => {
@@ -133,6 +137,16 @@ for (const [source, installed] of Object.entries(INSTALLS)) {
       const log = join(ROOT, "tests/oom_logs/machine.log");
       assert(JSON.parse(await brkmap("explain", "--json", log)).length > 0);
       assertStringIncludes(await brkmap("explain", "--scenario", log), "spawn ");
+      assertStringIncludes(await brkmap("snapshot"), "machine ram=");
+      assert(JSON.parse(await brkmap("fit", "--json", STORED_TRACE)).value > 0);
+      await brkmap("playground", "--out", "page.html");
+      assertMatch(Deno.readTextFileSync(join(await installed(), "page.html")), /^<!doctype html>/);
+    });
+
+    it("has a bin that traces a program, and tunes on workers", async () => {
+      assertEquals(await brkmap("trace", "-o", "a.trace", "--", "perl", "-e", "print 1"), "1");
+      assert(JSON.parse(await brkmap("replay", "--json", "a.trace")).calls > 100);
+      assertStringIncludes(await brkmap("tune", STORED_TRACE), "ENV MALLOC_ARENA_MAX=1");
     });
   });
 }

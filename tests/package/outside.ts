@@ -8,6 +8,7 @@ import { fileURLToPath } from "node:url";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const MANIFEST = JSON.parse(Deno.readTextFileSync(join(ROOT, "package.json")));
+export const STORED_TRACE = join(ROOT, "tests/trace/stored/v1.trace");
 /** Each name that can be imported, with its source. */
 export const MODULES = Object.entries(JSON.parse(Deno.readTextFileSync(join(ROOT, "deno.json"))).exports)
   .filter(([, source]) => source.endsWith("/mod.ts")).map(([subpath, source]) => [`brkmap${subpath.slice(1)}`, source]);
