@@ -1,7 +1,8 @@
-// Every `ts` and `mem` snippet in the README, the docs and the source's doc comments runs as it is printed.
+// Every `ts` and `mem` snippet in the README, the docs and the source's doc comments runs as it is printed, and no link
+// is broken.
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { readdirSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
 import { describeDifference } from "../cli/difference.ts";
 import { runScenario } from "../mod.ts";
 
@@ -16,7 +17,7 @@ function filesIn(folder, extension) {
 const PAGES = ["README.md", ...filesIn("docs", ".md")];
 const SOURCES = [
   "mod.ts",
-  ...["kernel", "libc", "scenario", "report", "oom_log"].flatMap((folder) => filesIn(folder, ".ts")),
+  ..."kernel libc scenario report oom_log trace fit snapshot".split(" ").flatMap((folder) => filesIn(folder, ".ts")),
 ];
 
 /** A fence may be indented, or within a doc comment. */
@@ -63,4 +64,26 @@ describe("snippets", () => {
       if (language === "mem") it(place, () => runTranscript(code, place));
     }
   }
+});
+
+describe("links", () => {
+  const anchorsIn = (text) =>
+    [...text.replace(/^```[^]*?^```/gm, "").matchAll(/^#+ (.*)/gm)]
+      .map(([, title]) => title.toLowerCase().replace(/[^-\w ]/g, "").replaceAll(" ", "-"));
+
+  function leadsSomewhere(url) {
+    if (!existsSync(url)) return false;
+    return url.hash === "" || anchorsIn(Deno.readTextFileSync(url)).includes(url.hash.slice(1));
+  }
+
+  for (const page of PAGES) {
+    it(`in ${page} lead somewhere`, () => {
+      const targets = [...read(page).matchAll(/\]\((?!https?:)([^)\s]+)\)/g)].map(([, target]) => target);
+      assertEquals(targets.filter((target) => !leadsSomewhere(new URL(target, new URL(page, root)))), []);
+    });
+  }
+
+  it("in the README lead to every page", () => {
+    assertEquals(PAGES.slice(1).filter((page) => !read("README.md").includes(`(${page})`)), []);
+  });
 });
