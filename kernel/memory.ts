@@ -1,8 +1,13 @@
 import { describe, exactUnsigned, inRange, int, text, unsigned } from "./base/arguments.ts";
+import { type Copier, COPY } from "./base/deep_copy.ts";
+import { EFAULT } from "./base/errno.ts";
 import { GiB, MiB, PAGE_SIZE } from "./base/units.ts";
+import type { Face } from "./face.ts";
+import { accessibleLength } from "./fault/fault.ts";
 import { checkedAddress } from "./fault/signals.ts";
+import { type FaultHandler, signalHandlerFor } from "./fault_handler.ts";
 import { fill, readCopy, readInto, unstoredPages, writeFrom } from "./mmu/bulk.ts";
-import { stringLength } from "./mmu/c_string.ts";
+import { reachableStringLength, stringLength } from "./mmu/c_string.ts";
 import { compare } from "./mmu/compare.ts";
 import { copy } from "./mmu/copy.ts";
 import * as accesses from "./mmu/fast/tlb.ts";
@@ -102,6 +107,36 @@ export class Memory {
     const bytes = encoder.encode(text(string, "writeString: the text") + "\0");
     this.write(address, bytes);
     return bytes.length;
+  }
+
+  /** As `read`, but as the kernel reads for a system call: where that would send a signal, this gives `-EFAULT`. */
+  tryRead(address: number | bigint, length: number | bigint): Uint8Array | number {
+    const count = inRange(length, "tryRead: the length", 0, LONGEST_READ);
+    return this.#reaches(address, count, false) < count ? -EFAULT : this.read(address, count);
+  }
+
+  /** As `write`, with 0 or `-EFAULT` for a result. As in Linux, the bytes before a bad one are written. */
+  tryWrite(address: number | bigint, bytes: Uint8Array): number {
+    requireBytes(bytes, "tryWrite");
+    const count = this.#reaches(address, bytes.length, true);
+    this.write(address, bytes.subarray(0, count));
+    return count < bytes.length ? -EFAULT : 0;
+  }
+
+  /** As `readString`, or `-EFAULT`. */
+  tryReadString(address: number | bigint, most: number | bigint = Number.MAX_SAFE_INTEGER): string | number {
+    const limit = Math.min(unsigned(most, "the most bytes to read"), LONGEST_STRING + 1);
+    const length = reachableStringLength(this.#task, this.#address(address), limit);
+    return length < 0 ? -EFAULT : this.readString(address, length);
+  }
+
+  /** Sets the process's handler of SIGSEGV and SIGBUS, or removes it. A child inherits it, and `execve` drops it. */
+  onFault(handler: FaultHandler | null): void {
+    if (handler !== null && typeof handler !== "function") {
+      throw new TypeError(`onFault takes a function or null, but was given ${describe(handler)}`);
+    }
+    this.#task.requireAlive();
+    this.#task.signalHandler = handler && signalHandlerFor(handler);
   }
 
   /** Reads a pointer. A word above 2^53 is no address, and comes back rounded; `getBigUint64` gives it whole. */
@@ -264,6 +299,16 @@ export class Memory {
     const offset = translator.find(address, STORE - 8);
     translator.pool.view.setBigUint64(offset, value, littleEndian);
     if (!offset) translator.storeScratch(address, 8);
+  }
+
+  /** @internal */
+  [COPY](copier: Copier): Memory {
+    return copier.of((this.#task.machine.observer as Face).processOf(this.#task)).memory;
+  }
+
+  #reaches(address: number | bigint, length: number, write: boolean): number {
+    this.#task.machine.records.requireRoom(0);
+    return accessibleLength(this.#task, this.#address(address), length, write);
   }
 
   #address(address: number | bigint): number {
