@@ -27,7 +27,6 @@ import {
   PROGRAM_OPTIONS,
 } from "./options.ts";
 import type { ArenaLayout, OddAlignment } from "./profile.ts";
-import { compareBytes } from "./strings.ts";
 import { orErrno, orNull, processOf, SystemCalls } from "./system_calls.ts";
 import { Thread } from "./threads/thread.ts";
 import type { Mallinfo } from "./tuning.ts";
@@ -113,7 +112,7 @@ export class Libc extends SystemCalls {
   /** A zeroed block for `count` items of `size` bytes. */
   calloc(count: number | bigint, size: number | bigint): number {
     const total = product(count, size, "calloc: the count", "calloc: the size");
-    return this.#blockOrNull(allocateZeroed(this.#thread, "calloc", total));
+    return this.quick.tryCalloc(total) || this.#blockOrNull(allocateZeroed(this.#thread, "calloc", total));
   }
 
   /** Resizes a block and keeps its contents. NULL acts as malloc, and in glibc size 0 as free. A failure leaves the block. */
@@ -209,12 +208,7 @@ export class Libc extends SystemCalls {
 
   /** The difference between the first two bytes that differ, or 0. */
   memcmp(first: number | bigint, second: number | bigint, length: number | bigint): number {
-    const [a, b] = [
-      this.#pointer(first, "memcmp: the first pointer"),
-      this.#pointer(second, "memcmp: the second pointer"),
-    ];
-    const count = unsigned(length, "memcmp: the length");
-    return compareBytes(this.#thread.enter("memcmp").runtime.process.memory, a, b, count);
+    return processOf(this, "memcmp").memory.compare(first, second, length);
   }
 
   /** How many bytes come before a string's NUL. */

@@ -3,7 +3,7 @@ import { parse } from "@std/flags";
 import { existsSync } from "node:fs";
 import { cpus } from "node:os";
 import { join } from "node:path";
-import { costOf, inTurns, measure, pathOf, secondsFor, tryToRun } from "./bench/processes.ts";
+import { costOf, inTurns, measure, pathOf, samplesInTurns, secondsFor, tryToRun } from "./bench/processes.ts";
 import {
   crowd,
   forkingServer,
@@ -13,6 +13,7 @@ import {
   terabytes,
   tracedScript,
 } from "./bench/scenarios.ts";
+import { median } from "./bench/timing.ts";
 
 const LOADS = [["small", 64, 240, 1.0], ["mixed", 10_000, 1000, 1.25], ["large", 10_000, 16_000, 5.0]] as const;
 const CLI = pathOf("../../cli/main.ts");
@@ -70,7 +71,7 @@ function preparePeers(folder: string): Record<string, ((slots: number, spread: n
 
 function allocators(folder: string, rounds: number): void {
   const peers = Object.entries(preparePeers(folder));
-  table("A free and a malloc, in ns", "Load", ...peers.map(([name]) => name), "brkmap ÷ dlmalloc", "Limit");
+  table("A free and a malloc, in ns", "Load", ...peers.map(([name]) => name), "brkmap ÷ dlmalloc", "Limit", "Range");
   for (const scale of [1, 10]) {
     for (const [load, slots, spread, limit] of LOADS) {
       const timers = peers.map(([name, peer]) => () => {
@@ -78,8 +79,11 @@ function allocators(folder: string, rounds: number): void {
         if (typeof peer === "string" || (name === "thi.ng" && scale > 1)) return NaN;
         return peer(slots * scale, spread);
       });
-      const times = inTurns(rounds, timers);
-      const ratio = Number.isNaN(times[1]) ? ["skipped", `${limit}`] : against(times[0] / times[1], limit);
+      const samples = samplesInTurns(rounds, timers);
+      const times = samples.map(median);
+      const ratios = samples[0].map((time, round) => time / samples[1][round]);
+      const range = [Math.min(...ratios), Math.max(...ratios)].map((ratio) => ratio.toFixed(2)).join("–");
+      const ratio = Number.isNaN(times[1]) ? ["skipped", `${limit}`, ""] : [...against(median(ratios), limit), range];
       const label = scale > 1 ? `${load}, ${scale}× the slots` : load;
       row(label, ...times.map((time) => Number.isNaN(time) ? "skipped" : time), ...ratio);
     }
@@ -87,6 +91,21 @@ function allocators(folder: string, rounds: number): void {
   for (const [name, peer] of peers) {
     if (typeof peer === "string") console.log(`\n${name} was skipped: it needs ${peer}`);
   }
+}
+
+/** musl's records are checked on every call, and it maps and unmaps its groups, so its peer is musl itself. */
+function musl(folder: string, rounds: number): void {
+  const native = join(folder, "churn-musl");
+  const isBuilt = tryToRun("musl-gcc", ["-O2", "-static", "-fno-builtin", "-o", native, pathOf("churn.c")]) !== null;
+  table("A free and a malloc on musl, in ns", "Load", "brkmap", "native musl", "Ratio");
+  for (const [load, slots, spread] of LOADS) {
+    const [ours, theirs] = inTurns(rounds, [
+      () => measure("churn.ts", ["musl", slots, spread]),
+      () => isBuilt ? Number(tryToRun(native, [`${slots}`, `${spread}`])) : NaN,
+    ]);
+    row(load, ours, ...isBuilt ? [theirs, (ours / theirs).toFixed(2)] : ["skipped", "skipped"]);
+  }
+  if (!isBuilt) console.log("\nnative musl was skipped: it needs apt install musl-tools");
 }
 
 function calls(folder: string, rounds: number): void {
@@ -207,6 +226,7 @@ function start(folder: string, rounds: number): void {
 
 const PARTS: Record<string, (folder: string, rounds: number) => void> = {
   allocators,
+  musl,
   calls,
   access,
   mappings,

@@ -15,6 +15,10 @@ const SUBJECTS: Record<string, () => Promise<Heap>> = {
     const { Kernel, Libc } = await import("../../mod.ts");
     return new Libc(new Kernel().spawn());
   },
+  async musl(): Promise<Heap> {
+    const { Kernel, Libc } = await import("../../mod.ts");
+    return Libc.spawn(new Kernel(), { allocator: "musl" });
+  },
   async dlmalloc(): Promise<Heap> {
     return (await WebAssembly.instantiate(Deno.readFileSync(wasmFile))).instance.exports as unknown as Heap;
   },

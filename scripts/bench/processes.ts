@@ -33,10 +33,15 @@ export function measure(script: string, args: (string | number)[], env: Record<s
   return Number(deno([pathOf(script), ...args.map(String)], "piped", env).output);
 }
 
-/** The median of each measurement over several rounds. They take turns, so that a noisy moment hits all alike. */
-export function inTurns(rounds: number, measurements: (() => number)[]): number[] {
+/** Each measurement's figures over several rounds. They take turns, so that a noisy moment hits all alike. */
+export function samplesInTurns(rounds: number, measurements: (() => number)[]): number[][] {
   const results = Array.from({ length: rounds }, () => measurements.map((measurement) => measurement()));
-  return measurements.map((_, i) => median(results.map((round) => round[i])));
+  return measurements.map((_, i) => results.map((round) => round[i]));
+}
+
+/** The median of each. */
+export function inTurns(rounds: number, measurements: (() => number)[]): number[] {
+  return samplesInTurns(rounds, measurements).map(median);
 }
 
 /** How long a command takes from start to end, in seconds; NaN if it cannot run. */

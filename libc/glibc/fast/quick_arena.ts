@@ -42,8 +42,8 @@ export class QuickArena {
         0;
   }
 
-  /** A block, or 0 to decline. The thread must have a cache. */
-  malloc(caller: Caller, request: number): number {
+  /** A block, or 0 to decline. The thread must have a cache; only calloc may pass by a block that is in it. */
+  malloc(caller: Caller, request: number, isForCalloc: boolean): number {
     const { memory } = this;
     const { heap: { runtime, arenas, parameters } } = caller;
     const arena = runtime.hasHadThreads ? caller.arena : arenas[0];
@@ -51,12 +51,13 @@ export class QuickArena {
     const size = request <= 24 ? MIN_CHUNK : request + 23 & -16;
     if ((size >= MIN_LARGE && arena.hasFastChunks) || !this.enter(caller, arena)) return 0;
     memory.begin();
-    memory.require(this.openCache(caller, size) === 0);
+    memory.require(this.openCache(caller, size) === 0 || isForCalloc);
     let chunk = size <= parameters.fastLimit ? this.takeFromFastBin(size) : 0;
     if (chunk === 0 && size < MIN_LARGE) chunk = this.takeFromSmallBin(size);
     if (chunk === 0) chunk = this.takeFromUnsorted(arena, size, parameters.cacheUnsortedLimit === Infinity);
     if (chunk === 0 && memory.isSound) chunk = this.takeFromLargerBins(arena, size) || this.takeFromTop(arena, size);
-    memory.require(this.owns(arena, chunk, memory.size(chunk + SIZE | 0)));
+    const head = memory.size(chunk + SIZE | 0);
+    memory.require(this.owns(arena, chunk, head) && head >= MIN_CHUNK);
     return this.end(arena) ? wholeAddressOf(chunk + BLOCK | 0) : 0;
   }
 

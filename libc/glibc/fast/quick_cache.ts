@@ -13,7 +13,7 @@ import type { Process } from "../../../kernel/mod.ts";
 import type { LibraryAllocator } from "../../profile.ts";
 import type { Runtime } from "../../runtime.ts";
 import { CACHE_BYTES, HEADS, KEY } from "../bins/tcache.ts";
-import { MAPPED, SECONDARY } from "../chunk.ts";
+import { BLOCK, MAPPED, SECONDARY, SIZE, sizeOf } from "../chunk.ts";
 import { GlibcAllocator } from "../glibc_allocator.ts";
 import { QuickArena } from "./quick_arena.ts";
 
@@ -127,7 +127,15 @@ export class QuickCache {
 
   /** For a call that `tryMalloc` has declined. */
   tryMallocInArena(size: unknown): number {
-    return this.mayTryArena() && typeof size === "number" ? this.arena.malloc(this.caller!, size) : 0;
+    return this.mayTryArena() && typeof size === "number" ? this.arena.malloc(this.caller!, size, false) : 0;
+  }
+
+  /** A chunk that needed no new memory is cleared whole. */
+  tryCalloc(size: number): number {
+    const block = this.mayTryArena() ? this.arena.malloc(this.caller!, size, true) : 0;
+    const words = this.caller?.heap.words;
+    if (block !== 0) words!.fill(block, sizeOf(words!.load(block, SIZE - BLOCK)) - 8, 0);
+    return block;
   }
 
   /** For a call that `tryFree` has declined. */
