@@ -49,6 +49,8 @@ export interface LibraryAllocator extends Allocator {
   endThread?(): void;
   /** Called in the child of a fork, on the copy of the forking thread's allocator. */
   afterFork?(): void;
+  /** Called last in a fork, in the child and then in the parent. Unlike `afterFork`, it may use memory. */
+  unlockAfterFork?(): void;
 }
 
 /** Where an arena lies. */

@@ -114,6 +114,10 @@ export class CheckingAllocator implements LibraryAllocator {
     this.inner.afterFork();
   }
 
+  unlockAfterFork(): void {
+    this.inner.unlockAfterFork();
+  }
+
   arenas(): ArenaLayout[] {
     return this.inner.arenas();
   }

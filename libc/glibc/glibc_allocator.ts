@@ -124,6 +124,11 @@ export class GlibcAllocator implements LibraryAllocator, Tuning, Caller {
     keepOnlyArenaOf(this);
   }
 
+  /** fork holds every arena's lock, which is its first word. Releasing it copies that page, or splits a huge one. */
+  unlockAfterFork(): void {
+    for (const address of this.heap.secondaries.keys()) this.heap.words.store(address, 0, 0);
+  }
+
   /** For calls that cannot fail, and so cannot survive corruption either. */
   private mustFinish<Result>(action: () => Result): Result {
     try {

@@ -1,4 +1,12 @@
-import { MAP_ANONYMOUS, MAP_PRIVATE, MAP_STACK, type Process, PROT_READ, PROT_WRITE } from "../../kernel/mod.ts";
+import {
+  MAP_ANONYMOUS,
+  MAP_PRIVATE,
+  MAP_STACK,
+  type Process,
+  ProcessKilled,
+  PROT_READ,
+  PROT_WRITE,
+} from "../../kernel/mod.ts";
 import type { Copier } from "../../kernel/base/deep_copy.ts";
 import { AllocationLog } from "../allocation_log.ts";
 import { wordsOf } from "../glibc/fast/mod.ts";
@@ -44,6 +52,14 @@ export class Thread {
     const child = this.copierTo(process).copy(this);
     child.stacks.afterFork?.(child.ownStack);
     child.allocator.afterFork?.();
+    for (const { allocator, runtime } of [child, this]) {
+      try {
+        if (runtime.process.alive) allocator.unlockAfterFork?.();
+      } catch (error) {
+        // The fork has happened, so the caller must get the child whoever dies now.
+        if (!(error instanceof ProcessKilled)) throw error;
+      }
+    }
     return child;
   }
 
