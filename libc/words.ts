@@ -3,7 +3,7 @@
 // Every honest word (a size or an address) is below 2^47 and exact. A word that a program has scribbled may be
 // anything, so the others are folded into 53 bits, keeping what decides an allocator's next step: the low bits, that
 // the word is far too large, and how far below 2^64 it is if it is near. Sums thus wrap at 2^53 as C's do at 2^64.
-import type { Process } from "../kernel/mod.ts";
+import type { LibrarySupport } from "../kernel/mod.ts";
 
 export const WRAP = 2 ** 53;
 const HIGH = 2 ** 32;
@@ -19,10 +19,13 @@ export function asSigned(word: number): number {
   return word >= NEAR_TOP * HIGH ? word - WRAP : word;
 }
 
-function fold(word: bigint): number {
-  let high = Number(word >> 32n);
+function fold(low: number, high: number): number {
   if (high >>> 20 !== 0) high = (high >> 19 === -1 ? NEAR_TOP : 0x100000) | (high & 0x7ffff);
-  return high * HIGH + Number(word & 0xffffffffn);
+  return high * HIGH + (low >>> 0);
+}
+
+function halfAt(bytes: Uint8Array, at: number): number {
+  return bytes[at] | bytes[at + 1] << 8 | bytes[at + 2] << 16 | bytes[at + 3] << 24;
 }
 
 function unfold(word: number): bigint {
@@ -37,10 +40,11 @@ export function maskLink(address: number, link: number): number {
 
 /** One process's words. A word is named as a field is: by the address of its record and its offset in that. */
 export class Words {
-  constructor(private readonly support: Process["support"]) {}
+  constructor(private readonly support: LibrarySupport) {}
 
   load(record: number, offset: number): number {
-    return fold(this.support.loadWord(wrap(record + offset)));
+    const word = this.support.loadWord(wrap(record + offset));
+    return fold(Number(word & 0xffffffffn), Number(word >> 32n));
   }
 
   store(record: number, offset: number, word: number): void {
@@ -78,6 +82,6 @@ export class Words {
   /** Reads an aligned word without a fault or any other trace. NaN if it is not mapped. */
   peek(address: number): number {
     const bytes = address >= 0 && address % 8 === 0 ? this.support.peek(address, 8) : null;
-    return bytes === null ? NaN : fold(bytes.reduceRight((word, byte) => word << 8n | BigInt(byte), 0n));
+    return bytes === null ? NaN : fold(halfAt(bytes, 0), halfAt(bytes, 4));
   }
 }

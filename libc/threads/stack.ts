@@ -1,6 +1,5 @@
 import { RLIMIT_STACK } from "../../kernel/base/constants.ts";
 import { ENOMEM } from "../../kernel/base/errno.ts";
-import { ADDRESS_LIMIT, STACK_POINTER } from "../../kernel/base/layout.ts";
 import { alignDown, alignUp, pageUp } from "../../kernel/base/units.ts";
 import type { Process } from "../../kernel/mod.ts";
 import type { Runtime } from "../runtime.ts";
@@ -24,7 +23,9 @@ export class Stack {
   /** The main stack. The environment's strings and pointers lie above the first frame. */
   static main({ env, image }: Process): Stack {
     const bytes = Object.entries(env).reduce((sum, [name, value]) => sum + name.length + value.length + 10, 0);
-    return new Stack((image.stackPointer ?? STACK_POINTER) - alignUp(bytes, 16), null, ADDRESS_LIMIT);
+    const stacks = image.segments.filter(({ kind }) => kind === "stack");
+    const end = Math.max(image.stackPointer ?? 0, ...stacks.map(({ start, size }) => start + size));
+    return new Stack((image.stackPointer ?? end) - alignUp(bytes, 16), null, end);
   }
 
   /** gcc rounds the size so that the block can be aligned whatever the stack pointer was. */

@@ -181,6 +181,12 @@ describe("a new program", () => {
     assertEquals(child.reservations(), { arenas: 1, arenaBytes: 64 * MiB, threads: 1, stackBytes: MiB + PAGE_SIZE });
   });
 
+  it("may bring its own stack, which alloca then uses", () => {
+    const stack = { start: 0x20000000, size: MiB, protection: WRITABLE, kind: "stack" };
+    const libc = start({ image: { segments: [stack], breakStart: 0x10000000 } });
+    assertEquals(libc.alloca(8), stack.start + MiB - 16);
+  });
+
   it("may be bare, and still have glibc's malloc", () => {
     const libc = start({ image: { segments: [], breakStart: 0x10000000 } });
     assertEquals(libc.malloc(1), 0x100002a0);
