@@ -76,7 +76,7 @@ export class Run extends Span {
 /** The size of a mounted tmpfs, in pages, whether they are in RAM or in swap. */
 export interface Quota {
   readonly mount: string;
-  readonly limit: number;
+  limit: number;
   used: number;
 }
 

@@ -5,7 +5,9 @@ import { FAULT_AROUND } from "../fault/file.ts";
 import type { Layout } from "../mm/image.ts";
 import { ACCOUNTED, DONT_FORK, LOCK_ON_FAULT, LOCKED, type Mapping, WIPE_ON_FORK } from "../mm/mapping.ts";
 import { refuseCommit } from "../mm/overcommit.ts";
+import { Cgroup } from "../phys/cgroup.ts";
 import { foldStores } from "../phys/fold.ts";
+import { TablePages } from "../phys/table_pages.ts";
 import { obtain } from "../reclaim/shortage.ts";
 import { PROCESS_OVERHEAD, Task } from "../tasks/task.ts";
 
@@ -16,7 +18,9 @@ export function fork(parent: Task, name: string): Task | number {
   machine.records.requireRoom(parent.space.mappings.size + 2 * parent.pages.extents.size);
   const refusal = refuseCopies(parent);
   if (refusal !== null) return parent.refuse(ENOMEM, refusal);
-  obtain(parent, PROCESS_OVERHEAD + parent.tables.count);
+  // The child needs at most its parent's tables, so they are counted only where that matters.
+  const most = PROCESS_OVERHEAD + parent.tables.count;
+  if (parent.group.room() < most) obtain(parent, PROCESS_OVERHEAD + tablesForChild(parent));
 
   foldStores(machine.frames, parent.pages);
   const child = newChild(parent, name, parent.space.layout);
@@ -61,10 +65,28 @@ function forkedPages(parent: Task): number {
   return copied.reduce((sum, { pages }) => sum + pages, 0);
 }
 
-/** Only written private mappings have their page tables copied: the child faults the others in again. */
+function tablesForChild(parent: Task): number {
+  const tables = new TablePages({ count: 0 });
+  const nobody = new Cgroup(null, "");
+  for (const mapping of parent.space.mappings) {
+    if (mapping.flags & DONT_FORK || !copiesTables(parent, mapping)) continue;
+    tables.copy(parent.tables, mapping.start / PAGE_SIZE, mapping.end / PAGE_SIZE, nobody);
+  }
+  return tables.count;
+}
+
+/** Only written private mappings have their entries copied: the child faults the others in again. */
+function copiesEntries({ lineage, flags }: Mapping): boolean {
+  return lineage !== null && !(flags & WIPE_ON_FORK);
+}
+
+function copiesTables(parent: Task, mapping: Mapping): boolean {
+  return copiesEntries(mapping) || filePagesAfterFork(parent.space.layout, mapping) > 0;
+}
+
 function copyMapping(parent: Task, child: Task, mapping: Mapping): void {
   const copy = mapping.part(mapping.start, mapping.end);
-  const hasPages = mapping.lineage !== null && !(mapping.flags & WIPE_ON_FORK);
+  const hasPages = copiesEntries(mapping);
   copy.flags &= ~(LOCKED | LOCK_ON_FAULT);
   copy.lineage = hasPages ? { inherited: true } : null;
   copy.filePages = filePagesAfterFork(parent.space.layout, mapping);
@@ -72,7 +94,7 @@ function copyMapping(parent: Task, child: Task, mapping: Mapping): void {
   child.countFaults(Math.ceil(copy.filePages / FAULT_AROUND));
   const start = mapping.start / PAGE_SIZE;
   const end = mapping.end / PAGE_SIZE;
-  if (hasPages || copy.filePages > 0) child.tables.copy(parent.tables, start, end, child.group);
+  if (copiesTables(parent, mapping)) child.tables.copy(parent.tables, start, end, child.group);
   if (hasPages) child.pages.inherit(parent.pages, start, end);
 }
 

@@ -104,6 +104,15 @@ describe("files", () => {
     assert(machineOf(kernel).records.count < 200);
   });
 
+  it("cost a fork no page tables where they are mapped shared", () => {
+    const { kernel, app } = boxed("max", { ram: 4 * GiB });
+    app.memory.touch(app.mmap(0, 3 * GiB, WRITABLE, C.MAP_SHARED | C.MAP_ANONYMOUS), 3 * GiB);
+    const before = kernel.cgroup("box").current;
+    kernel.writeFile("/sys/fs/cgroup/box/memory.max", `${before + 76 * 1024}`);
+    assertEquals([app.fork().usage().pageTables, kernel.cgroup("box").current - before], [32 * 1024, 76 * 1024]);
+    assertEquals(mustDie(() => app.fork()).signal, "SIGKILL");
+  });
+
   it("and cgroups meet a limit of the host, until one is removed", () => {
     const { kernel, app } = boxed("max", { maxFiles: 2, maxCgroups: 2 });
     kernel.mkdir("/sys/fs/cgroup/other");
