@@ -20,7 +20,7 @@ export interface FitOptions
   onTrial?: (value: number) => void;
 }
 
-/** Without an upper bound, a value is not raised beyond where a run takes so many statements, or four times its first. */
+/** Without an upper bound, a value is raised until a run takes so many statements, or four times the first. */
 const LONGEST_RUN = 4_000_000;
 /** Looking for further edges stops once the search has run so many statements. */
 const LONGEST_SEARCH = 10_000_000;

@@ -42,7 +42,8 @@ export function fitTrace(trace: Uint8Array | (() => Iterable<Uint8Array>), optio
   const within = (value: number): number => Math.max(from, Math.min(to, trials.round(value, Math.ceil)));
   const start = within(peak);
   const first = trials.at(start).kind;
-  for (let value = start, step = FIRST_STEP; trials.at(value).kind === first && value > from; step *= 4) {
+  const end = first === "works" ? from : to;
+  for (let value = start, step = FIRST_STEP; trials.at(value).kind === first && value !== end; step *= 4) {
     value = within(first === "works" ? Math.floor(start / (1 + step)) : start * (1 + step));
   }
   // glibc does without an arena that it cannot map, so more address space can leave less for the program.

@@ -70,12 +70,10 @@ export function readCgroups(files: MachineFiles, processes: RealProcess[]): Hier
     (path === null ? root : nearest(byPath, path)).members.push(process);
   }
   tidy(root);
+  const examples = [...unseen].slice(0, 3).join(", ") + (unseen.size > 3 ? ", …" : "");
   const notes = [
     !hasFiles && "No cgroup files could be read, so no process is under a limit here.",
-    hasFiles && unseen.size > 0 &&
-    `Any limits of these cgroups could not be read: ${[...unseen].slice(0, 3).join(", ")}${
-      unseen.size > 3 ? ", …" : ""
-    }.`,
+    hasFiles && unseen.size > 0 && `Any limits of these cgroups could not be read: ${examples}.`,
     hasFiles && processes.some((process) => !process.cgroup) && "The cgroup of some processes could not be read.",
     isContainer &&
     "This is the view from within a container, whose cgroup is named container here. Processes outside " +

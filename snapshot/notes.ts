@@ -19,9 +19,9 @@ export function findNotes(
   const astray = plan.members.filter(({ name, real }) =>
     Math.abs(oomScores.get(name)! - (real.oomScore ?? NaN)) > TOLERANCE
   );
-  const examples = astray.slice(0, 3).map(({ name, real }) =>
-    `${name} has ${oomScores.get(name)} for ${real.oomScore}`
-  );
+  const examples = astray.slice(0, 3).map(({ name, real }) => `${name} has ${oomScores.get(name)} for ${real.oomScore}`)
+    .join(", ");
+  const mapped = Math.round(100 - 100 * ownShare);
   return [
     !processes.some((process) => process.pid === 1) &&
     "Process 1 was not seen, so those of other users are probably hidden too, as by hidepid. Root would see them.",
@@ -30,16 +30,12 @@ export function findNotes(
     !settings.has("overcommit_memory") &&
     "The settings in /proc/sys/vm could not be read, and have their defaults here.",
     ownShare < 1 &&
-    `The sizes did not fit the limits, so ${
-        Math.round(100 - 100 * ownShare)
-      }% of each process is a mapped file here. ` +
+    `The sizes did not fit the limits, so ${mapped}% of each process is a mapped file here. ` +
       "That keeps its score, but leaves more room than the machine has.",
     astray.length > 0 &&
     (hasOldScale
       ? "Linux before 5.9 shows oom_score on another scale than the model does."
-      : `The oom_score of ${count(astray.length)} is not within ${TOLERANCE} of the real one (${
-        examples.join(", ")
-      }). ` +
+      : `The oom_score of ${count(astray.length)} is not within ${TOLERANCE} of the real one (${examples}). ` +
         "Sizes may have changed while they were read, or /proc/meminfo may not be the kernel's own, as with LXCFS."),
   ].filter((note) => note !== false);
 }

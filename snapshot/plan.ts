@@ -104,7 +104,7 @@ function lack({ real, libc, resident, swapped, maps }: Member): number {
     pages;
 }
 
-/** Where processes add up to `excess` more than their group holds, those of one program are taken to share that much. */
+/** Where processes have `excess` more than their group holds, those of one program are taken to share that much. */
 function shareForked(members: Member[], excess: number): Pool[] {
   if (excess < NEGLIGIBLE) return [];
   const byProgram = new Map<string, Member[]>();
@@ -150,7 +150,7 @@ function mapShmem(member: Member, pools: Pool[]): void {
   }
 }
 
-/** All the rest is mapped files: in the cache of the nearest limited group as far as that goes, so that it can drop them. */
+/** All the rest is mapped files: as far as it goes in the nearest limited group's cache, which can drop them. */
 function mapFiles(members: Member[], groups: Group[], ownShare: number): Pool[] {
   const limited = groups.filter((group) => group.max !== undefined && group.usage).toReversed();
   const pools: Pool[] = [];

@@ -3,7 +3,7 @@ import { type Cut, isStamped, type Message, OPENING, ROW } from "./message.ts";
 
 /** Messages that are long by nature, and so show where the edge is. */
 const LONG =
-  /oom-kill|Comm: |Hardware name|\d[kK]B|\[ *pid *\]|[Oo]ut of memory|allocation failure|Memory cgroup|Code: /;
+  /oom-kill|Comm: |Hardware name|\[ *pid *\]|[Oo]ut of memory|Killed process|failure|Code: |stats for|\d[kK]B/;
 const NARROWEST_SCREEN = 60;
 /** Lines that were wrapped at spaces end anywhere within about a word of the edge. */
 const WORD = 6;
@@ -32,8 +32,6 @@ export function mendEdge(passage: Message[]): Message[] {
 /** The length at which several unlike messages end, while none is longer and few fall just short. */
 function findEdge(lines: string[]): number | null {
   const lengths = new Map<string, number>();
-  // Rows are as long as one another by design, so they count once.
-  const shapeOf = (text: string): string => ROW.test(text) ? "row" : text.replace(/[\d\s]+/g, "");
   for (const text of lines) {
     if (LONG.test(text) || ROW.test(text)) lengths.set(`${text.length} ${shapeOf(text)}`, text.length);
   }
@@ -42,6 +40,12 @@ function findEdge(lines: string[]): number | null {
   const at = all.filter((length) => length === edge).length;
   const near = all.filter((length) => length < edge && length > edge - WORD).length;
   return edge >= NARROWEST_SCREEN && at >= 3 && at > near ? edge : null;
+}
+
+/** Rows are as long as one another by design, and so may two kills be. Lists of sizes differ by their words. */
+function shapeOf(text: string): string {
+  const keyword = ROW.test(text) ? "row" : LONG.exec(text)![0];
+  return /^\d/.test(keyword) ? text.replace(/[\d\s]+/g, "") : keyword;
 }
 
 function startsMessage(text: string): boolean {

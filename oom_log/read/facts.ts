@@ -96,9 +96,12 @@ const READERS: [RegExp, (match: string[], text: string, message: Message) => Fac
   [/OOM victim \d+ .* is already exiting/, () => ({ kind: "spared", outcome: "already exiting" })],
   ...MEMORY_READERS,
   // A question mark shows a stale address on the stack. 32-bit ARM writes `(callee) from [<address>] (caller+0x…)`.
-  [/(\? )?\b(?:(moom_callback|memory_max_write)|([a-z_]\w*)[.\w]*\+0x[\da-f]+\/0x)/i, ([, stale, known, name]) => {
-    return stale ? null : { kind: "frame", name: known ?? name };
-  }],
+  [
+    /(\? )?(?<![.\w])\.?(?:(moom_callback|memory_max_write)|([a-z_]\w*)(?:\.[.\w]*)?\+0x[\da-f]+\/0x)/i,
+    ([, stale, known, name]) => {
+      return stale ? null : { kind: "frame", name: known ?? name };
+    },
+  ],
   [/messages dropped|Missed \d+ kernel messages|(?:^|[\]>:] )[[<(-]* ?(?:\.{3,}|…+|snip(?:ped)?) ?[\]>)-]*$/i, () => {
     return { kind: "gap" };
   }],

@@ -6,12 +6,15 @@ import { isStamped, type Message, ROW } from "./message.ts";
 
 const anyOf = (...parts: RegExp[]): RegExp => new RegExp(parts.map((part) => part.source).join("|"));
 
+/** Lines that need no neighbours. Other programs may log them all day. */
+const ALONE = /oomd|earlyoom|memorykiller|OutOfMemory|OOM/;
 /** Some part of every line that can start or end a report. Most lines of a long log cost only this test. */
 const RELEVANT = anyOf(
   /\]\s+-?\d+\s+\d|tgid|oom-kill|oom\\?_(?:kill|reap|sync)|invoked$|[Kk]ill(?:ed)?\sprocess|[Oo]ut\sof\smemory/,
   /, comm:|Comm:|out\\?_of\\?_memory|pages\s(?:RAM|reserved)|swap\s*[=:]\s*\d+kB|free:\d+kB|: \d+\\?\*\d+kB/,
   /pages\\?_total=|unreclaimable:|shmem:|usage\s\d+kB|Tasks?\sin\b|cgroup\sstats|result\sof\slimit|&nbsp;/,
-  /oomd|earlyoom|memorykiller|allocation failure|OutOfMemory|OOM|_anon:|\dKB/,
+  /allocation failure|_anon:|\dKB +\d+KB|rss:\d+KB/,
+  ALONE,
 );
 /** The same for the lines that matter only near those. */
 const DETAIL =
@@ -56,11 +59,11 @@ export function* readMessages(lines: Iterable<string>): Generator<Message, void>
 /** The stretches of the log around relevant lines. How a line was damaged shows only beside its neighbours. */
 function* readPassages(lines: Iterable<string>): Generator<Message[], void> {
   let passage: Message[] = [];
-  let [line, lull, size, previous] = [0, 0, 0, ""];
+  let [line, lull, size, previous] = [0, Infinity, 0, ""];
   for (const text of lines) {
     line++;
     const relevant = RELEVANT.test(text);
-    lull = relevant ? 0 : lull + 1;
+    lull = relevant && !ALONE.test(text) ? 0 : lull + 1;
     const startsReport = relevant && text.includes(" invoked oom");
     if (passage.length > 0 && (startsReport || lull > LONGEST_LULL || size > LONGEST_PASSAGE)) {
       yield passage;

@@ -80,7 +80,7 @@ export const MEMORY_READERS: [RegExp, (match: string[], text: string) => MemoryF
     const pairs = [...text.matchAll(COUNT)].map(([, name, pages]) => [name.toLowerCase(), Number(pages)]);
     return { kind: "counts", pages: Object.fromEntries(pairs) };
   }],
-  [/([^\s"]+) \d+KB (\d+)KB(?:"|$)/, ([, name, total]) => ({ kind: "slab", name, bytes: fromKb(total) })],
+  [/(?<![^\s"])([^\s"]+) \d+KB (\d+)KB(?:"|$)/, ([, name, total]) => ({ kind: "slab", name, bytes: fromKb(total) })],
   [new RegExp(String.raw`(?:^|[\]:;>|"=] ?)${STATISTICS}(?: \d+(?:$|"| [a-z_]+ \d)|:\d+KB)`), (_, text) => {
     return statistics(null, text);
   }],

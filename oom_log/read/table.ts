@@ -83,7 +83,7 @@ export function taskFromKill(kill: Kill, pageSize: number): Task {
   };
 }
 
-/** Null if the row may have lost a figure or part of one. The name comes last, so any trace of it shows that it has not. */
+/** Null if the row may have lost a digit. The name comes last, so any trace of it shows that it has not. */
 function readCells(pid: number, { cells, joined }: Row, columns: string[]): Cells | null {
   const words = cells.split(" ");
   if (words.length <= columns.length || !columns.every((_, i) => NUMBER.test(words[i]))) return null;

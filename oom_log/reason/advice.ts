@@ -46,7 +46,9 @@ const FOR_CAUSE: Record<Cause["code"], (situation: Situation) => string | null> 
   "kswapd": () =>
     "Look at /sys/kernel/mm/lru_gen/min_ttl_ms. At 0 the kernel swaps and drops cache until a request really fails.",
   "zone": ({ shortage, room }) => {
-    if (shortage.scope === "nodes") return "Allow more nodes in cpuset.mems or numactl --membind, or use --preferred.";
+    if (shortage.scope === "nodes" || room!.elsewhere + room!.setAside === 0 || room!.confinedTo?.length === 0) {
+      return "Allow more nodes in cpuset.mems or numactl --membind, or use --preferred.";
+    }
     const futile = "Changing oom_score_adj will not help, nor will more swap. ";
     if (room!.setAside > room!.elsewhere) {
       return futile + "Look at CmaTotal in /proc/meminfo, and the cma= boot option.";
@@ -85,13 +87,12 @@ const FOR_HOLDER: Record<Holder["kind"], (situation: Situation, bytes: number) =
         "ramfs,rootfs and at VmLck in /proc/*/status.";
     }
     if ((parts.unwritten ?? 0) > bytes / 4) {
-      return `${
-        size(parts.unwritten!)
-      } of the cache was waiting to be written, so data came faster than the disk took ` +
-        "it. Lower vm.dirty_bytes, or have the writer call fsync or use O_DIRECT.";
+      const unwritten = size(parts.unwritten!);
+      return `${unwritten} of the cache was waiting to be written, so data came faster than the disk took it. Lower ` +
+        "vm.dirty_bytes, or have the writer call fsync or use O_DIRECT.";
     }
-    return "The kernel should have dropped this cache, but could not in time. Look for a stalled disk or network file " +
-      "system, for pages that a driver has pinned, and at memory.min of cgroups.";
+    return "The kernel should have dropped this cache, but could not in time. Look for a stalled disk or network " +
+      "file system, for pages that a driver has pinned, and at memory.min of cgroups.";
   },
   "slab": ({ report, holding: { parts }, shortage }, bytes) => {
     const caches = [...report.slabs].sort((a, b) => b[1] - a[1]).slice(0, 4).map(([name, n]) => `${name} (${size(n)})`);
@@ -101,9 +102,8 @@ const FOR_HOLDER: Record<Holder["kind"], (situation: Situation, bytes: number) =
       : parts.unreclaimable > bytes / 2
       ? `${size(parts.unreclaimable)} of the slab is unreclaimable: kernel objects that are in use, or leaked`
       : "Most of the slab is caches such as dentries and inodes, which something kept the kernel from reclaiming";
-    return `${kind}.${
-      caches.length > 0 ? ` The largest caches are ${listed(caches)}.` : ""
-    } Watch which grows, in ${where}.`;
+    const largest = caches.length > 0 ? ` The largest caches are ${listed(caches)}.` : "";
+    return `${kind}.${largest} Watch which grows, in ${where}.`;
   },
   "page tables": ({ table }) => {
     const [top] = groupsOf(table.tasks, (task) => task.pageTables * table.pageSize);
@@ -112,11 +112,9 @@ const FOR_HOLDER: Record<Holder["kind"], (situation: Situation, bytes: number) =
       "Look at VmPTE in /proc/*/status.";
   },
   "huge pages": ({ holding: { parts } }) => {
-    return "The pool of huge pages is set aside whether it is used or not" +
-      `${
-        parts.unused ? `, and ${size(parts.unused)} of it was unused` : ""
-      }. Lower vm.nr_hugepages, or the hugepages= ` +
-      "boot option, or have the program that it was meant for use it.";
+    const unused = parts.unused ? `, and ${size(parts.unused)} of it was unused` : "";
+    return `The pool of huge pages is set aside whether it is used or not${unused}. Lower vm.nr_hugepages, or the ` +
+      "hugepages= boot option, or have the program that it was meant for use it.";
   },
   "unaccounted": ({ holding: { parts }, shortage, report }, bytes) => {
     const [name, most = 0] = Object.entries(parts.named ?? {}).sort((a, b) => (b[1] ?? 0) - (a[1] ?? 0))[0] ?? [];
@@ -124,13 +122,13 @@ const FOR_HOLDER: Record<Holder["kind"], (situation: Situation, bytes: number) =
       return `${size(most)} is ${name}. ${FOR_NAMED[name!] ?? "Watch it in memory.stat or /proc/meminfo."}`;
     }
     if (shortage.scope === "cgroup") {
-      return "The kernel charged this for the processes, as it does for pipe buffers and BPF maps. Look at kernel and " +
-        "sock in memory.stat.";
+      return "The kernel charged this for the processes, as it does for pipe buffers and BPF maps. Look at kernel " +
+        "and sock in memory.stat.";
     }
-    return "No counter has this memory: the kernel or a driver took it directly, and may be leaking it. Look at GPU and " +
-      "network drivers, zram, ZFS's cache, a hypervisor's balloon" +
-      `${report.hugePages.size === 0 ? ", huge pages" : ""} and /proc/vmallocinfo. /proc/allocinfo or page_owner ` +
-      "names the code that took it.";
+    const unlisted = report.hugePages.size === 0 ? ", huge pages" : "";
+    return "No counter has this memory: the kernel or a driver took it directly, and may be leaking it. Look at GPU " +
+      `and network drivers, zram, ZFS's cache, a hypervisor's balloon${unlisted} and /proc/vmallocinfo. ` +
+      "/proc/allocinfo or page_owner names the code that took it.";
   },
 };
 

@@ -56,10 +56,8 @@ function fullCgroup({ shortage: { cgroup, counter, swap } }: Situation): Cause {
 function bySysRq(situation: Situation): Cause | null {
   const { invoked, sysrq, frames } = situation.report;
   if (invoked?.order !== -1 && !frames.has("moom_callback") && !(sysrq && invoked)) return null;
-  const text = `Nothing ran out: the OOM killer was started by hand, with SysRq-f.${machine(situation)}${
-    free(situation)
-  }`;
-  return { code: "sysrq", text };
+  const text = "Nothing ran out: the OOM killer was started by hand, with SysRq-f.";
+  return { code: "sysrq", text: text + machine(situation) + free(situation) };
 }
 
 function byKswapd(situation: Situation): Cause | null {
@@ -90,6 +88,12 @@ function inOneZone(situation: Situation): Cause | null {
     return { code: "zone", text };
   }
   if (!room || !shortage.limit || room.usable > room.reserve + requested(situation)) return null;
+  // Before Linux 5.0 only this shows a cpuset: the report lists the nodes that it allows, and counts the pages of all.
+  const unlisted = (situation.holding.free ?? 0) - sum([...report.zones.values()].map((zone) => zone.sizes.free));
+  if (unlisted > shortage.limit * PLENTY * 2 && report.freeLists.size > 0) {
+    const text = `Only the NUMA nodes that the request could use ran out: others had ${size(unlisted)} free.`;
+    return { code: "zone", text: text + machine(situation) };
+  }
   if (room.elsewhere + room.setAside < shortage.limit * PLENTY) return null;
   const text = room.elsewhere >= room.setAside
     ? `Only low memory ran out: the request could use only the ${listed(room.confinedTo!)} ` +
@@ -139,11 +143,14 @@ function unableToWait(situation: Situation): Cause | null {
 }
 
 function withMemoryFree(situation: Situation): Cause | null {
-  const { room, shortage: { limit }, request } = situation;
-  if (!room || !limit || room.usable < Math.max(limit * PLENTY * 2, room.reserve)) return null;
+  const { room, shortage: { limit }, request, holding } = situation;
+  // Without the zones, much of what is free may be their reserves.
+  const spare = room ? (room.usable > room.reserve ? room.usable : 0) : (holding.free ?? 0) / 2;
+  if (!limit || spare < limit * PLENTY * 2) return null;
   const guess = request?.flags === 0
     ? "A page fault reported that it was out of memory, as some drivers and file systems do for other errors."
-    : "The log does not show why the request failed. It may have been tied to one NUMA node, or memory was freed just then.";
+    : "The log does not show why the request failed. It may have been tied to one zone or NUMA node, or memory was " +
+      "freed just then.";
   return { code: "unknown", text: `Memory had not run out.${machine(situation)}${free(situation)} ${guess}` };
 }
 

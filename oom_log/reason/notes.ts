@@ -3,6 +3,7 @@ import { OOM_EXEMPT } from "../../kernel/base/oom_score.ts";
 import { withCommas } from "../../scenario/syntax/limits.ts";
 import { MOST_TASKS } from "../read/report.ts";
 import type { Situation } from "./situation.ts";
+import { sum } from "./sum.ts";
 import type { Cause } from "./cause.ts";
 import { counted, size, who } from "../write/words.ts";
 
@@ -53,15 +54,15 @@ function missingLimit({ shortage, table, total }: Situation): string {
 }
 
 /** What else bears on the cause. */
-export function findNotes({ report, table, holding, request }: Situation, cause: Cause): string[] {
+export function findNotes(situation: Situation, cause: Cause): string[] {
+  const { report, table, holding, request, victimTask } = situation;
   const { figures: { swap, freeSwap }, spared } = report;
   const notes: string[] = [];
   if (holding.source === "table" && holding.capacity && !holding.leader && cause.code === "shortage") {
+    const [held, whole] = [holding.bytes.processes!, holding.capacity].map(size);
     notes.push(
-      `The processes in the table had only ${size(holding.bytes.processes!)} of the ${
-        size(holding.capacity)
-      }. The rest ` +
-        "is in tmpfs, the page cache or the kernel, or in rows that were cut; the whole report would say which.",
+      `The processes in the table had only ${held} of the ${whole}. Unless rows were lost, the rest is in tmpfs, the ` +
+        "page cache or the kernel, and changing oom_score_adj will not help. The whole report would say which.",
     );
   }
   if (spared === "no killable process" && table.tasks.some((task) => task.oomScoreAdj !== OOM_EXEMPT)) {
@@ -71,6 +72,7 @@ export function findNotes({ report, table, holding, request }: Situation, cause:
   if (request?.order && holding.source !== "Mem-Info") {
     notes.push("The request was for contiguous pages, so fragmentation may be the cause.");
   }
+  if (victimTask) notes.push(...beyondRows(situation));
   if (swap && freeSwap && freeSwap > swap / 10) {
     const kind = holding.leader?.kind ?? "processes";
     const why = kind === "processes" || kind === "shmem"
@@ -79,4 +81,20 @@ export function findNotes({ report, table, holding, request }: Situation, cause:
     notes.push(`${size(freeSwap)} of swap was still free: ${why}.`);
   }
   return notes;
+}
+
+/** Memory that Mem-Info gives to processes or to swap, and that a table which seems whole does not have. */
+function beyondRows({ report, table, holding: { source, leader, capacity } }: Situation): string[] {
+  if (!report.columns?.includes("swapents") || report.hasGap || table.unreadable > 0) return [];
+  const resident = sum(table.tasks.map((task) => task.anonymous)) * table.pageSize;
+  const swapped = sum(table.tasks.map((task) => task.swapped)) * table.pageSize;
+  const swapUsed = (report.figures.swap ?? 0) - (report.figures.freeSwap ?? Infinity);
+  return [
+    source === "Mem-Info" && leader?.kind === "processes" && resident < leader.bytes / 2 &&
+    `The rows account for only ${size(resident)} of the processes' memory. Rows may be lost, or it belongs to a ` +
+      "process that was exiting, or a driver has it pinned.",
+    swapUsed > (capacity ?? Infinity) / 10 && swapped < swapUsed / 2 &&
+    `The rows account for only ${size(swapped)} of the ${size(swapUsed)} in swap. The rest is shmem, such as tmpfs ` +
+      "files, unless rows were lost.",
+  ].filter((note) => note !== false);
 }

@@ -28,8 +28,9 @@ const GFP_DMA = 0x1;
 const GFP_HIGHMEM = 0x2;
 const GFP_DMA32 = 0x4;
 const GFP_MOVABLE = 0x8;
-/** Until Linux 4.4. */
+/** Until Linux 4.4, and then the next. */
 const GFP_WAIT = 0x10;
+const GFP_DIRECT_RECLAIM = 0x400000;
 const ZONES = ["DMA", "DMA32", "Normal", "HighMem", "Movable"];
 
 /** Whether the log shows every zone: it has the lines on both sides of them, and no zone is only mentioned. */
@@ -57,11 +58,12 @@ export function findRoom(report: Report, request: Request | null, pageSize: numb
   const barred = all.filter((zone) => !allowed.includes(zone));
 
   const setAside = (zone: Zone): number => flags & GFP_MOVABLE ? 0 : zone.sizes.free_cma ?? 0;
-  // A low zone holds back more from a request that had other zones to try (lowmem_reserve).
+  // A low zone holds back more from a request that had other zones to try (lowmem_reserve), perhaps all.
   const heldBack = (zone: Zone): number => {
     const above = allowed.filter((other) =>
       other.node === zone.node && ZONES.indexOf(other.name) > ZONES.indexOf(zone.name)
     );
+    if (above.length > 0 && zone.reserves.length === 0) return zone.sizes.free!;
     const steps = [...new Set(zone.reserves)].filter((pages) => pages > 0);
     return (steps[Math.min(above.length, steps.length) - 1] ?? 0) * pageSize + (zone.sizes.reserved_highatomic ?? 0);
   };
@@ -88,9 +90,10 @@ export function canWait({ flags, flagNames }: Request, version: string | null): 
   if (flagNames !== null) {
     return /GFP_(?:KERNEL|NOFS|NOIO|USER|HIGHUSER|TEMPORARY|RECLAIM\b|DIRECT_RECLAIM|TRANSHUGE\b)/.test(flagNames);
   }
-  // Linux 4.4 and 4.5 print no names, and have the flag at another place.
-  const isNew = /^4\.[45]\./.test(version ?? "") || (flags ?? 0) >= 0x2000000;
-  return flags === null || (flags & (isNew ? 0x400000 : GFP_WAIT)) !== 0;
+  // Linux 4.4 and 4.5 print no names, and have the flag at another place. Later ones have lost their names to a cut.
+  if (flags === null || /^(?:4\.(?:[6-9]|\d\d)|[5-9]\.)/.test(version ?? "")) return true;
+  const hasMoved = /^4\.[45]\./.test(version ?? "") || flags >= 0x2000000;
+  return (flags & (hasMoved ? GFP_DIRECT_RECLAIM : GFP_WAIT)) !== 0;
 }
 
 function highestZone(flags: number): string {

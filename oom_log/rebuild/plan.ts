@@ -121,7 +121,7 @@ function summary({ number, explanation }: Entry, victim: Task | undefined): stri
   ];
 }
 
-/** The sizes of RAM or the cgroup's limit, and of swap, in bytes. Together they are the total, if the log gives that. */
+/** RAM or the cgroup's limit, and swap, in bytes. Together they are the total, if the log gives that. */
 function limitAndSwap({ situation: { table, total, shortage } }: Entry): [number, number] {
   const totalBytes = total.pages * table.pageSize;
   if (shortage.limit !== null) {
@@ -133,7 +133,7 @@ function limitAndSwap({ situation: { table, total, shortage } }: Entry): [number
   return [Math.max(0, totalBytes - (total.source === "score" ? swap : swapped)), swap];
 }
 
-/** `room` is what the processes leave. A lesser holder gets no more than that, since their sizes count some of it too. */
+/** `room` is what the processes leave. A lesser holder gets no more, since their sizes count some of it too. */
 function findUnheld({ situation: { holding, shortage } }: Entry, room: number): Unheld {
   if (holding.source !== "Mem-Info" && holding.source !== "statistics") return { used: 0, usedBy: "", shmem: 0 };
   const pagesFor = (bytes: number): number => {

@@ -126,12 +126,11 @@ function ranking(e: Explanation, { all, width }: Layout): string[] {
   });
   const heading = ["#", "pid", "name", "size", "oom_score_adj", "memory", "+ adjustment", "= points", ""];
   const hidden = e.candidates.length - rows.length;
+  const page = size(e.pageSize) + (PAGE_SIZE_DOUBTS[e.pageSizeFrom] ?? "");
   const legend = [
     hidden > 0 ? `${withCommas(hidden)} more rank lower; --all lists them.` : "",
     e.exempt.length > 0 ? `Exempt: ${listed(e.exempt.map(who), all ? Infinity : 5)}.` : "",
-    `A point is a page of ${size(e.pageSize)}${
-      PAGE_SIZE_DOUBTS[e.pageSizeFrom] ?? ""
-    }: resident, swapped or page table. One unit of oom_score_adj is ` +
+    `A point is a page of ${page}: resident, swapped or page table. One unit of oom_score_adj is ` +
     `${counted(Math.floor(e.totalPages! / 1000), "point")}, a thousandth of ${counted(e.totalPages!, "page")}` +
     `${ESTIMATES[e.totalFrom!]}.`,
   ];

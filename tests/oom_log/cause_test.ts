@@ -68,6 +68,11 @@ describe("explain on what held the memory", () => {
     assertMatch(textOf(report({ version: "6.1.0", tasks: [hog, app], victim: app })), /hog \(9\).*may not kill/);
   });
 
+  it("says if the rows do not account for the processes' memory, or for swap", () => {
+    const { notes } = explainOne(withMemInfo(plain(), { zones: [zone("Normal", 1000, 4)], anon: 900, swap: 500 }));
+    assertMatch(notes.join(), /only 7.8 MiB of the processes' memory.*of the 500 MiB in swap. The rest is shmem/);
+  });
+
   it("says that a table of small processes does not show the holder", () => {
     const e = explainOne(plain());
     assertEquals([e.holdersFrom, e.advice], ["table", []]);
@@ -155,6 +160,15 @@ describe("explain on why the kernel acted", () => {
     assertMatch(textOf(withMemInfo(plain(), options, "gfp_mask=0xcc0(GFP_KERNEL), order=0")), /CMA/);
   });
 
+  it("knows a cpuset before Linux 5.0, by the free pages that its zones do not show", () => {
+    const log = withMemInfo(plain(), {
+      zones: [zone("Normal", 1000, 4), zone("Normal", 1000, 900, { node: 1 })],
+      anon: 1000,
+    });
+    assertMatch(textOf(without(log, /Node 1/)), /others had 900 MiB free[^]*cpuset.mems/);
+    assertEquals(causeOf(without(log, /Node/)), "unknown");
+  });
+
   it("does not take what a low zone withholds for free memory", () => {
     const zones = [zone("DMA32", 3000, 500, { reserves: "0 0 127000" }), zone("Normal", 1000, 4)];
     assertEquals(causeOf(withMemInfo(plain(), { zones, anon: 3400 })), "shortage");
@@ -171,8 +185,8 @@ describe("explain on why the kernel acted", () => {
 });
 
 describe("explain on a page allocation failure", () => {
-  const failure = (request, free) => {
-    return `swapper/1: page allocation failure: ${request}\nCPU: 1 PID: 0 Comm: swapper/1 Not tainted 5.4.0 #1\n` +
+  const failure = (request, free, version = "5.4.0") => {
+    return `swapper/1: page allocation failure: ${request}\nCPU: 1 PID: 0 Comm: swapper/1 Not tainted ${version} #1\n` +
       " warn_alloc+0x1/0x2\n __alloc_pages_nodemask+0x1/0x2\n kmalloc_order+0x1/0x2\n eth_refill+0x1/0x2\n" +
       memInfo({ zones: [zone("Normal", 1000, free)], anon: 990 - free });
   };
@@ -191,10 +205,10 @@ describe("explain on a page allocation failure", () => {
   });
 
   it("knows a request that could not wait", () => {
-    for (const mode of ["0xa20(GFP_ATOMIC)", "0x20", "0x2080020"]) {
-      assertEquals(explainOne(failure(`order:0, mode:${mode}`, 2)).cause.code, "no-wait");
-    }
-    assertEquals(explainOne(failure("order:0, mode:0xd0", 2)).cause.code, "shortage");
+    const causeOf = (mode, version) => explainOne(failure(`order:0, mode:${mode}`, 2, version)).cause.code;
+    const atomic = [causeOf("0xa20(GFP_ATOMIC)", "5.4.0"), causeOf("0x20", "3.10.0"), causeOf("0x2080020", "4.4.0")];
+    const waiting = [causeOf("0xcc0(GFP_KERNEL)", "5.4.0"), causeOf("0xd0", "3.10.0"), causeOf("0x24000c0", "4.4.0")];
+    assertEquals([new Set(atomic), new Set(waiting)], [new Set(["no-wait"]), new Set(["shortage"])]);
   });
 
   it("leaves the numbers of OOM reports, and their JSON, as they are without it", async () => {

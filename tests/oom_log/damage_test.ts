@@ -67,6 +67,13 @@ describe("explain on lines that were cut", () => {
     }
   });
 
+  it("sees no cut in kills that happen to be as long", () => {
+    const kill = (name, i) =>
+      `${PREFIX}Out of memory: Killed process ${i + 1} (${name}) total-vm:8kB, UID:0 oom_score_adj:300`;
+    const all = explainAll(["java", "node", "ruby"].map(kill).join("\n"));
+    assertEquals(all.map((e) => e.victimSizes[0].oomScoreAdj), [300, 300, 300]);
+  });
+
   it("notices rows that someone left out", () => {
     for (const gap of ["...", "[...]", "<snip>", "** 12 printk messages dropped **"]) {
       assertMatch(explainOne(LOGS["6.12"].replace(/^\[ +130\].*/m, gap)).missing.join(), /left out/);
