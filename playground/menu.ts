@@ -32,7 +32,7 @@ const WIDTH = 64;
 /** The first is the one that the page opens on. */
 export async function readMenu({ read, list }: Sources): Promise<Sample[]> {
   const example = async (path: string, name: string, title: string): Promise<Sample> => (
-    { group: "Examples", title, name: `${name}.mem`, text: withoutResults(await read(path)) }
+    { group: "Examples", title, name: `${name}.mem`, text: narrowed(withoutResults(await read(path))) }
   );
   const found = list("examples").filter((file) => file.endsWith(".mem")).map((file) => file.slice(0, -4)).sort();
   const names = [...new Set([...Object.keys(EXAMPLES), ...found])];
@@ -49,6 +49,14 @@ function withoutResults(text: string): string {
   return lines.map((line) => line.replace(/^([^#]*?) => .*?(?= {2}#|$)/, "$1")).join("\n");
 }
 
+/** Comments that were written for a wider window are wrapped afresh. */
+function narrowed(text: string): string {
+  return text.replace(/^(?:# .*\n)+/gm, (comment) => {
+    const isWide = comment.split("\n").some(({ length }) => length > WIDTH + 3);
+    return isWide ? wrapped(comment.replace(/^# /gm, "")) : comment;
+  });
+}
+
 /** A section's prose becomes the comments around its scenario, less the sentences that point to other files. */
 function tourSamples(markdown: string): Sample[] {
   return markdown.split(/^## /m).slice(1).flatMap((section, i) => {
@@ -63,6 +71,10 @@ function asComments(prose: string): string {
   const sentences = prose.replace(/^```[^]*?^```/gm, "").trim().split(/(?<=\.)\s+/).filter((text) =>
     !text.includes("](")
   );
-  const plain = sentences.join(" ").replace(/\s+/g, " ").replaceAll("`", "").replace(/\b_([a-z -]+)_\b/g, "$1");
-  return (plain.match(new RegExp(`\\S.{0,${WIDTH}}(?= |$)|\\S+`, "g")) ?? []).map((line) => `# ${line}\n`).join("");
+  return wrapped(sentences.join(" ").replaceAll("`", "").replace(/\b_([a-z\s-]+)_\b/g, "$1"));
+}
+
+function wrapped(prose: string): string {
+  const lines = prose.trim().replace(/\s+/g, " ").match(new RegExp(`\\S.{0,${WIDTH}}(?= |$)|\\S+`, "g")) ?? [];
+  return lines.map((line) => `# ${line}\n`).join("");
 }

@@ -30,7 +30,7 @@ button { white-space: nowrap; }
   box-shadow: 0 4px 16px #0005; pointer-events: none;
 }
 .notice:empty, .unseen { position: fixed; width: 1px; height: 1px; padding: 0; border: 0; overflow: hidden; opacity: 0; }
-.controls { display: grid; grid-template-columns: fit-content(40%) 1fr 8ch; gap: 0 10px; padding: 4px 12px; }
+.controls { display: grid; grid-template-columns: fit-content(50%) 1fr 8ch; gap: 0 10px; padding: 4px 12px; }
 .controls:empty { display: none; }
 .controls label { display: grid; grid-area: auto / 1 / auto / -1; grid-template-columns: subgrid; align-items: center; }
 .controls input { width: 100%; height: 26px; margin: 0; accent-color: var(--accent); }
@@ -105,7 +105,7 @@ const SIZES = `
   .tabs { margin-left: auto; }
   .actions { flex: 1; justify-content: space-between; }
   .actions button { padding: 4px 8px; }
-  .controls { padding-block: 0; }
+  .controls { max-height: 7rem; overflow-y: auto; padding-block: 0; }
   .steps .facts { display: none; }
   .editor .cm-editor .cm-tooltip.cm-tooltip-autocomplete > ul > li { line-height: 42px; }
 }`;

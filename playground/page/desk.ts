@@ -183,7 +183,7 @@ export class Desk {
   }
 
   async #saveReport(): Promise<void> {
-    const { report } = this.view;
+    const report = await this.view.report();
     if (!report) {
       return this.#host.notify("There is no report of this text yet: it has a mistake, or has not finished.", true);
     }

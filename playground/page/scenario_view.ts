@@ -42,6 +42,8 @@ export class ScenarioView {
   #wish: Wish = null;
   /** Whether the step is being chosen by the wish, and not by the user. */
   #isGranting = false;
+  /** Whether the text has run, and a full run would show more. */
+  #isSketch = false;
   /** Counts the scenarios loaded, to tell a late run of an earlier one. */
   #loads = 0;
 
@@ -74,9 +76,10 @@ export class ScenarioView {
     return wish && "number" in wish ? wish.number : this.stage?.data.steps[this.stage.chosen]?.number;
   }
 
-  /** The report of the text as it is now, if that has run. */
-  get report(): ReportData | undefined {
-    return this.element.classList.contains("stale") ? undefined : this.stage?.data;
+  /** The full report of the text as it is now, if that has run. */
+  async report(): Promise<ReportData | undefined> {
+    if (this.#isSketch) await this.#finish();
+    return this.#isSketch || this.element.classList.contains("stale") ? undefined : this.stage?.data;
   }
 
   load(name: string, text: string, step?: number): void {
@@ -96,6 +99,7 @@ export class ScenarioView {
     this.element.classList.add("stale");
     clearTimeout(this.#idleTimer);
     this.#finisher.stop();
+    this.#isSketch = false;
     const run = await this.#status.settle(this.#engine.ask("run", { text, name: this.name, isSketch: true }));
     if (!run || load !== this.#loads) return;
     const now = this.editor.text;
@@ -105,18 +109,22 @@ export class ScenarioView {
       this.#draw(run.report, revealsStep);
     }
     if (text !== now) return;
+    this.#isSketch = run.isPartial;
     const wish = this.#wish;
     const isUnfinished = wish && "line" in wish &&
       run.remarks.some(({ kind, line }) => kind === "error" && line === wish.line);
     this.#conclude(isUnfinished ? { ...run, remarks: [] } : run);
     if (isUnfinished) this.#idleTimer = setTimeout(() => this.#conclude(run), GRACE_MS);
-    else if (run.isPartial) this.#idleTimer = setTimeout(() => this.#finish(text), IDLE_MS);
+    else if (run.isPartial) this.#idleTimer = setTimeout(() => this.#finish(), IDLE_MS);
   }
 
   /** An edit stops this, so what it gives is for the text as it is. */
-  async #finish(text: string): Promise<void> {
+  async #finish(): Promise<void> {
+    const { text } = this.editor;
+    clearTimeout(this.#idleTimer);
     const run = await this.#status.settle(this.#finisher.ask("run", { text, name: this.name, isSketch: false }));
     if (!run?.report) return;
+    this.#isSketch = false;
     this.editor.showAnswers(run.answers);
     const focusable =
       (): HTMLElement[] => [...this.#report.querySelectorAll<HTMLElement>("button, summary, [tabindex]")];
@@ -153,6 +161,8 @@ export class ScenarioView {
       new PARTS.ProcessPanel(stage, this.#cardWishes),
     ];
     const bar = kit.html("div.steps", {}, stage.buttons(), kit.facts(data.facts));
+    // The panels are empty until a step is chosen, and meanwhile there is nothing to be scrolled down to.
+    const [inReport, inPage] = [this.#report.scrollTop, scrollY];
     this.#report.replaceChildren(bar, ...panels.map((panel) => stage.add(panel).element));
     stage.add({
       show: (index) => {
@@ -163,6 +173,8 @@ export class ScenarioView {
       },
     });
     this.#grantWish(revealsStep);
+    this.#report.scrollTop = inReport;
+    if (scrollY !== inPage) scrollTo(scrollX, inPage);
   }
 
   /** Draws the same step again, as for a new width. */

@@ -2,58 +2,63 @@
 import { GiB, KiB, MiB, TiB } from "../../kernel/mod.ts";
 import { ScenarioError, surveyScenario } from "../../scenario/mod.ts";
 
-const MOST_KNOBS = 8;
+const MOST_VARIABLES = 8;
+/** Settings get sliders only while there are fewer than this. */
+const FEW_KNOBS = 4;
 const UNITS: Record<string, number> = { T: TiB, G: GiB, M: MiB, K: KiB };
 
-/** A `name = text` on a line. */
+/** Numbers that are written where they are used, the most telling first. */
+const SETTINGS = [
+  /(?<=^\s*echo\s+)(?<text>\d+[KMGT]?)\s*>\s*\/sys\/fs\/cgroup\/(?<name>[^\s$]+\/memory\.(?:max|high))\b/g,
+  /(?<=^\s*machine\b[^#]*\b(?<name>ram|swap)=)(?<text>\d+[KMGT]?)(?=\s+[a-z_]+=|\s*(?:#|$))/g,
+  /(?<=^[^#]*setrlimit\((?<name>RLIMIT_(?:AS|DATA|STACK|MEMLOCK)),\s*)(?<text>\d+[KMGT]?)\)/g,
+  /(?<=^\s*echo\s+)(?<text>-?\d+)\s*>\s*\/proc\/(?:sys\/vm\/)?(?<name>overcommit_(?:memory|ratio)|[^\s$[]+\/oom_score_adj)\b/g,
+];
+/** They are sought in so many lines of this length. */
+const REACH = 300;
+
+/** A value on a line. */
 export interface Knob {
   name: string;
   line: number;
+  /** What the line has before it. */
+  lead: string;
   text: string;
   /** Its choices, as they would be written, in ascending order. `text` is among them. */
   stops: string[];
 }
 
-/** The scenario's variables, and then its machine's RAM and swap. A scenario with a mistake has none. */
+/** The scenario's variables, and then its limits and settings. A scenario with a mistake has none. */
 export function findKnobs(scenario: string): Knob[] {
   try {
-    const variables = surveyScenario(scenario).variables.flatMap(({ name, line, text, value, isSize }) => {
+    const { variables } = surveyScenario(scenario);
+    const lines = scenario.split("\n");
+    const knobs = variables.flatMap(({ name, line, from, text, value, isSize }) => {
       if (typeof value !== "number" || text.startsWith("0x") || /[A-Z]_|NULL/.test(text)) return [];
-      return knob(
-        name,
-        line,
-        text,
-        value,
-        isSize && value >= 0 ? sizes(value) : counts(value, useOf(name, scenario)),
-        isSize,
-      );
-    });
-    return [...variables, ...machineKnobs(scenario)].slice(0, MOST_KNOBS);
+      return { name, line, lead: lines[line - 1].slice(0, from - 1), text, value, isSize };
+    }).slice(0, MOST_VARIABLES).map(({ value, isSize, ...knob }) => (
+      { ...knob, stops: stopsFor(knob.text, value, isSize, useOf(knob.name, scenario)) }
+    ));
+    return [...knobs, ...settingKnobs(lines).slice(0, Math.max(FEW_KNOBS - knobs.length, 0))];
   } catch (error) {
     if (error instanceof ScenarioError) return [];
     throw error;
   }
 }
 
-function machineKnobs(scenario: string): Knob[] {
-  const machine = /^[ \t]*machine\b[^#\n]*/m.exec(scenario);
-  if (!machine) return [];
-  const line = scenario.slice(0, machine.index).split("\n").length;
-  const options = machine[0].matchAll(/\b(ram|swap)=((\d+)([KMGT]?))(?=\s+[a-z_]+=|\s*$)/g);
-  return Array.from(options, ([, name, text, digits, unit]) => {
-    const value = Number(digits) * (UNITS[unit] ?? 1);
-    return knob(name, line, text, value, [...name === "swap" ? [0] : [], ...sizes(value)], true);
-  });
-}
-
-function knob(name: string, line: number, text: string, value: number, values: number[], isSize: boolean): Knob {
-  const sorted = [...new Set([...values, value])].sort((a, b) => a - b);
-  return {
-    name,
-    line,
-    text,
-    stops: sorted.map((stop) => stop === value ? text : isSize ? written(stop) : String(stop)),
-  };
+function settingKnobs(lines: string[]): Knob[] {
+  const knobs = SETTINGS.flatMap((pattern) =>
+    lines.slice(0, REACH).flatMap((source, i) =>
+      Array.from(source.slice(0, REACH).matchAll(pattern), ({ index, groups }) => {
+        const { name, text } = groups!;
+        const value = parseInt(text) * (UNITS[text.at(-1)!] ?? 1);
+        const stops = stopsFor(text, value, pattern !== SETTINGS.at(-1), name.split("/").at(-1));
+        return { name, line: i + 1, lead: source.slice(0, index), text, stops };
+      })
+    )
+  );
+  const isAmbiguous = (name: string): boolean => knobs.filter((knob) => knob.name === name).length > 1;
+  return knobs.map((knob) => isAmbiguous(knob.name) ? { ...knob, name: `${knob.name}, line ${knob.line}` } : knob);
 }
 
 /** The name of the file that a variable is written to, if any. */
@@ -61,8 +66,12 @@ function useOf(name: string, scenario: string): string | undefined {
   return new RegExp(`\\$\\{?${name}\\b\\}?\\s*>\\s*\\S*/(\\w+)`).exec(scenario)?.[1];
 }
 
-function sizes(value: number): number[] {
-  return value === 0 ? around(512 * MiB) : around(value);
+function stopsFor(text: string, value: number, isSize: boolean, use: string | undefined): string[] {
+  const values = isSize && value >= 0
+    ? [...use === "swap" ? [0] : [], ...around(value || 512 * MiB)]
+    : counts(value, use);
+  const sorted = [...new Set([...values, value])].sort((a, b) => a - b);
+  return sorted.map((stop) => stop === value ? text : isSize ? written(stop) : String(stop));
 }
 
 function counts(value: number, file: string | undefined): number[] {

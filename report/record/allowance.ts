@@ -51,6 +51,6 @@ export class Allowance {
   /** Pays for counting a process's pages. Like ones are counted together, and a statement seldom parts more than one. */
   spendOnPagesOf(process: Process): void {
     const { mappings, resident, swapped } = process.usage();
-    this.spend(10 * mappings + Math.min((resident + swapped) / PAGE_SIZE, this.#statements) / 4);
+    this.spend(10 * mappings + Math.min((resident + swapped) / PAGE_SIZE, this.#statements) / 2);
   }
 }

@@ -5,12 +5,22 @@ import { delimiter, join } from "node:path";
 import { type BrowserContextOptions, chromium, type Page } from "playwright-core";
 
 const NAMES = ["chromium", "chromium-browser", "google-chrome"];
-const QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"];
+export const QUIET = [
+  "--disable-gpu",
+  "--disable-quic",
+  "--disable-background-networking",
+  "--disable-component-update",
+];
 
-function findChromium() {
+export function findChromium() {
+  return findProgram("Chromium", "CHROMIUM", NAMES);
+}
+
+/** The program that `variable` names, or else the first of `names` on PATH. */
+export function findProgram(title, variable, names) {
   const folders = (Deno.env.get("PATH") ?? "").split(delimiter);
-  const path = Deno.env.get("CHROMIUM") ?? NAMES.flatMap((name) => folders.map((f) => join(f, name))).find(existsSync);
-  if (path === undefined) throw new Error("cannot find Chromium: install it, or set CHROMIUM to its path");
+  const path = Deno.env.get(variable) ?? names.flatMap((name) => folders.map((f) => join(f, name))).find(existsSync);
+  if (path === undefined) throw new Error(`cannot find ${title}: install it, or set ${variable} to its path`);
   return path;
 }
 

@@ -14,7 +14,7 @@ const account = (page) => page.locator(".account").innerText();
 
 function pageOf(text, title = "test.mem", Maker = Report) {
   const report = new Maker(text);
-  runScenario(text, { onLine: report.onLine, onStep: report.onStep });
+  runScenario(text, { rehearse: false, onLine: report.onLine, onStep: report.onStep });
   return report.toHtml(title);
 }
 
@@ -195,7 +195,7 @@ describe("the report in Chromium", () => {
       await page.setContent(
         renderPlot({ title: "t", text: "<b>", unit: "calls", positions: [0, 50, 9000], charts, marks }),
       );
-      assertMatch(await page.locator("main").innerText(), /<live> 2.KiB[^]*calls: 50[^]*too large[^]*<b>/);
+      assertMatch(await page.locator("main").innerText(), /<live> 2.KiB[^]*At 50 calls[^]*too large[^]*<b>/);
       assertEquals(await page.evaluate(flaws), []);
     }));
 

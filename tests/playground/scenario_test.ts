@@ -67,14 +67,23 @@ describe("a scenario's knobs", () => {
     `limit = 300M\nmode = 0\nadj = -500\nn = 4\ntwice = 2 * n\nflags = MAP_PRIVATE\nmachine ram=1G swap=0 used=20M
     echo $mode > /proc/sys/vm/overcommit_memory\nspawn a\necho $adj > /proc/a/oom_score_adj\na: malloc(limit)`;
 
-  it("are its constants and its machine's sizes, over ranges that suit their use", () => {
+  it("are its constants, over ranges that suit their use", () => {
     assertEquals(findKnobs(text).map(({ name, stops }) => [name, stops[0], stops.at(-1)]), [
       ["limit", "40M", "2304M"],
       ["mode", "0", "2"],
       ["adj", "-1000", "1000"],
       ["n", "0", "16"],
-      ["ram", "128M", "8G"],
-      ["swap", "0", "4G"],
+    ]);
+  });
+
+  it("are its limits and settings, where it has few variables", () => {
+    const knobs = findKnobs(`machine ram=1G swap=0 used=20M # small\nmkdir /sys/fs/cgroup/a\nspawn a
+      echo -500 > /proc/a/oom_score_adj\necho 64M > /sys/fs/cgroup/a/memory.max # echo 1 > /proc/a/oom_score_adj`);
+    assertEquals(knobs.map(({ name, lead, stops }) => [name, lead.trim(), stops[0], stops.at(-1)]), [
+      ["a/memory.max", "echo", "8M", "512M"],
+      ["ram", "machine ram=", "128M", "8G"],
+      ["swap", "machine ram=1G swap=", "0", "4G"],
+      ["a/oom_score_adj", "echo", "-1000", "1000"],
     ]);
   });
 

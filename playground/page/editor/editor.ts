@@ -61,13 +61,12 @@ export class Editor {
   }
 
   /** Gives a knob a new value, and says whether it was still where it had been found. */
-  rewrite({ name, line: number, text }: Knob, insert: string): boolean {
+  rewrite({ line: number, lead, text }: Knob, insert: string): boolean {
     const { doc } = this.#view.state;
     const line = doc.line(Math.min(number, doc.lines));
-    const lead = new RegExp(`(?:^|\\s)${name}\\s*=\\s*`).exec(line.text);
-    const start = lead ? lead.index + lead[0].length : 0;
-    if (!lead || !line.text.startsWith(text, start)) return false;
-    this.#view.dispatch({ changes: { from: line.from + start, to: line.from + start + text.length, insert } });
+    if (!line.text.startsWith(lead + text)) return false;
+    const from = line.from + lead.length;
+    this.#view.dispatch({ changes: { from, to: from + text.length, insert } });
     return true;
   }
 
