@@ -1,6 +1,5 @@
 // Made from trace/tracer/ by scripts/embed_tracer.ts. Do not edit.
-export const TRACER_SOURCE: string =
-  `// brkmap's tracer: a preloaded library that writes down what a program asks of malloc and of the kernel, and which
+export const TRACER_SOURCE: string = `// brkmap's tracer: a preloaded library that writes down what a program asks of malloc and of the kernel, and which
 // pages it writes. docs/traces.md has the format.
 //
 //   cc -O2 -shared -fPIC -Wl,-z,now -o libbrkmap-trace.so tracer.c -ldl -lpthread
@@ -141,6 +140,8 @@ static long sleep_while(int *word, int value, u64 time) {
 enum { UNLOCKED, LOCKED, CONTENDED };
 static int lock_word;
 static bool lock_is_stuck;
+// The sampler takes no signals, so however long it holds the lock, it will let go.
+static bool sampler_has_lock;
 
 // Gives up after two seconds. The holder may have been stopped by a signal that waits for this thread, as a garbage
 // collector's does, and to lose a record is better than to hang the program.
@@ -155,7 +156,7 @@ static bool lock(void) {
   }
   for (int timeouts = 0; __atomic_exchange_n(&lock_word, CONTENDED, __ATOMIC_ACQUIRE) != UNLOCKED;) {
     if (LOAD(lock_is_stuck)) return false;
-    if (sleep_while(&lock_word, CONTENDED, 100 * MILLISECOND) != -ETIMEDOUT) continue;
+    if (sleep_while(&lock_word, CONTENDED, 100 * MILLISECOND) != -ETIMEDOUT || LOAD(sampler_has_lock)) continue;
     if (++timeouts == 20) STORE(lock_is_stuck, true);
   }
   return true;
@@ -279,7 +280,7 @@ static struct file_header {
   u32 version;
   u64 claimed; // where the next chunk will go
   u64 length;  // how long the file is known to have been
-  u32 streams, lost_calls, stop_errno, own_mallocs;
+  u32 streams, lost_calls, stop_errno, own_mallocs, without_pagemap;
 } *file_header;
 
 enum chunk_state { LAST, CONTINUED, STOPPED };
@@ -608,20 +609,25 @@ static void add_range(struct range range) {
 enum page_state {
   UNSEEN,    // in a watched range, the same as PENDING; in a heap, not part of a large block
   PENDING,   // unwritten for as long as the kernel says so
+  DROPPED,   // the same, and it would be resident but for the tracer
   POISONED,  // unwritten for as long as it holds nothing but POISON
+  MARKED,    // unwritten for as long as POISON is in two places: quicker, but blind to a stray write
   ZEROED,    // unwritten for as long as it holds nothing but zeros
   WRITTEN,   // reported
   INHERITED, // reported before the latest fork: to be reported again when this process has a copy of its own
 };
 
-#define POISON 0xa5
+#define JUDGED_BY_CONTENTS (1 << POISONED | 1 << MARKED | 1 << ZEROED)
+
+// No program is likely to fill a page with this word, and it is no valid pointer.
+#define POISON 0xb7c3a1d59e6b82f4ul
 #define LEAF_PAGES (1ul << 18)
 #define LEAF_COUNT (ADDRESS_LIMIT / PAGE / LEAF_PAGES)
 
 static u8 **leaves;
 // The numbers of the leaves that there are, in no order.
 static u32 *leaves_made;
-static u64 leaf_count;
+static u64 leaf_count, dropped_pages;
 
 static bool make_page_states(void) {
   leaves = own_memory(LEAF_COUNT * sizeof *leaves);
@@ -659,6 +665,8 @@ static void set_states(u64 first, u64 end, enum page_state state) {
       if (!(leaves[page / LEAF_PAGES] = own_memory(LEAF_PAGES))) return stop_tracing(ENOMEM);
       leaves_made[leaf_count++] = page / LEAF_PAGES;
     }
+    if (state_of(page) == DROPPED) dropped_pages -= next - page;
+    if (state == DROPPED) dropped_pages += next - page;
     memset(leaf_of(page) + page % LEAF_PAGES, state, next - page);
   }
 }
@@ -694,21 +702,23 @@ static void mark_all_inherited(void) {
 #define SWAPPED (1ul << 62)
 #define OF_FILE (1ul << 61)
 #define EXCLUSIVE (1ul << 56)
+#define PAGEMAP_SCAN_REQUEST 0xc0606610
+#define ENTRIES_AT_ONCE 2048
 #define HUGE_PAGE_PAGES 512
 
-// How much trouble to take over POISONED and ZEROED pages.
+// How much trouble to take over pages that are judged by their contents.
 enum peeking {
   NO_PEEKING,
   // Through /proc/self/mem, since the program may have protected or unmapped them behind the tracer's back.
   PEEK_SAFELY,
-  // For the block that the caller is giving back.
+  // For a block that the caller is giving back, or whose pages have just been seen to be there.
   PEEK_DIRECTLY,
 };
 
 // What has been read of the pagemap and of memory. It goes stale, so each look begins with \`forget_readings\`.
 static struct readings {
   u64 first_entry, end_entry, first_page, end_page;
-  u64 entries[2048];
+  u64 entries[ENTRIES_AT_ONCE];
   u64 pages[16][PAGE / 8];
 } *readings;
 
@@ -720,7 +730,10 @@ static struct { enum tag tag; u64 first, end; } unreported;
 
 static void forget_readings(void) { readings->end_entry = readings->end_page = 0; }
 
-// Without /proc there is mincore, which cannot tell a page that was read, or is shared, from one that was written.
+// The pagemap is missing without /proc, and is closed to the child of a process that has changed its user.
+static bool has_pagemap(void) { return !descriptors[PAGEMAP_FILE].is_unavailable; }
+
+// mincore stands in for it, though it cannot tell a page that was read, or is shared, from one that was written.
 static void read_entries_by_mincore(u64 page, u64 count) {
   u8 *resident = (u8 *)readings->entries;
   if (SYS(mincore, page * PAGE, count * PAGE, resident) < 0) memset(resident, 0, count);
@@ -730,7 +743,7 @@ static void read_entries_by_mincore(u64 page, u64 count) {
 // A page's entry. Those up to \`end\` are read with it.
 static u64 entry_of(u64 page, u64 end) {
   if (page < readings->first_entry || page >= readings->end_entry) {
-    u64 count = LESSER(end - page, sizeof readings->entries / 8);
+    u64 count = LESSER(end - page, ENTRIES_AT_ONCE);
     if (read_at(PAGEMAP_FILE, readings->entries, count * 8, page * 8) != (long)count * 8) {
       read_entries_by_mincore(page, count);
     }
@@ -740,22 +753,48 @@ static u64 entry_of(u64 page, u64 end) {
   return readings->entries[page - readings->first_entry];
 }
 
+// Steps over pages that were never touched, of which a reservation can have billions. Linux has had a way since 6.7.
+static u64 skip_untouched(u64 page, u64 end) {
+  if (end - page <= ENTRIES_AT_ONCE || (page >= readings->first_entry && page < readings->end_entry)) return page;
+  enum { IS_PRESENT = 1 << 3, IS_SWAPPED = 1 << 4 };
+  struct { u64 start, end, categories; } found;
+  struct {
+    u64 size, flags, start, end, walk_end, regions, region_count, most_pages, inverted, all_of, any_of, returned;
+  } scan = {sizeof scan, .start = page * PAGE, .end = end * PAGE, .regions = (u64)&found, .region_count = 1,
+            .most_pages = 1, .any_of = IS_PRESENT | IS_SWAPPED, .returned = IS_PRESENT};
+  long fd = descriptor(PAGEMAP_FILE);
+  long count = fd < 0 ? fd : SYS(ioctl, fd, PAGEMAP_SCAN_REQUEST, &scan);
+  return count < 0 ? page : count == 0 ? end : found.start / PAGE;
+}
+
 static bool is_own_copy(u64 entry) { return !(entry & OF_FILE) && (entry & (EXCLUSIVE | SWAPPED)); }
 
-// Whether a page holds nothing but \`byte\`. One that cannot be read does not.
-static bool holds_only(u8 byte, u64 page, u64 end, enum peeking peeking) {
-  const u8 *contents = (const u8 *)(page * PAGE);
-  if (peeking == PEEK_SAFELY) {
-    if (page < readings->first_page || page >= readings->end_page) {
-      long bytes = read_at(MEMORY_FILE, readings->pages, LESSER((end - page) * PAGE, sizeof readings->pages), page * PAGE);
-      if (bytes < (long)PAGE) return false;
-      readings->first_page = page;
-      readings->end_page = page + bytes / PAGE;
-    }
-    contents = (const u8 *)readings->pages[page - readings->first_page];
+// NULL if the page cannot be read. Those up to \`end\` may be read with it.
+static const u64 *contents_of(u64 page, u64 end, enum peeking peeking) {
+  if (peeking == PEEK_DIRECTLY) return (const u64 *)(page * PAGE);
+  if (page < readings->first_page || page >= readings->end_page) {
+    long bytes = read_at(MEMORY_FILE, readings->pages, LESSER((end - page) * PAGE, sizeof readings->pages), page * PAGE);
+    if (bytes < (long)PAGE) return NULL;
+    readings->first_page = page;
+    readings->end_page = page + bytes / PAGE;
   }
-  return contents[0] == byte && memcmp(contents, contents + 1, PAGE - 1) == 0;
+  return readings->pages[page - readings->first_page];
 }
+
+// Marks a page where sequential writing would enter it, and where writing at a stride of pages from \`block\` would.
+static void mark_page(u64 *words, u64 block) {
+  words[0] = words[block % PAGE / 8] = POISON;
+  words[1] = POISON ^ block % PAGE / 8;
+}
+
+// Whether a page still holds what its state says.
+static bool is_unchanged(enum page_state state, const u64 *words) {
+  if (!words || words[0] != (state == ZEROED ? 0 : POISON)) return false;
+  if (state == MARKED) return (words[1] ^ POISON) < PAGE / 8 && words[words[1] ^ POISON] == POISON;
+  return memcmp(words, words + 1, PAGE - 8) == 0;
+}
+
+static bool is_blank(u64 page, u64 end) { return is_unchanged(ZEROED, contents_of(page, end, PEEK_SAFELY)); }
 
 static void record_pages(enum tag tag, u64 first, u64 end, enum page_state state) {
   if (first == end) return;
@@ -770,8 +809,8 @@ static void record_pages(enum tag tag, u64 first, u64 end, enum page_state state
 static void record_huge_page(enum tag tag, u64 first) {
   u64 end = first + HUGE_PAGE_PAGES;
   for (u64 page = first, next; page < end; page = next) {
-    bool is_zero = holds_only(0, page, end, PEEK_SAFELY);
-    for (next = page + 1; next < end && holds_only(0, next, end, PEEK_SAFELY) == is_zero;) next++;
+    bool is_zero = is_blank(page, end);
+    for (next = page + 1; next < end && is_blank(next, end) == is_zero;) next++;
     if (is_zero && next - page < HUGE_PAGE_PAGES) record_pages(tag == MAP_WRITTEN ? MAP_BLANK : BLOCK_BLANK, page, next, ZEROED);
     else record_pages(tag, page, next, WRITTEN);
   }
@@ -807,11 +846,11 @@ static u64 look_at(struct range range, enum peeking peeking, bool for_copies) {
     enum page_state state = state_of(page);
     u64 next = end_of_run(page, range.end);
     bool is_copy = state == INHERITED || (state == UNSEEN && range.kind == HEAP);
-    bool needs_peek = state == POISONED || state == ZEROED;
+    bool needs_peek = JUDGED_BY_CONTENTS >> state & 1;
     if (state == WRITTEN || (needs_peek && peeking == NO_PEEKING) || (is_copy && !for_copies)) page = next;
     enum tag tag = is_programs_mapping(&range) ? MAP_WRITTEN : is_copy ? BLOCK_COPIED : BLOCK_WRITTEN;
-    for (; page < next; page++) {
-      bool is_written = needs_peek              ? !holds_only(state == POISONED ? POISON : 0, page, next, peeking)
+    for (; (page = needs_peek ? page : skip_untouched(page, next)) < next; page++) {
+      bool is_written = needs_peek                 ? !is_unchanged(state, contents_of(page, next, peeking))
                         : range.kind == SHARED_MAP ? entry_of(page, range.end) & (PRESENT | SWAPPED)
                                                    : is_own_copy(entry_of(page, range.end));
       if (is_written) report(tag, page), found++;
@@ -879,14 +918,17 @@ static u64 real_pages(void) {
   return 0;
 }
 
+// Dropped pages are added back. Some may have been written again, so there must just have been a look at them.
 static void record_real(u64 pages) {
-  if (pages == 0 || (pages < recorded_real + 8 && pages + 8 > recorded_real)) return;
+  if (pages == 0) return;
+  pages += dropped_pages;
+  if (pages < recorded_real + 8 && pages + 8 > recorded_real) return;
   stamp_if_stale();
   RECORD(REAL, recorded_real = pages);
 }
 
 static void count_pages(struct amount *amount, u64 first, u64 end) {
-  for (u64 page = first; page < end; page++) {
+  for (u64 page = first; (page = skip_untouched(page, end)) < end; page++) {
     u64 entry = entry_of(page, end);
     if (is_own_copy(entry)) amount->exclusive++;
     else if ((entry & (PRESENT | OF_FILE)) == PRESENT) amount->shared++;
@@ -900,7 +942,7 @@ static void survey_mapping(struct survey *survey, const char *line) {
   bool is_readable = line[0] == 'r', is_writable = line[1] == 'w', is_private = line[3] == 'p';
   bool is_file = strchr(line, '/') != NULL;
   bool is_break_heap = !is_file && strstr(line, "[heap]") && !has_own_malloc;
-  bool may_hold_pages = is_private && (is_writable || (is_readable && !(is_file && line[2] == 'x')));
+  bool may_hold_pages = is_private && (is_writable || (has_pagemap() && is_readable && !(is_file && line[2] == 'x')));
   struct range piece;
   for (u64 page = first; page < end; page = piece.end) {
     bool is_known = piece_at(page, end, &piece);
@@ -947,7 +989,7 @@ static u64 held(struct amount amount, u64 at_fork) {
 }
 
 static void survey_the_rest(void) {
-  if (LOAD(threads_starting) > 0) return;
+  if (LOAD(threads_starting) > 0 || (is_sharing && !has_pagemap())) return;
   struct survey survey = {0};
   u64 real_before = real_pages() + tracer_pages;
   forget_readings();
@@ -993,7 +1035,8 @@ struct chore {
 };
 static struct chore glance, inspection;
 
-// The time that the program's threads may yet spend on looking, in nanoseconds. It grows by a tenth of what passes.
+// The time that the program's threads may yet spend on looking, in nanoseconds. It grows by a tenth of what passes,
+// and by half while it is so low that only large blocks may draw on it.
 #define FULL_ALLOWANCE (200 * 1000000l)
 static long allowance = FULL_ALLOWANCE;
 static u64 allowance_time;
@@ -1007,7 +1050,9 @@ static struct {
 static long allowance_left(void) {
   u64 passed = stream.time - LESSER(allowance_time, stream.time);
   allowance_time = stream.time;
-  return allowance = LESSER(allowance + (long)passed * 100, FULL_ALLOWANCE);
+  long slowly = LESSER(allowance + (long)passed * 100, FULL_ALLOWANCE);
+  long quickly = LESSER(allowance + (long)passed * 500, FULL_ALLOWANCE / 8);
+  return allowance = GREATER(slowly, quickly);
 }
 
 static u64 page_faults(void) {
@@ -1016,19 +1061,22 @@ static u64 page_faults(void) {
   return usage.ru_minflt + usage.ru_majflt;
 }
 
-// A glance asks the kernel about pending pages. An inspection does everything.
+// A glance asks the kernel about pending pages. An inspection does everything. Time in which this thread was not
+// running counts only for an inspection: the program has waited for it, but glances must go on even on a busy machine.
 static void perform(struct chore *chore, u64 real) {
-  u64 started = microseconds(CLOCK_THREAD_CPUTIME_ID);
+  int clock = chore == &glance ? CLOCK_THREAD_CPUTIME_ID : CLOCK_MONOTONIC;
+  u64 started = microseconds(clock);
   chore->faults = page_faults();
   chore->real = real;
   chore->highest_real = GREATER(chore->highest_real, real);
   if (chore == &glance) {
     look_everywhere(NO_PEEKING, false);
   } else {
-    look_everywhere(PEEK_SAFELY, is_sharing);
+    look_everywhere(PEEK_SAFELY, is_sharing && has_pagemap());
     survey_the_rest();
   }
-  chore->cost = microseconds(CLOCK_THREAD_CPUTIME_ID) - started;
+  record_real(real);
+  chore->cost = microseconds(clock) - started;
   chore->finished = microseconds(CLOCK_MONOTONIC);
 }
 
@@ -1049,7 +1097,7 @@ static bool sample(void) {
   if ((faults != glance.faults || real != glance.real) && is_due(&glance, now, real, 16)) perform(&glance, real);
   // Poisoned pages change without a fault, so even an idle process is inspected now and then.
   if (is_due(&inspection, now, real, faults != inspection.faults ? 24 : 200)) perform(&inspection, real);
-  record_real(real);
+  if (dropped_pages == 0) record_real(real);
   bool is_busy = faults != last_faults;
   last_faults = faults;
   return is_busy;
@@ -1058,16 +1106,18 @@ static bool sample(void) {
 // Brings the trace up to date before \`bytes\` are given back. To write them took the program about 1 µs for 8 KiB, so
 // that much more is always affordable.
 static void catch_up(u64 bytes) {
-  if (bytes < 128 * KiB) return;
+  if (bytes < GREATER(128 * KiB, LESSER(recorded_real * PAGE / 256, MiB))) return;
   stamp();
   u64 real = real_pages();
-  if (inspection.cost < bytes / (8 * KiB) || is_at_new_height(&inspection, real)) {
+  if (inspection.cost < bytes / (8 * KiB)) {
     perform(&inspection, real);
-  } else if (allowance_left() > FULL_ALLOWANCE / 2) {
+  } else if (allowance_left() - (long)inspection.cost * 1000 > FULL_ALLOWANCE * 7 / 8) {
     perform(&inspection, real);
     allowance -= inspection.cost * 1000;
+  } else if (is_at_new_height(&glance, real)) {
+    perform(&glance, real);
   }
-  record_real(real);
+  if (dropped_pages == 0) record_real(real);
 }
 
 // Before a fork, an exec or the end.
@@ -1077,7 +1127,6 @@ static void catch_up_wholly(void) {
   // A child that goes straight on to exec has done nothing that is worth a walk through all of its parent's memory.
   bool is_costly = is_sharing && inspection.cost > MILLISECOND;
   perform(is_costly && page_faults() < inspection.faults + 256 && real < inspection.real + 256 ? &glance : &inspection, real);
-  record_real(real);
   stamp();
 }
 
@@ -1101,7 +1150,9 @@ static int run_sampler(void *unused) {
     sleep_while(&sampler.must_end, 0, interval);
     if (LOAD(sampler.must_end) || !LOAD(*is_tracing)) return 0;
     if (!lock()) continue;
+    STORE(sampler_has_lock, true);
     bool is_busy = *is_tracing && sample();
+    STORE(sampler_has_lock, false);
     unlock();
     interval = is_busy ? BUSY_INTERVAL : LESSER(interval + interval / 4, IDLE_INTERVAL);
     if (main_thread_is_gone && interval == IDLE_INTERVAL) end_if_alone();
@@ -1249,13 +1300,16 @@ static void record_conditions(const char *glibc_version) {
 // ---- session.c
 // Starting to trace, going on in the child of a fork, and the way into and out of every wrapper.
 
-// The functions that the wrappers stand in front of.
+int __register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void), void *library);
+
+// The functions that the wrappers stand in front of. They are looked up at the start, since dlsym takes a lock.
 #define WRAPPED(X) \\
-  X(malloc) X(free) X(calloc) X(realloc) X(memalign) X(aligned_alloc) X(posix_memalign) X(valloc) X(sbrk) X(brk) \\
-  X(pthread_create) X(execve) X(execvpe) X(fexecve) X(posix_spawn) X(posix_spawnp) X(close) X(raise) X(kill) X(abort)
+  X(malloc) X(free) X(calloc) X(realloc) X(memalign) X(aligned_alloc) X(posix_memalign) X(valloc) X(pvalloc) \\
+  X(mallopt) X(malloc_trim) X(sbrk) X(brk) X(pthread_create) X(__register_atfork) X(execve) X(execvpe) X(fexecve) \\
+  X(posix_spawn) X(posix_spawnp) X(raise) X(kill) X(abort) X(close) X(unshare) X(setns) X(chroot) X(setuid) \\
+  X(setreuid) X(setresuid)
 #define MEMBER(name) __typeof__(name) *name;
 static struct { WRAPPED(MEMBER) } next;
-// For those that not every C library has, or that are seldom called.
 #define NEXT(name) ((__typeof__(name) *)dlsym(RTLD_NEXT, #name))
 
 // These are glibc's alone. They are weak, so that a child which is linked with musl still starts.
@@ -1264,8 +1318,6 @@ extern void _IO_list_lock(void) __attribute__((weak));
 extern void _IO_list_unlock(void) __attribute__((weak));
 extern void _IO_list_resetlock(void) __attribute__((weak));
 #pragma weak dladdr1
-
-typedef int register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void), void *library);
 
 static enum { UNRESOLVED, RESOLVING, RESOLVED, STARTED } phase;
 static long traced_pid;
@@ -1322,13 +1374,13 @@ static bool enter(void) {
 // The child of vfork runs in its parent's memory, where it must not speak for the parent.
 static bool is_traced_process(void) { return is_ready() && LOAD(*is_tracing) && SYS(getpid, 0) == traced_pid; }
 
-PER_THREAD bool is_forking;
+PER_THREAD bool is_forking, holds_stdio;
 // The parent makes the child's first chunk, so that every FORK has a stream, even if the fork fails.
 static struct chunk *childs_chunk;
 
 // fork takes the lock on stdio's list next. A thread may hold that while it waits for malloc, so it is taken first.
 static void before_fork(void) {
-  if (_IO_list_lock) _IO_list_lock();
+  if ((holds_stdio = thread_count > 1 && _IO_list_lock)) _IO_list_lock();
   if (!(is_forking = enter())) return;
   catch_up_wholly();
   u32 child = ADD(file_header->streams, 1) + 1;
@@ -1343,11 +1395,11 @@ static void after_fork_in_parent(void) {
     stamp();
     leave();
   }
-  if (_IO_list_unlock) _IO_list_unlock();
+  if (holds_stdio) _IO_list_unlock();
 }
 
 static void after_fork_in_child(void) {
-  if (_IO_list_resetlock) _IO_list_resetlock();
+  if (holds_stdio) _IO_list_resetlock();
   sampler.id = 0;
   *is_tracing = is_forking && childs_chunk;
   if (*is_tracing) {
@@ -1358,6 +1410,7 @@ static void after_fork_in_child(void) {
     glance.faults = inspection.faults = 0;
     for (int file = PAGEMAP_FILE; file < FILE_COUNT; file++) close_descriptor(file);
     open_descriptors();
+    if (!has_pagemap()) ADD(file_header->without_pagemap, 1);
     RECORD(FORKED, traced_pid = SYS(getpid, 0));
     start_sampler();
   }
@@ -1367,8 +1420,8 @@ static void after_fork_in_child(void) {
 // The tracer's handlers are registered first, so that they run last before a fork and first after it.
 int __register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void), void *library) {
   is_ready();
-  register_atfork *in_glibc = (register_atfork *)dlsym(RTLD_NEXT, "__register_atfork");
-  return in_glibc ? in_glibc(prepare, parent, child, library) : NEXT(pthread_atfork)(prepare, parent, child);
+  if (next.__register_atfork) return next.__register_atfork(prepare, parent, child, library);
+  return NEXT(pthread_atfork)(prepare, parent, child);
 }
 
 // Whether the program's calls of malloc come here, and go from here to glibc.
@@ -1412,6 +1465,7 @@ static void begin_tracing(void) {
   if (!chunk) return;
   write_to(chunk);
   open_descriptors();
+  if (!has_pagemap()) ADD(file_header->without_pagemap, 1);
   Dl_info here;
   library_path = dladdr((void *)start, &here) ? here.dli_fname : NULL;
   traced_pid = SYS(getpid, 0);
@@ -1444,17 +1498,106 @@ __attribute__((constructor)) static void start(void) {
   errno = saved_errno;
 }
 
+// ---- reused_pages.c
+// Watches the pages of a large block in a heap. Many are resident already, from earlier blocks, so that the kernel
+// cannot tell whether this one is written; and that is what decides its cost once it has a mapping of its own.
+//
+// As the allowance of time runs down, the ways get cheaper and less exact. With none left, such pages count as written.
+
+// Blocks below this size can come and go too fast for a system call each.
+#define SLOW_BLOCK (64 * KiB)
+
+// What the allowance is charged, in nanoseconds: for a system call, and for a page that is given a state and checked.
+#define COST_OF_ASKING 1500
+static const long COST_OF_STATE[] = {[DROPPED] = 1000, [POISONED] = 600, [MARKED] = 50, [ZEROED] = 300};
+
+// The latest blocks, which the program may still be filling. Each gets a look when it makes way for another.
+static struct range recent_blocks[4];
+
+// The smaller blocks leave a part of the allowance to the larger.
+static bool can_afford(u64 pages) { return allowance_left() > (pages * PAGE < SLOW_BLOCK ? FULL_ALLOWANCE / 4 : 0); }
+
+static void add_recent_block(u64 first, u64 end) {
+  static u8 turn;
+  struct range *slot = &recent_blocks[turn++ % 4], old = *slot;
+  *slot = (struct range){first, end, HEAP, PROT_WRITE};
+  if (old.first == old.end) return;
+  // It may have been freed behind the tracer's back, and malloc gives a heap's pages back from the top.
+  forget_readings();
+  u8 resident;
+  if (SYS(mincore, (old.end - 1) * PAGE, PAGE, &resident) == 0 && resident & 1) look_at(old, PEEK_DIRECTLY, false);
+  allowance -= COST_OF_ASKING;
+}
+
+// Gives resident pages of a new block the state that will show a write. malloc promises nothing of their contents.
+static void prepare_pages(u64 block, u64 first, u64 end, bool must_be_zero) {
+  bool has_time = allowance > FULL_ALLOWANCE / 2;
+  // To drop a page is the one way to see zeros written over zeros, but it would split a huge page.
+  bool is_dropped = must_be_zero && has_time && !huge_pages_may_appear &&
+                    SYS(madvise, first * PAGE, (end - first) * PAGE, MADV_DONTNEED) == 0;
+  enum page_state state = is_dropped ? DROPPED : must_be_zero ? ZEROED : has_time ? POISONED : MARKED;
+  set_states(first, end, state);
+  allowance -= COST_OF_STATE[state] * (end - first);
+  for (u64 page = first; page < end && !must_be_zero; page++) {
+    u64 *words = (u64 *)(page * PAGE);
+    // A huge page makes memory resident that nobody has used yet, and a careless program may count on its zeros.
+    if (huge_pages_may_appear && is_unchanged(ZEROED, words)) set_states(page, page + 1, ZEROED);
+    else if (state == MARKED) mark_page(words, block);
+    else for (u64 i = 0; i < PAGE / 8; i++) words[i] = POISON;
+  }
+}
+
+static void watch_heap_pages(u64 block, u64 first, u64 end, bool must_be_zero) {
+  set_states(first, end, PENDING);
+  if (first >= end || !can_afford(end - first) || !has_pagemap()) return;
+  allowance -= COST_OF_ASKING;
+  forget_readings();
+  u64 resident_end = first;
+  for (u64 page = first, next; page < end; page = next) {
+    bool is_resident = is_own_copy(entry_of(page, end));
+    for (next = page + 1; next < end && is_own_copy(entry_of(next, end)) == is_resident;) next++;
+    if (is_resident) prepare_pages(block, page, resident_end = next, must_be_zero);
+  }
+  if (resident_end > first) add_recent_block(first, resident_end);
+}
+
+static void take_last_look(u64 first, u64 end) {
+  static bool last_was_written = true;
+  catch_up((end - first) * PAGE);
+  if (state_of(first) == WRITTEN && end_of_run(first, end) == end) return;
+  if ((end - first) * PAGE < SLOW_BLOCK) {
+    if (!can_afford(end - first)) {
+      if (last_was_written && state_of(first) == PENDING) record_pages(BLOCK_WRITTEN, first, end, WRITTEN);
+      return;
+    }
+    allowance -= COST_OF_ASKING;
+  }
+  forget_readings();
+  last_was_written = look_at((struct range){first, end, BLOCK, PROT_WRITE}, PEEK_DIRECTLY, false) > 0;
+}
+
+// For a large block that is about to be freed or resized. What the tracer has dropped of it is made resident again.
+static void release_pages(u64 start, u64 limit, bool needs_look) {
+  u64 first = page_above(start), end = page_below(limit);
+  if (first >= end) return;
+  for (struct range *recent = recent_blocks; recent < recent_blocks + 4; recent++) {
+    if (recent->first < end && recent->end > first) recent->end = recent->first;
+  }
+  if (needs_look) take_last_look(first, end);
+  for (u64 page = first, next; dropped_pages > 0 && page < end; page = next) {
+    next = end_of_run(page, end);
+    if (state_of(page) != DROPPED) continue;
+    for (u64 at = page * PAGE; at < next * PAGE; at += PAGE) *(volatile u8 *)at = *(volatile u8 *)at;
+    set_states(page, next, ZEROED);
+  }
+}
+
 // ---- blocks.c
 // The malloc family. A small block counts as wholly written; of a large one, the whole pages are watched. Calls that
 // fail are not recorded.
 
 #define LARGE_BLOCK (8 * KiB)
-// Blocks below this size can come and go too fast for a system call each.
-#define SLOW_BLOCK (64 * KiB)
 #define ARENA_HEAP_PAGES (64 * MiB / PAGE)
-// What the allowance is charged, in nanoseconds.
-#define COST_OF_ASKING 1500
-#define COST_OF_POISONING 250
 
 // Where the program break is, as glibc has it.
 extern void *__curbrk __attribute__((weak));
@@ -1490,42 +1633,6 @@ static void note_place(const struct block *block) {
   known_heap_end = end;
 }
 
-// The smaller blocks leave half of the allowance to the larger.
-static bool can_afford(u64 pages) { return allowance_left() > (pages * PAGE < SLOW_BLOCK ? FULL_ALLOWANCE / 2 : 0); }
-
-// Begins to watch pages of a heap. Those that are resident already get \`state\`, and if that is POISONED the poison:
-// malloc promises nothing of a new block's contents. With no time for that, they will count as written.
-static void watch_heap_pages(u64 first, u64 end, enum page_state state) {
-  set_states(first, end, PENDING);
-  if (first >= end || !can_afford(end - first)) return;
-  allowance -= COST_OF_ASKING;
-  forget_readings();
-  for (u64 page = first, next; page < end; page = next) {
-    bool is_resident = is_own_copy(entry_of(page, end));
-    for (next = page + 1; next < end && is_own_copy(entry_of(next, end)) == is_resident;) next++;
-    if (!is_resident) continue;
-    if (state == POISONED) memset((void *)(page * PAGE), POISON, (next - page) * PAGE);
-    allowance -= COST_OF_POISONING * (next - page);
-    set_states(page, next, state);
-  }
-}
-
-// The last look at a large block's pages.
-static void look_at_block(const struct block *block) {
-  static bool last_was_written = true;
-  catch_up(block->end - block->start);
-  struct range pages = {page_above(block->start), page_below(block->end), BLOCK, PROT_WRITE};
-  if (pages.first >= pages.end) return;
-  if (state_of(pages.first) == WRITTEN && end_of_run(pages.first, pages.end) == pages.end) return;
-  if (block->end - block->start < SLOW_BLOCK && !can_afford(pages.end - pages.first)) {
-    if (last_was_written && state_of(pages.first) == PENDING) record_pages(BLOCK_WRITTEN, pages.first, pages.end, WRITTEN);
-    return;
-  }
-  allowance -= block->end - block->start < SLOW_BLOCK ? COST_OF_ASKING : 0;
-  forget_readings();
-  last_was_written = look_at(pages, PEEK_DIRECTLY, false) > 0;
-}
-
 static void forget_block(const struct block *block) {
   if (block->is_mapped) unmap_ranges(block->mapping, page_above(block->end));
   if (block->is_large) set_states(block->is_mapped ? block->mapping : page_above(block->start), page_below(block->end), UNSEEN);
@@ -1543,7 +1650,7 @@ static void *allocated(enum tag tag, void *pointer, u64 size, u64 alignment) {
     if (tag == MEMALIGN) put(alignment);
     end_record();
     if (block.is_mapped) set_states(block.mapping, page_above(block.end), UNSEEN);
-    else if (size >= LARGE_BLOCK) watch_heap_pages(page_above(block.start), page_below(block.end), tag == CALLOC ? ZEROED : POISONED);
+    else if (size >= LARGE_BLOCK) watch_heap_pages(block.start, page_above(block.start), page_below(block.end), tag == CALLOC);
   }
   leave();
   return pointer;
@@ -1582,15 +1689,15 @@ int posix_memalign(void **result, size_t alignment, size_t size) {
 void *valloc(size_t size) { return enter_malloc() ? allocated(MEMALIGN, next.valloc(size), size, PAGE) : next.valloc(size); }
 
 void *pvalloc(size_t size) {
-  __typeof__(pvalloc) *call = NEXT(pvalloc);
-  return enter_malloc() ? allocated(MEMALIGN, call(size), page_above(size) * PAGE, PAGE) : call(size);
+  if (!enter_malloc()) return next.pvalloc(size);
+  return allocated(MEMALIGN, next.pvalloc(size), page_above(size) * PAGE, PAGE);
 }
 
 void free(void *pointer) {
   if (!pointer) return;
   if (!enter_malloc()) return next.free(pointer);
   struct block block = block_at(pointer);
-  if (block.is_large) look_at_block(&block);
+  if (block.is_large) release_pages(block.start, block.end, true);
   if (block.is_large || block.is_mapped) forget_block(&block);
   begin_record(FREE);
   put_address(block.start);
@@ -1617,7 +1724,7 @@ static void watch_resized(const struct block *old, const struct block *new) {
   u64 contents_end = LESSER(page_above(new->start + (old->end - old->start)), end);
   replace_states(first, kept_end, 1 << UNSEEN, PENDING);
   set_states(kept_end, contents_end, PENDING);
-  watch_heap_pages(GREATER(kept_end, contents_end), end, POISONED);
+  watch_heap_pages(new->start, GREATER(kept_end, contents_end), end, false);
 }
 
 void *realloc(void *pointer, size_t size) {
@@ -1625,11 +1732,8 @@ void *realloc(void *pointer, size_t size) {
   if (size == 0 && !has_own_malloc) return free(pointer), NULL;
   if (!enter_malloc()) return next.realloc(pointer, size);
   struct block old = block_at(pointer);
-  // A buffer that grows in small steps would be looked at for each.
-  if (old.is_large && (size < old.end - old.start || size - (old.end - old.start) > size / 16 || can_afford(0))) {
-    look_at_block(&old);
-    allowance -= COST_OF_ASKING + (old.end - old.start >= 128 * KiB ? inspection.cost * 1000 : 0);
-  }
+  // Growth loses no page, and a buffer that grows in small steps would be looked at for each.
+  if (old.is_large) release_pages(old.start, old.end, size < old.end - old.start || size > (old.end - old.start) / 16 * 17);
   void *result = next.realloc(pointer, size);
   if (result) {
     struct block new = block_at(result);
@@ -1648,20 +1752,18 @@ void *realloc(void *pointer, size_t size) {
 }
 
 int mallopt(int parameter, int value) {
-  __typeof__(mallopt) *call = NEXT(mallopt);
-  if (!enter_malloc()) return call ? call(parameter, value) : 0;
-  int result = call(parameter, value);
+  if (!enter_malloc()) return next.mallopt ? next.mallopt(parameter, value) : 0;
+  int result = next.mallopt(parameter, value);
   RECORD(MALLOPT, zigzag(parameter), zigzag(value));
   leave();
   return result;
 }
 
 int malloc_trim(size_t pad) {
-  __typeof__(malloc_trim) *call = NEXT(malloc_trim);
-  if (!enter_malloc()) return call ? call(pad) : 0;
+  if (!enter_malloc()) return next.malloc_trim ? next.malloc_trim(pad) : 0;
   catch_up(MiB);
   RECORD(TRIM, LESSER(pad, ADDRESS_LIMIT));
-  int result = call(pad);
+  int result = next.malloc_trim(pad);
   leave();
   return result;
 }
@@ -1751,8 +1853,8 @@ static int protect(long call, void *address, size_t length, int protection, int 
   if (result == 0) {
     u64 first = page_below((u64)address), end = end_page(address, length);
     protect_ranges(first, end, protection & 7);
-    // A block may be freed with its guard page still in place, where a peek would crash.
-    if (!(protection & PROT_READ) || key > 0) replace_states(first, end, 1 << POISONED | 1 << ZEROED, PENDING);
+    // A block may be freed with its guard page still in place, which the tracer must then leave alone.
+    if (!(protection & PROT_WRITE) || key > 0) replace_states(first, end, JUDGED_BY_CONTENTS | 1 << DROPPED, PENDING);
   }
   leave();
   return with_errno(result);
@@ -1931,7 +2033,7 @@ static void end_thread(void *round) {
   if ((u64)round < PTHREAD_DESTRUCTOR_ITERATIONS) {
     pthread_setspecific(thread_key, (u8 *)round + 1);
   } else if (enter()) {
-    catch_up(128 * KiB);
+    catch_up(MiB);
     RECORD(THREAD_END, thread_number);
     leave();
   }
@@ -2133,12 +2235,9 @@ static void resume_sampler(bool was_paused) {
 }
 
 #define WITHOUT_SAMPLER(name, parameters, arguments) \\
-  static __typeof__(name) *next_##name; \\
-  __attribute__((constructor)) static void resolve_##name(void) { next_##name = NEXT(name); } \\
   int name parameters { \\
-    if (!next_##name) resolve_##name(); \\
     bool was_paused = pause_sampler(); \\
-    int result = next_##name arguments; \\
+    int result = next.name arguments; \\
     resume_sampler(was_paused); \\
     return result; \\
   }

@@ -9,7 +9,7 @@ const CHUNK_MAGIC = 0x4b4e4843;
 const CHUNK_HEADER_SIZE = 48;
 const LARGEST_CHUNK = 256 * 1024;
 
-export const FILE_HEADER_SIZE = 48;
+export const FILE_HEADER_SIZE = 52;
 
 export interface FileHeader {
   /** How long the file has been. A shorter one was cut off. */
@@ -21,6 +21,8 @@ export interface FileHeader {
   stopErrno: number;
   /** How many programs had a malloc other than glibc's. */
   ownMallocs: number;
+  /** How many processes could not read their `pagemap`. */
+  withoutPagemap: number;
 }
 
 export interface Chunk {
@@ -51,8 +53,10 @@ export function parseFileHeader(bytes: Uint8Array): FileHeader {
   if (version !== VERSION) {
     throw new TraceError(`the trace has format version ${version}, and this brkmap reads only version ${VERSION}`);
   }
-  const [streams, lostCalls, stopErrno, ownMallocs] = [32, 36, 40, 44].map((at) => view.getUint32(at, true));
-  return { length: wide(view, 24), streams, lostCalls, stopErrno, ownMallocs };
+  const [streams, lostCalls, stopErrno, ownMallocs, withoutPagemap] = [32, 36, 40, 44, 48].map((at) =>
+    view.getUint32(at, true)
+  );
+  return { length: wide(view, 24), streams, lostCalls, stopErrno, ownMallocs, withoutPagemap };
 }
 
 /** Reads a file that comes in pieces of any size, and keeps none of it. A piece may be overwritten by the next. */

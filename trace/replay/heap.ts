@@ -150,8 +150,8 @@ export class Heap {
   /** The program has written these pages of large blocks. Unless that is the `firstTime`, it is after a fork. */
   writeLarge(start: number, length: number, firstTime: boolean): void {
     for (const block of this.#large.within(start, start + length)) {
-      const from = block.offsetOf(start);
-      const bytes = block.offsetOf(start + length) - from;
+      const [from, to] = block.offsetsOf(start, start + length);
+      const bytes = to - from;
       if (block.isFromBreak) {
         this.#caller.onMappings(() => this.#touch(block.address, from, bytes));
         continue;
@@ -162,16 +162,25 @@ export class Heap {
     }
   }
 
-  /** After a fork, the process has its own copy of these pages. Which of their blocks it wrote is not known. */
+  /**
+   * After a fork, the process has its own copy of these pages. Which of their blocks it wrote is not known. The range
+   * is taken from the middle of its first page to that of its last, so that it stays as many pages if the heap has shifted.
+   */
   writeSmall(start: number, length: number): void {
-    this.#small.forEachPart(start, start + length, (block, offset, bytes) => this.#touch(block, offset, bytes));
+    let parts = 0;
+    const write = (block: number, offset: number, bytes: number): void => (parts++, this.#touch(block, offset, bytes));
+    const margin = PAGE_SIZE / 2 - 2 * HEADER_BYTES;
+    this.#small.forEachPart(start + margin, start + length - margin, write);
+    if (parts === 0) {
+      this.#small.forEachPart(start, start + length, (block, offset) => parts > 0 || write(block, offset, 1));
+    }
     this.#caller.meter.note(length);
   }
 
   advise(start: number, length: number, advice: number): void {
     if (advice !== MADV_DONTNEED && advice !== MADV_HUGEPAGE && advice !== MADV_NOHUGEPAGE) return;
     for (const block of this.#large.within(start, start + length)) {
-      const [from, to] = [block.offsetOf(start), block.offsetOf(start + length)];
+      const [from, to] = block.offsetsOf(start, start + length);
       if (block.isFromBreak) {
         this.#caller.onMappings(() => this.#advise(block, from, to, advice));
         continue;

@@ -1,6 +1,9 @@
 // The live large blocks of a process, in the order of their addresses in the traced run.
 import { Span, SpanTree } from "../../kernel/base/span_tree.ts";
-import { pageDown } from "../../kernel/base/units.ts";
+import { PAGE_SIZE, pageDown } from "../../kernel/base/units.ts";
+
+/** How far into its first page glibc puts a block that has a mapping of its own. */
+const MAPPED_OFFSET = 16;
 
 /** `start` and `end` are of the traced run. */
 export class LargeBlock extends Span {
@@ -22,14 +25,16 @@ export class LargeBlock extends Span {
   }
 
   /**
-   * The offset in the model's block that stands for a page boundary of the traced run. The nth page there is the nth
-   * page here, so that one written page stays one, however the two blocks are aligned. The odd bytes at the end go
-   * with the last whole page.
+   * The offsets in the model's block that stand for some pages of the traced run. The nth page there is the nth page
+   * here, so that one written page stays one, however the two blocks are aligned.
    */
-  offsetOf(boundary: number): number {
-    if (boundary >= pageDown(this.end) && boundary > this.start) return this.size;
-    const offset = pageDown(this.address) + (boundary - pageDown(this.start)) - this.address;
-    return Math.max(0, Math.min(offset, this.size));
+  offsetsOf(start: number, end: number): [from: number, to: number] {
+    const shift = pageDown(this.address) - this.address - pageDown(this.start);
+    // In a heap the last, partial page is shared and not watched, so it goes with the one before.
+    const hadOwnMapping = this.start % PAGE_SIZE === MAPPED_OFFSET;
+    const reachesEnd = end >= (hadOwnMapping ? this.end : pageDown(this.end));
+    const from = Math.max(0, Math.min(start + shift, this.size - 1));
+    return [from, reachesEnd ? this.size : Math.max(from, Math.min(end + shift, this.size))];
   }
 }
 

@@ -1,6 +1,6 @@
 // The reasons to trust a replay less, in words.
 import type { FileHeader } from "../format/chunks.ts";
-import { listed, mebibytes, withCommas } from "../words.ts";
+import { counted, listed, mebibytes, withCommas } from "../words.ts";
 import { areAlike, THP_MODES } from "./options.ts";
 import type { Replay } from "./result.ts";
 import type { Run } from "./run.ts";
@@ -51,6 +51,11 @@ export function warningsFor(replay: Replay, run: Run, header: FileHeader, wasCut
     run.hasBlankPages && THP_MODES.indexOf(conditions.thp) < THP_MODES.indexOf(traced.thp) &&
     "the trace was made with huge pages, in which a page of zeros is taken to be unwritten",
     realPeakAnonymous === 0 && !wasCut && "the program could not read /proc, so its real peak and its data are missing",
+    header.withoutPagemap > 0 &&
+    `${
+        counted(header.withoutPagemap, "process", "processes")
+      } could not read /proc/self/pagemap, as after a change of user: ` +
+      "pages that were only read count as written, and those copied after a fork are missed",
     differsFromReal(replay) &&
     `the replayed peak, ${mebibytes(peakAnonymous)}, is more than 10% from the real one, ${
       mebibytes(realPeakAnonymous)

@@ -2,12 +2,7 @@
 // fail are not recorded.
 
 #define LARGE_BLOCK (8 * KiB)
-// Blocks below this size can come and go too fast for a system call each.
-#define SLOW_BLOCK (64 * KiB)
 #define ARENA_HEAP_PAGES (64 * MiB / PAGE)
-// What the allowance is charged, in nanoseconds.
-#define COST_OF_ASKING 1500
-#define COST_OF_POISONING 250
 
 // Where the program break is, as glibc has it.
 extern void *__curbrk __attribute__((weak));
@@ -43,42 +38,6 @@ static void note_place(const struct block *block) {
   known_heap_end = end;
 }
 
-// The smaller blocks leave half of the allowance to the larger.
-static bool can_afford(u64 pages) { return allowance_left() > (pages * PAGE < SLOW_BLOCK ? FULL_ALLOWANCE / 2 : 0); }
-
-// Begins to watch pages of a heap. Those that are resident already get `state`, and if that is POISONED the poison:
-// malloc promises nothing of a new block's contents. With no time for that, they will count as written.
-static void watch_heap_pages(u64 first, u64 end, enum page_state state) {
-  set_states(first, end, PENDING);
-  if (first >= end || !can_afford(end - first)) return;
-  allowance -= COST_OF_ASKING;
-  forget_readings();
-  for (u64 page = first, next; page < end; page = next) {
-    bool is_resident = is_own_copy(entry_of(page, end));
-    for (next = page + 1; next < end && is_own_copy(entry_of(next, end)) == is_resident;) next++;
-    if (!is_resident) continue;
-    if (state == POISONED) memset((void *)(page * PAGE), POISON, (next - page) * PAGE);
-    allowance -= COST_OF_POISONING * (next - page);
-    set_states(page, next, state);
-  }
-}
-
-// The last look at a large block's pages.
-static void look_at_block(const struct block *block) {
-  static bool last_was_written = true;
-  catch_up(block->end - block->start);
-  struct range pages = {page_above(block->start), page_below(block->end), BLOCK, PROT_WRITE};
-  if (pages.first >= pages.end) return;
-  if (state_of(pages.first) == WRITTEN && end_of_run(pages.first, pages.end) == pages.end) return;
-  if (block->end - block->start < SLOW_BLOCK && !can_afford(pages.end - pages.first)) {
-    if (last_was_written && state_of(pages.first) == PENDING) record_pages(BLOCK_WRITTEN, pages.first, pages.end, WRITTEN);
-    return;
-  }
-  allowance -= block->end - block->start < SLOW_BLOCK ? COST_OF_ASKING : 0;
-  forget_readings();
-  last_was_written = look_at(pages, PEEK_DIRECTLY, false) > 0;
-}
-
 static void forget_block(const struct block *block) {
   if (block->is_mapped) unmap_ranges(block->mapping, page_above(block->end));
   if (block->is_large) set_states(block->is_mapped ? block->mapping : page_above(block->start), page_below(block->end), UNSEEN);
@@ -96,7 +55,7 @@ static void *allocated(enum tag tag, void *pointer, u64 size, u64 alignment) {
     if (tag == MEMALIGN) put(alignment);
     end_record();
     if (block.is_mapped) set_states(block.mapping, page_above(block.end), UNSEEN);
-    else if (size >= LARGE_BLOCK) watch_heap_pages(page_above(block.start), page_below(block.end), tag == CALLOC ? ZEROED : POISONED);
+    else if (size >= LARGE_BLOCK) watch_heap_pages(block.start, page_above(block.start), page_below(block.end), tag == CALLOC);
   }
   leave();
   return pointer;
@@ -135,15 +94,15 @@ int posix_memalign(void **result, size_t alignment, size_t size) {
 void *valloc(size_t size) { return enter_malloc() ? allocated(MEMALIGN, next.valloc(size), size, PAGE) : next.valloc(size); }
 
 void *pvalloc(size_t size) {
-  __typeof__(pvalloc) *call = NEXT(pvalloc);
-  return enter_malloc() ? allocated(MEMALIGN, call(size), page_above(size) * PAGE, PAGE) : call(size);
+  if (!enter_malloc()) return next.pvalloc(size);
+  return allocated(MEMALIGN, next.pvalloc(size), page_above(size) * PAGE, PAGE);
 }
 
 void free(void *pointer) {
   if (!pointer) return;
   if (!enter_malloc()) return next.free(pointer);
   struct block block = block_at(pointer);
-  if (block.is_large) look_at_block(&block);
+  if (block.is_large) release_pages(block.start, block.end, true);
   if (block.is_large || block.is_mapped) forget_block(&block);
   begin_record(FREE);
   put_address(block.start);
@@ -170,7 +129,7 @@ static void watch_resized(const struct block *old, const struct block *new) {
   u64 contents_end = LESSER(page_above(new->start + (old->end - old->start)), end);
   replace_states(first, kept_end, 1 << UNSEEN, PENDING);
   set_states(kept_end, contents_end, PENDING);
-  watch_heap_pages(GREATER(kept_end, contents_end), end, POISONED);
+  watch_heap_pages(new->start, GREATER(kept_end, contents_end), end, false);
 }
 
 void *realloc(void *pointer, size_t size) {
@@ -178,11 +137,8 @@ void *realloc(void *pointer, size_t size) {
   if (size == 0 && !has_own_malloc) return free(pointer), NULL;
   if (!enter_malloc()) return next.realloc(pointer, size);
   struct block old = block_at(pointer);
-  // A buffer that grows in small steps would be looked at for each.
-  if (old.is_large && (size < old.end - old.start || size - (old.end - old.start) > size / 16 || can_afford(0))) {
-    look_at_block(&old);
-    allowance -= COST_OF_ASKING + (old.end - old.start >= 128 * KiB ? inspection.cost * 1000 : 0);
-  }
+  // Growth loses no page, and a buffer that grows in small steps would be looked at for each.
+  if (old.is_large) release_pages(old.start, old.end, size < old.end - old.start || size > (old.end - old.start) / 16 * 17);
   void *result = next.realloc(pointer, size);
   if (result) {
     struct block new = block_at(result);
@@ -201,20 +157,18 @@ void *realloc(void *pointer, size_t size) {
 }
 
 int mallopt(int parameter, int value) {
-  __typeof__(mallopt) *call = NEXT(mallopt);
-  if (!enter_malloc()) return call ? call(parameter, value) : 0;
-  int result = call(parameter, value);
+  if (!enter_malloc()) return next.mallopt ? next.mallopt(parameter, value) : 0;
+  int result = next.mallopt(parameter, value);
   RECORD(MALLOPT, zigzag(parameter), zigzag(value));
   leave();
   return result;
 }
 
 int malloc_trim(size_t pad) {
-  __typeof__(malloc_trim) *call = NEXT(malloc_trim);
-  if (!enter_malloc()) return call ? call(pad) : 0;
+  if (!enter_malloc()) return next.malloc_trim ? next.malloc_trim(pad) : 0;
   catch_up(MiB);
   RECORD(TRIM, LESSER(pad, ADDRESS_LIMIT));
-  int result = call(pad);
+  int result = next.malloc_trim(pad);
   leave();
   return result;
 }

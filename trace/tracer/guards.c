@@ -36,12 +36,9 @@ static void resume_sampler(bool was_paused) {
 }
 
 #define WITHOUT_SAMPLER(name, parameters, arguments) \
-  static __typeof__(name) *next_##name; \
-  __attribute__((constructor)) static void resolve_##name(void) { next_##name = NEXT(name); } \
   int name parameters { \
-    if (!next_##name) resolve_##name(); \
     bool was_paused = pause_sampler(); \
-    int result = next_##name arguments; \
+    int result = next.name arguments; \
     resume_sampler(was_paused); \
     return result; \
   }

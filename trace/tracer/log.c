@@ -25,7 +25,7 @@ static struct file_header {
   u32 version;
   u64 claimed; // where the next chunk will go
   u64 length;  // how long the file is known to have been
-  u32 streams, lost_calls, stop_errno, own_mallocs;
+  u32 streams, lost_calls, stop_errno, own_mallocs, without_pagemap;
 } *file_header;
 
 enum chunk_state { LAST, CONTINUED, STOPPED };

@@ -6,21 +6,23 @@
 #define SWAPPED (1ul << 62)
 #define OF_FILE (1ul << 61)
 #define EXCLUSIVE (1ul << 56)
+#define PAGEMAP_SCAN_REQUEST 0xc0606610
+#define ENTRIES_AT_ONCE 2048
 #define HUGE_PAGE_PAGES 512
 
-// How much trouble to take over POISONED and ZEROED pages.
+// How much trouble to take over pages that are judged by their contents.
 enum peeking {
   NO_PEEKING,
   // Through /proc/self/mem, since the program may have protected or unmapped them behind the tracer's back.
   PEEK_SAFELY,
-  // For the block that the caller is giving back.
+  // For a block that the caller is giving back, or whose pages have just been seen to be there.
   PEEK_DIRECTLY,
 };
 
 // What has been read of the pagemap and of memory. It goes stale, so each look begins with `forget_readings`.
 static struct readings {
   u64 first_entry, end_entry, first_page, end_page;
-  u64 entries[2048];
+  u64 entries[ENTRIES_AT_ONCE];
   u64 pages[16][PAGE / 8];
 } *readings;
 
@@ -32,7 +34,10 @@ static struct { enum tag tag; u64 first, end; } unreported;
 
 static void forget_readings(void) { readings->end_entry = readings->end_page = 0; }
 
-// Without /proc there is mincore, which cannot tell a page that was read, or is shared, from one that was written.
+// The pagemap is missing without /proc, and is closed to the child of a process that has changed its user.
+static bool has_pagemap(void) { return !descriptors[PAGEMAP_FILE].is_unavailable; }
+
+// mincore stands in for it, though it cannot tell a page that was read, or is shared, from one that was written.
 static void read_entries_by_mincore(u64 page, u64 count) {
   u8 *resident = (u8 *)readings->entries;
   if (SYS(mincore, page * PAGE, count * PAGE, resident) < 0) memset(resident, 0, count);
@@ -42,7 +47,7 @@ static void read_entries_by_mincore(u64 page, u64 count) {
 // A page's entry. Those up to `end` are read with it.
 static u64 entry_of(u64 page, u64 end) {
   if (page < readings->first_entry || page >= readings->end_entry) {
-    u64 count = LESSER(end - page, sizeof readings->entries / 8);
+    u64 count = LESSER(end - page, ENTRIES_AT_ONCE);
     if (read_at(PAGEMAP_FILE, readings->entries, count * 8, page * 8) != (long)count * 8) {
       read_entries_by_mincore(page, count);
     }
@@ -52,22 +57,48 @@ static u64 entry_of(u64 page, u64 end) {
   return readings->entries[page - readings->first_entry];
 }
 
+// Steps over pages that were never touched, of which a reservation can have billions. Linux has had a way since 6.7.
+static u64 skip_untouched(u64 page, u64 end) {
+  if (end - page <= ENTRIES_AT_ONCE || (page >= readings->first_entry && page < readings->end_entry)) return page;
+  enum { IS_PRESENT = 1 << 3, IS_SWAPPED = 1 << 4 };
+  struct { u64 start, end, categories; } found;
+  struct {
+    u64 size, flags, start, end, walk_end, regions, region_count, most_pages, inverted, all_of, any_of, returned;
+  } scan = {sizeof scan, .start = page * PAGE, .end = end * PAGE, .regions = (u64)&found, .region_count = 1,
+            .most_pages = 1, .any_of = IS_PRESENT | IS_SWAPPED, .returned = IS_PRESENT};
+  long fd = descriptor(PAGEMAP_FILE);
+  long count = fd < 0 ? fd : SYS(ioctl, fd, PAGEMAP_SCAN_REQUEST, &scan);
+  return count < 0 ? page : count == 0 ? end : found.start / PAGE;
+}
+
 static bool is_own_copy(u64 entry) { return !(entry & OF_FILE) && (entry & (EXCLUSIVE | SWAPPED)); }
 
-// Whether a page holds nothing but `byte`. One that cannot be read does not.
-static bool holds_only(u8 byte, u64 page, u64 end, enum peeking peeking) {
-  const u8 *contents = (const u8 *)(page * PAGE);
-  if (peeking == PEEK_SAFELY) {
-    if (page < readings->first_page || page >= readings->end_page) {
-      long bytes = read_at(MEMORY_FILE, readings->pages, LESSER((end - page) * PAGE, sizeof readings->pages), page * PAGE);
-      if (bytes < (long)PAGE) return false;
-      readings->first_page = page;
-      readings->end_page = page + bytes / PAGE;
-    }
-    contents = (const u8 *)readings->pages[page - readings->first_page];
+// NULL if the page cannot be read. Those up to `end` may be read with it.
+static const u64 *contents_of(u64 page, u64 end, enum peeking peeking) {
+  if (peeking == PEEK_DIRECTLY) return (const u64 *)(page * PAGE);
+  if (page < readings->first_page || page >= readings->end_page) {
+    long bytes = read_at(MEMORY_FILE, readings->pages, LESSER((end - page) * PAGE, sizeof readings->pages), page * PAGE);
+    if (bytes < (long)PAGE) return NULL;
+    readings->first_page = page;
+    readings->end_page = page + bytes / PAGE;
   }
-  return contents[0] == byte && memcmp(contents, contents + 1, PAGE - 1) == 0;
+  return readings->pages[page - readings->first_page];
 }
+
+// Marks a page where sequential writing would enter it, and where writing at a stride of pages from `block` would.
+static void mark_page(u64 *words, u64 block) {
+  words[0] = words[block % PAGE / 8] = POISON;
+  words[1] = POISON ^ block % PAGE / 8;
+}
+
+// Whether a page still holds what its state says.
+static bool is_unchanged(enum page_state state, const u64 *words) {
+  if (!words || words[0] != (state == ZEROED ? 0 : POISON)) return false;
+  if (state == MARKED) return (words[1] ^ POISON) < PAGE / 8 && words[words[1] ^ POISON] == POISON;
+  return memcmp(words, words + 1, PAGE - 8) == 0;
+}
+
+static bool is_blank(u64 page, u64 end) { return is_unchanged(ZEROED, contents_of(page, end, PEEK_SAFELY)); }
 
 static void record_pages(enum tag tag, u64 first, u64 end, enum page_state state) {
   if (first == end) return;
@@ -82,8 +113,8 @@ static void record_pages(enum tag tag, u64 first, u64 end, enum page_state state
 static void record_huge_page(enum tag tag, u64 first) {
   u64 end = first + HUGE_PAGE_PAGES;
   for (u64 page = first, next; page < end; page = next) {
-    bool is_zero = holds_only(0, page, end, PEEK_SAFELY);
-    for (next = page + 1; next < end && holds_only(0, next, end, PEEK_SAFELY) == is_zero;) next++;
+    bool is_zero = is_blank(page, end);
+    for (next = page + 1; next < end && is_blank(next, end) == is_zero;) next++;
     if (is_zero && next - page < HUGE_PAGE_PAGES) record_pages(tag == MAP_WRITTEN ? MAP_BLANK : BLOCK_BLANK, page, next, ZEROED);
     else record_pages(tag, page, next, WRITTEN);
   }
@@ -119,11 +150,11 @@ static u64 look_at(struct range range, enum peeking peeking, bool for_copies) {
     enum page_state state = state_of(page);
     u64 next = end_of_run(page, range.end);
     bool is_copy = state == INHERITED || (state == UNSEEN && range.kind == HEAP);
-    bool needs_peek = state == POISONED || state == ZEROED;
+    bool needs_peek = JUDGED_BY_CONTENTS >> state & 1;
     if (state == WRITTEN || (needs_peek && peeking == NO_PEEKING) || (is_copy && !for_copies)) page = next;
     enum tag tag = is_programs_mapping(&range) ? MAP_WRITTEN : is_copy ? BLOCK_COPIED : BLOCK_WRITTEN;
-    for (; page < next; page++) {
-      bool is_written = needs_peek              ? !holds_only(state == POISONED ? POISON : 0, page, next, peeking)
+    for (; (page = needs_peek ? page : skip_untouched(page, next)) < next; page++) {
+      bool is_written = needs_peek                 ? !is_unchanged(state, contents_of(page, next, peeking))
                         : range.kind == SHARED_MAP ? entry_of(page, range.end) & (PRESENT | SWAPPED)
                                                    : is_own_copy(entry_of(page, range.end));
       if (is_written) report(tag, page), found++;

@@ -82,8 +82,8 @@ static int protect(long call, void *address, size_t length, int protection, int 
   if (result == 0) {
     u64 first = page_below((u64)address), end = end_page(address, length);
     protect_ranges(first, end, protection & 7);
-    // A block may be freed with its guard page still in place, where a peek would crash.
-    if (!(protection & PROT_READ) || key > 0) replace_states(first, end, 1 << POISONED | 1 << ZEROED, PENDING);
+    // A block may be freed with its guard page still in place, which the tracer must then leave alone.
+    if (!(protection & PROT_WRITE) || key > 0) replace_states(first, end, JUDGED_BY_CONTENTS | 1 << DROPPED, PENDING);
   }
   leave();
   return with_errno(result);

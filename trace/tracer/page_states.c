@@ -5,20 +5,25 @@
 enum page_state {
   UNSEEN,    // in a watched range, the same as PENDING; in a heap, not part of a large block
   PENDING,   // unwritten for as long as the kernel says so
+  DROPPED,   // the same, and it would be resident but for the tracer
   POISONED,  // unwritten for as long as it holds nothing but POISON
+  MARKED,    // unwritten for as long as POISON is in two places: quicker, but blind to a stray write
   ZEROED,    // unwritten for as long as it holds nothing but zeros
   WRITTEN,   // reported
   INHERITED, // reported before the latest fork: to be reported again when this process has a copy of its own
 };
 
-#define POISON 0xa5
+#define JUDGED_BY_CONTENTS (1 << POISONED | 1 << MARKED | 1 << ZEROED)
+
+// No program is likely to fill a page with this word, and it is no valid pointer.
+#define POISON 0xb7c3a1d59e6b82f4ul
 #define LEAF_PAGES (1ul << 18)
 #define LEAF_COUNT (ADDRESS_LIMIT / PAGE / LEAF_PAGES)
 
 static u8 **leaves;
 // The numbers of the leaves that there are, in no order.
 static u32 *leaves_made;
-static u64 leaf_count;
+static u64 leaf_count, dropped_pages;
 
 static bool make_page_states(void) {
   leaves = own_memory(LEAF_COUNT * sizeof *leaves);
@@ -56,6 +61,8 @@ static void set_states(u64 first, u64 end, enum page_state state) {
       if (!(leaves[page / LEAF_PAGES] = own_memory(LEAF_PAGES))) return stop_tracing(ENOMEM);
       leaves_made[leaf_count++] = page / LEAF_PAGES;
     }
+    if (state_of(page) == DROPPED) dropped_pages -= next - page;
+    if (state == DROPPED) dropped_pages += next - page;
     memset(leaf_of(page) + page % LEAF_PAGES, state, next - page);
   }
 }

@@ -13,7 +13,8 @@ struct chore {
 };
 static struct chore glance, inspection;
 
-// The time that the program's threads may yet spend on looking, in nanoseconds. It grows by a tenth of what passes.
+// The time that the program's threads may yet spend on looking, in nanoseconds. It grows by a tenth of what passes,
+// and by half while it is so low that only large blocks may draw on it.
 #define FULL_ALLOWANCE (200 * 1000000l)
 static long allowance = FULL_ALLOWANCE;
 static u64 allowance_time;
@@ -27,7 +28,9 @@ static struct {
 static long allowance_left(void) {
   u64 passed = stream.time - LESSER(allowance_time, stream.time);
   allowance_time = stream.time;
-  return allowance = LESSER(allowance + (long)passed * 100, FULL_ALLOWANCE);
+  long slowly = LESSER(allowance + (long)passed * 100, FULL_ALLOWANCE);
+  long quickly = LESSER(allowance + (long)passed * 500, FULL_ALLOWANCE / 8);
+  return allowance = GREATER(slowly, quickly);
 }
 
 static u64 page_faults(void) {
@@ -36,19 +39,22 @@ static u64 page_faults(void) {
   return usage.ru_minflt + usage.ru_majflt;
 }
 
-// A glance asks the kernel about pending pages. An inspection does everything.
+// A glance asks the kernel about pending pages. An inspection does everything. Time in which this thread was not
+// running counts only for an inspection: the program has waited for it, but glances must go on even on a busy machine.
 static void perform(struct chore *chore, u64 real) {
-  u64 started = microseconds(CLOCK_THREAD_CPUTIME_ID);
+  int clock = chore == &glance ? CLOCK_THREAD_CPUTIME_ID : CLOCK_MONOTONIC;
+  u64 started = microseconds(clock);
   chore->faults = page_faults();
   chore->real = real;
   chore->highest_real = GREATER(chore->highest_real, real);
   if (chore == &glance) {
     look_everywhere(NO_PEEKING, false);
   } else {
-    look_everywhere(PEEK_SAFELY, is_sharing);
+    look_everywhere(PEEK_SAFELY, is_sharing && has_pagemap());
     survey_the_rest();
   }
-  chore->cost = microseconds(CLOCK_THREAD_CPUTIME_ID) - started;
+  record_real(real);
+  chore->cost = microseconds(clock) - started;
   chore->finished = microseconds(CLOCK_MONOTONIC);
 }
 
@@ -69,7 +75,7 @@ static bool sample(void) {
   if ((faults != glance.faults || real != glance.real) && is_due(&glance, now, real, 16)) perform(&glance, real);
   // Poisoned pages change without a fault, so even an idle process is inspected now and then.
   if (is_due(&inspection, now, real, faults != inspection.faults ? 24 : 200)) perform(&inspection, real);
-  record_real(real);
+  if (dropped_pages == 0) record_real(real);
   bool is_busy = faults != last_faults;
   last_faults = faults;
   return is_busy;
@@ -78,16 +84,18 @@ static bool sample(void) {
 // Brings the trace up to date before `bytes` are given back. To write them took the program about 1 µs for 8 KiB, so
 // that much more is always affordable.
 static void catch_up(u64 bytes) {
-  if (bytes < 128 * KiB) return;
+  if (bytes < GREATER(128 * KiB, LESSER(recorded_real * PAGE / 256, MiB))) return;
   stamp();
   u64 real = real_pages();
-  if (inspection.cost < bytes / (8 * KiB) || is_at_new_height(&inspection, real)) {
+  if (inspection.cost < bytes / (8 * KiB)) {
     perform(&inspection, real);
-  } else if (allowance_left() > FULL_ALLOWANCE / 2) {
+  } else if (allowance_left() - (long)inspection.cost * 1000 > FULL_ALLOWANCE * 7 / 8) {
     perform(&inspection, real);
     allowance -= inspection.cost * 1000;
+  } else if (is_at_new_height(&glance, real)) {
+    perform(&glance, real);
   }
-  record_real(real);
+  if (dropped_pages == 0) record_real(real);
 }
 
 // Before a fork, an exec or the end.
@@ -97,7 +105,6 @@ static void catch_up_wholly(void) {
   // A child that goes straight on to exec has done nothing that is worth a walk through all of its parent's memory.
   bool is_costly = is_sharing && inspection.cost > MILLISECOND;
   perform(is_costly && page_faults() < inspection.faults + 256 && real < inspection.real + 256 ? &glance : &inspection, real);
-  record_real(real);
   stamp();
 }
 
@@ -121,7 +128,9 @@ static int run_sampler(void *unused) {
     sleep_while(&sampler.must_end, 0, interval);
     if (LOAD(sampler.must_end) || !LOAD(*is_tracing)) return 0;
     if (!lock()) continue;
+    STORE(sampler_has_lock, true);
     bool is_busy = *is_tracing && sample();
+    STORE(sampler_has_lock, false);
     unlock();
     interval = is_busy ? BUSY_INTERVAL : LESSER(interval + interval / 4, IDLE_INTERVAL);
     if (main_thread_is_gone && interval == IDLE_INTERVAL) end_if_alone();

@@ -1,12 +1,15 @@
 // Starting to trace, going on in the child of a fork, and the way into and out of every wrapper.
 
-// The functions that the wrappers stand in front of.
+int __register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void), void *library);
+
+// The functions that the wrappers stand in front of. They are looked up at the start, since dlsym takes a lock.
 #define WRAPPED(X) \
-  X(malloc) X(free) X(calloc) X(realloc) X(memalign) X(aligned_alloc) X(posix_memalign) X(valloc) X(sbrk) X(brk) \
-  X(pthread_create) X(execve) X(execvpe) X(fexecve) X(posix_spawn) X(posix_spawnp) X(close) X(raise) X(kill) X(abort)
+  X(malloc) X(free) X(calloc) X(realloc) X(memalign) X(aligned_alloc) X(posix_memalign) X(valloc) X(pvalloc) \
+  X(mallopt) X(malloc_trim) X(sbrk) X(brk) X(pthread_create) X(__register_atfork) X(execve) X(execvpe) X(fexecve) \
+  X(posix_spawn) X(posix_spawnp) X(raise) X(kill) X(abort) X(close) X(unshare) X(setns) X(chroot) X(setuid) \
+  X(setreuid) X(setresuid)
 #define MEMBER(name) __typeof__(name) *name;
 static struct { WRAPPED(MEMBER) } next;
-// For those that not every C library has, or that are seldom called.
 #define NEXT(name) ((__typeof__(name) *)dlsym(RTLD_NEXT, #name))
 
 // These are glibc's alone. They are weak, so that a child which is linked with musl still starts.
@@ -15,8 +18,6 @@ extern void _IO_list_lock(void) __attribute__((weak));
 extern void _IO_list_unlock(void) __attribute__((weak));
 extern void _IO_list_resetlock(void) __attribute__((weak));
 #pragma weak dladdr1
-
-typedef int register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void), void *library);
 
 static enum { UNRESOLVED, RESOLVING, RESOLVED, STARTED } phase;
 static long traced_pid;
@@ -73,13 +74,13 @@ static bool enter(void) {
 // The child of vfork runs in its parent's memory, where it must not speak for the parent.
 static bool is_traced_process(void) { return is_ready() && LOAD(*is_tracing) && SYS(getpid, 0) == traced_pid; }
 
-PER_THREAD bool is_forking;
+PER_THREAD bool is_forking, holds_stdio;
 // The parent makes the child's first chunk, so that every FORK has a stream, even if the fork fails.
 static struct chunk *childs_chunk;
 
 // fork takes the lock on stdio's list next. A thread may hold that while it waits for malloc, so it is taken first.
 static void before_fork(void) {
-  if (_IO_list_lock) _IO_list_lock();
+  if ((holds_stdio = thread_count > 1 && _IO_list_lock)) _IO_list_lock();
   if (!(is_forking = enter())) return;
   catch_up_wholly();
   u32 child = ADD(file_header->streams, 1) + 1;
@@ -94,11 +95,11 @@ static void after_fork_in_parent(void) {
     stamp();
     leave();
   }
-  if (_IO_list_unlock) _IO_list_unlock();
+  if (holds_stdio) _IO_list_unlock();
 }
 
 static void after_fork_in_child(void) {
-  if (_IO_list_resetlock) _IO_list_resetlock();
+  if (holds_stdio) _IO_list_resetlock();
   sampler.id = 0;
   *is_tracing = is_forking && childs_chunk;
   if (*is_tracing) {
@@ -109,6 +110,7 @@ static void after_fork_in_child(void) {
     glance.faults = inspection.faults = 0;
     for (int file = PAGEMAP_FILE; file < FILE_COUNT; file++) close_descriptor(file);
     open_descriptors();
+    if (!has_pagemap()) ADD(file_header->without_pagemap, 1);
     RECORD(FORKED, traced_pid = SYS(getpid, 0));
     start_sampler();
   }
@@ -118,8 +120,8 @@ static void after_fork_in_child(void) {
 // The tracer's handlers are registered first, so that they run last before a fork and first after it.
 int __register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void), void *library) {
   is_ready();
-  register_atfork *in_glibc = (register_atfork *)dlsym(RTLD_NEXT, "__register_atfork");
-  return in_glibc ? in_glibc(prepare, parent, child, library) : NEXT(pthread_atfork)(prepare, parent, child);
+  if (next.__register_atfork) return next.__register_atfork(prepare, parent, child, library);
+  return NEXT(pthread_atfork)(prepare, parent, child);
 }
 
 // Whether the program's calls of malloc come here, and go from here to glibc.
@@ -163,6 +165,7 @@ static void begin_tracing(void) {
   if (!chunk) return;
   write_to(chunk);
   open_descriptors();
+  if (!has_pagemap()) ADD(file_header->without_pagemap, 1);
   Dl_info here;
   library_path = dladdr((void *)start, &here) ? here.dli_fname : NULL;
   traced_pid = SYS(getpid, 0);

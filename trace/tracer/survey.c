@@ -37,14 +37,17 @@ static u64 real_pages(void) {
   return 0;
 }
 
+// Dropped pages are added back. Some may have been written again, so there must just have been a look at them.
 static void record_real(u64 pages) {
-  if (pages == 0 || (pages < recorded_real + 8 && pages + 8 > recorded_real)) return;
+  if (pages == 0) return;
+  pages += dropped_pages;
+  if (pages < recorded_real + 8 && pages + 8 > recorded_real) return;
   stamp_if_stale();
   RECORD(REAL, recorded_real = pages);
 }
 
 static void count_pages(struct amount *amount, u64 first, u64 end) {
-  for (u64 page = first; page < end; page++) {
+  for (u64 page = first; (page = skip_untouched(page, end)) < end; page++) {
     u64 entry = entry_of(page, end);
     if (is_own_copy(entry)) amount->exclusive++;
     else if ((entry & (PRESENT | OF_FILE)) == PRESENT) amount->shared++;
@@ -58,7 +61,7 @@ static void survey_mapping(struct survey *survey, const char *line) {
   bool is_readable = line[0] == 'r', is_writable = line[1] == 'w', is_private = line[3] == 'p';
   bool is_file = strchr(line, '/') != NULL;
   bool is_break_heap = !is_file && strstr(line, "[heap]") && !has_own_malloc;
-  bool may_hold_pages = is_private && (is_writable || (is_readable && !(is_file && line[2] == 'x')));
+  bool may_hold_pages = is_private && (is_writable || (has_pagemap() && is_readable && !(is_file && line[2] == 'x')));
   struct range piece;
   for (u64 page = first; page < end; page = piece.end) {
     bool is_known = piece_at(page, end, &piece);
@@ -105,7 +108,7 @@ static u64 held(struct amount amount, u64 at_fork) {
 }
 
 static void survey_the_rest(void) {
-  if (LOAD(threads_starting) > 0) return;
+  if (LOAD(threads_starting) > 0 || (is_sharing && !has_pagemap())) return;
   struct survey survey = {0};
   u64 real_before = real_pages() + tracer_pages;
   forget_readings();

@@ -95,6 +95,8 @@ static long sleep_while(int *word, int value, u64 time) {
 enum { UNLOCKED, LOCKED, CONTENDED };
 static int lock_word;
 static bool lock_is_stuck;
+// The sampler takes no signals, so however long it holds the lock, it will let go.
+static bool sampler_has_lock;
 
 // Gives up after two seconds. The holder may have been stopped by a signal that waits for this thread, as a garbage
 // collector's does, and to lose a record is better than to hang the program.
@@ -109,7 +111,7 @@ static bool lock(void) {
   }
   for (int timeouts = 0; __atomic_exchange_n(&lock_word, CONTENDED, __ATOMIC_ACQUIRE) != UNLOCKED;) {
     if (LOAD(lock_is_stuck)) return false;
-    if (sleep_while(&lock_word, CONTENDED, 100 * MILLISECOND) != -ETIMEDOUT) continue;
+    if (sleep_while(&lock_word, CONTENDED, 100 * MILLISECOND) != -ETIMEDOUT || LOAD(sampler_has_lock)) continue;
     if (++timeouts == 20) STORE(lock_is_stuck, true);
   }
   return true;

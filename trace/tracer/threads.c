@@ -71,7 +71,7 @@ static void end_thread(void *round) {
   if ((u64)round < PTHREAD_DESTRUCTOR_ITERATIONS) {
     pthread_setspecific(thread_key, (u8 *)round + 1);
   } else if (enter()) {
-    catch_up(128 * KiB);
+    catch_up(MiB);
     RECORD(THREAD_END, thread_number);
     leave();
   }

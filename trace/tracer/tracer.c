@@ -51,6 +51,7 @@
 #include "sampler.c"
 #include "conditions.c"
 #include "session.c"
+#include "reused_pages.c"
 #include "blocks.c"
 #include "mappings.c"
 #include "threads.c"

@@ -27,6 +27,11 @@ int main(void) {
   for (int i = 20; i < 40; i++) memset(blocks[i] = calloc(1, MiB), 2, 64 * KiB);
   for (int i = 0; i < 10; i++) blocks[i] = realloc(blocks[i], 2 * MiB);
 
+  // Zeros over calloc's zeros, and a buffer that grows by pages of which one in four is written.
+  for (int i = 20; i < 30; i++) free(blocks[i]), memset(blocks[i] = calloc(1, MiB), 0, MiB);
+  char *buffer = malloc(32 * MiB);
+  for (size_t size = 32 * MiB; size < 64 * MiB; size += 16 * KiB) (buffer = realloc(buffer, size))[size - 1] = 1;
+
   for (int i = 0; i < 1000; i++) memset(malloc(32 * KiB), 3, 5000);
   write_every(malloc(200 * MiB), 200 * MiB, 64 * KiB);
   volatile char *only_read = calloc(100, MiB);
