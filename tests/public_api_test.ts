@@ -18,25 +18,52 @@ const VALUES = `Kernel Process Libc runScenario errnoName
   MADV_MERGEABLE MADV_UNMERGEABLE MADV_HUGEPAGE MADV_NOHUGEPAGE MADV_DONTDUMP MADV_DODUMP MADV_WIPEONFORK
   MADV_KEEPONFORK MADV_COLD MADV_PAGEOUT MADV_POPULATE_READ MADV_POPULATE_WRITE MADV_DONTNEED_LOCKED
   RLIMIT_DATA RLIMIT_STACK RLIMIT_RSS RLIMIT_MEMLOCK RLIMIT_AS RLIM_INFINITY
-  M_MXFAST M_TRIM_THRESHOLD M_TOP_PAD M_MMAP_THRESHOLD M_MMAP_MAX M_CHECK_ACTION M_PERTURB M_ARENA_TEST M_ARENA_MAX`;
+  M_MXFAST M_TRIM_THRESHOLD M_TOP_PAD M_MMAP_THRESHOLD M_MMAP_MAX M_CHECK_ACTION M_PERTURB M_ARENA_TEST M_ARENA_MAX
+  checkAllocator copyMachine surveyScenario ScenarioWarning DEFAULT_IMAGE LIBC_NAMES EFBIG EMFILE ENAMETOOLONG ENODEV
+  ENOSPC ENOTEMPTY EOPNOTSUPP EOVERFLOW ESPIPE FALLOC_FL_KEEP_SIZE FALLOC_FL_PUNCH_HOLE MADV_COLLAPSE MAP_DROPPABLE
+  MAP_SHARED_VALIDATE MCL_CURRENT MCL_FUTURE MCL_ONFAULT MFD_CLOEXEC MLOCK_ONFAULT MS_ASYNC MS_INVALIDATE MS_SYNC
+  O_APPEND O_CLOEXEC O_CREAT O_EXCL O_RDONLY O_RDWR O_TRUNC O_WRONLY POSIX_FADV_DONTNEED POSIX_FADV_NOREUSE
+  POSIX_FADV_NORMAL POSIX_FADV_RANDOM POSIX_FADV_SEQUENTIAL POSIX_FADV_WILLNEED PR_GET_THP_DISABLE PR_SET_THP_DISABLE
+  RLIMIT_NOFILE SEEK_CUR SEEK_END SEEK_SET`;
 
 const TYPES = `KernelOptions KernelUsage SpawnOptions MappingUsage ProcessUsage Memory Rlimit
   DeathCause KernelEvent KernelEvents OomCandidate Refusal Region Shortage Signal
   LibcOptions BlockState HeapBlock HeapReport Mallinfo
-  Answer Difference ScenarioOptions ScenarioResult ScenarioStep`;
+  Answer Difference ScenarioOptions ScenarioResult ScenarioStep
+  LibrarySupport Fault FaultHandler ProgramOptions FileStatus CgroupUsage FileUsage ResourceUsage ProcessImage Segment
+  LibcProgramOptions LibcSpawnOptions FailurePlan LiveBlock ArenaLayout LibcName Allocator AllocatorClass
+  AllocatorHost HeapWalker ArenaTotals HeapSummary Reservations AllocatorFault WorkloadScore AllocatorVerdict Incident
+  LineResult ScenarioSurvey ScenarioVariable`;
 
-const SYSTEM_CALLS = "brk mmap munmap mprotect mremap madvise getrlimit setrlimit fork exit";
+const OTHER_MODULES = {
+  trace: "TraceError describeReplay describeTuning isTrace plotReplay replayTrace tuneTrace",
+  fit: "describeFit fitScenario fitTrace",
+  snapshot: "SnapshotError takeSnapshot",
+  oom_log: "LogError explainLog formatExplanation scenarioFromLog",
+  report: "Report renderPlot",
+};
+
+const SYSTEM_CALLS = `brk mmap munmap mprotect mremap madvise getrlimit setrlimit fork exit execve posix_spawn
+  open memfd_create close dup unlink read write pread pwrite lseek fsync fdatasync ftruncate fallocate posix_fadvise
+  fstat msync mincore mlock mlock2 munlock mlockall munlockall prctl getrusage`;
 const ACCESSORS = words("Int8 Uint8 Int16 Uint16 Int32 Uint32 Float32 Float64 BigInt64 BigUint64")
   .map((type) => `get${type} set${type}`).join(" ");
 
 const MEMBERS = {
-  Kernel: "processes panicked spawn readFile writeFile mkdir dmesg usage on",
-  Process: `kernel pid name uid env memory alive stderr usage mappings kill ${SYSTEM_CALLS}`,
-  Memory: `read readInto write fill copy touch scan ${ACCESSORS}`,
+  Kernel: `processes panicked spawn readFile writeFile mkdir dmesg usage on
+    cpus rmdir rm mount umount sync createFile files cgroups cgroup`,
+  Process: `kernel pid name uid env memory alive stderr usage mappings kill
+    support image cgroup scanFile fillFile ${SYSTEM_CALLS}`,
+  Memory: `read readInto write fill copy touch scan ${ACCESSORS}
+    stringLength compare readString writeString tryRead tryWrite tryReadString onFault getPointer setPointer`,
+  LibrarySupport:
+    `threads writeStderr abort refuse requireAlive hasHostRoom requireHostRoom loadWord storeWord fill copy
+    address softLimit requireThreadSlot addThread removeThread runCode residentBytes peek`,
   Libc:
     `process errno alive malloc free calloc realloc reallocarray memalign aligned_alloc posix_memalign valloc pvalloc
     malloc_usable_size malloc_trim mallopt mallinfo2 malloc_stats memset memmove sbrk alloca frame pthread_create
-    pthread_exit heap ${SYSTEM_CALLS}`,
+    pthread_exit heap memcpy memcmp strlen strdup strndup openFrame failAllocation liveBlocks walkHeap arenas
+    reservations ${SYSTEM_CALLS}`,
   ProcessKilled: "name process signal cause",
   SystemError: "name errno code",
   LimitExceeded: "name option",
@@ -44,11 +71,26 @@ const MEMBERS = {
   ScenarioError: "name reason line column source format",
 };
 
+const SCENARIO_FLAGS = "--set --allocator --max-statements --max-stored-bytes";
+const CONDITIONS = "--env --memory-max --ram --swap --cpus --overcommit --thp --rlimit-as --rlimit-data --libc";
 const FLAGS = {
-  run: "--set --max-statements --max-stored-bytes --strace --html",
-  check: "--set --max-statements --max-stored-bytes --update",
+  trace: "--output --library --source",
+  replay: `${CONDITIONS} --allocator --html --json --scenario`,
+  tune: "--cpus --thp --json",
   explain: "--adj --all --report --json --scenario",
+  snapshot: "--proc --cgroup",
+  run: `${SCENARIO_FLAGS} --strict --strace --html`,
+  check: `${SCENARIO_FLAGS} --strict --update`,
+  fit: `--vary --from --to --live --json ${SCENARIO_FLAGS} ${CONDITIONS}`,
+  playground: "--out --port",
+  grade: "--trace --json",
 };
+
+function membersOf(object) {
+  if ([Object, Error, TypeError, RangeError].some(({ prototype }) => object === prototype)) return [];
+  const own = Object.hasOwn(object, "constructor") ? Object.getOwnPropertyNames(object) : Object.keys(object);
+  return [...own.filter((name) => name !== "constructor"), ...membersOf(Object.getPrototypeOf(object))];
+}
 
 function thrownBy(action) {
   try {
@@ -68,7 +110,7 @@ function oneOfEachClass() {
     () => libc.process.memory.getUint8(0),
     () => library.runScenario("?"),
   ];
-  return [kernel, libc, libc.process, libc.process.memory, ...mistakes.map(thrownBy)];
+  return [kernel, libc, libc.process, libc.process.memory, libc.process.support, ...mistakes.map(thrownBy)];
 }
 
 async function brkmap(...args) {
@@ -81,17 +123,23 @@ describe("the library", () => {
   it("exports these values", () => assertEquals(Object.keys(library).sort(), words(VALUES)));
 
   it("exports these types", () => {
-    const faces = ["kernel", "libc", "scenario"].map((folder) => read(`${folder}/mod.ts`)).join("");
-    const listed = [...faces.matchAll(/^export (?:type )?\{(.*?)\}/gms)].flatMap(([, list]) => list.split(","));
+    const faces = ["kernel", "libc", "libc/checker", "scenario"].map((folder) => read(`${folder}/mod.ts`)).join("");
+    const listed = [...faces.matchAll(/^export (?:(?:type )?\{(.*?)\}|interface (\w+))/gms)]
+      .flatMap(([, list, one]) => one ?? list.split(","));
     const names = listed.map((entry) => entry.trim().split(" ").at(-1)).filter((name) => name && !(name in library));
     assertEquals(names.sort(), words(TYPES));
   });
 
+  for (const [folder, names] of Object.entries(OTHER_MODULES)) {
+    it(`exports these from ${folder}/mod.ts`, async () => {
+      assertEquals(Object.keys(await import(`../${folder}/mod.ts`)).sort(), words(names));
+    });
+  }
+
   for (const [name, members] of Object.entries(MEMBERS)) {
     it(`gives ${name} these members`, () => {
       const instance = oneOfEachClass().find(({ constructor }) => constructor.name === name);
-      const found = [...Object.keys(instance), ...Object.getOwnPropertyNames(Object.getPrototypeOf(instance))];
-      assertEquals(found.filter((member) => member !== "constructor").sort(), words(members));
+      assertEquals([...new Set(membersOf(instance))].sort(), words(members));
     });
   }
 });
@@ -106,7 +154,9 @@ describe("the command line", () => {
     it(`${command} takes these flags, and its help lists them`, async () => {
       const [refusal, help] = await Promise.all([brkmap(command, "--zzzzzzzz"), brkmap(command, "--help")]);
       assertEquals(refusal.split("there are")[1].match(/--[-\w]+/g).sort(), words(`${flags} --help`));
-      assertEquals(help.match(/(?<=^ {2})--[-\w]+/gm).sort(), words(flags));
+      const listed = help.match(/(?<=^ {2}(?:-\S+(?: \w+)?, )?)--[-\w]+/gm);
+      // fit's help sends the reader to run's and replay's for the flags that it shares with them.
+      assertEquals(listed.sort(), words(command === "fit" ? "--vary --from --to --live --json" : flags));
     });
   }
 });
@@ -118,6 +168,12 @@ describe("the manifests", () => {
     const { name, version, license } = JSON.parse(read("deno.json"));
     assertEquals([name.split("/")[1], version, license], [manifest.name, manifest.version, manifest.license]);
     assertEquals(VERSION, manifest.version);
+  });
+
+  it("export the same modules", () => {
+    const subpaths = ({ exports }) =>
+      Object.keys(exports).filter((path) => !["./cli", "./package.json"].includes(path));
+    assertEquals(subpaths(manifest), subpaths(JSON.parse(read("deno.json"))));
   });
 
   it("pin the same fast-check, which Deno then fetches without the other development packages", () => {
