@@ -17,6 +17,7 @@ import {
   makeFolder,
   mountTmpfs,
   readFile,
+  remountTmpfs,
   removeFile,
   removeFolder,
   unmountTmpfs,
@@ -208,6 +209,12 @@ export class Kernel {
     knownOptions(options, "mount", ["size"]);
     const size = options.size === undefined ? undefined : unsigned(options.size, "mount: the size");
     mountTmpfs(this.#machine, text(path, "mount: the path"), size);
+  }
+
+  /** Gives a tmpfs, such as `/dev/shm`, another `size`, and keeps its files. Throws `SystemError`. */
+  remount(path: string, options: { size: number | bigint }): void {
+    knownOptions(options, "remount", ["size"]);
+    remountTmpfs(this.#machine, text(path, "remount: the path"), unsigned(options.size, "remount: the size"));
   }
 
   /** Removes a tmpfs with all its files, unless one is in use. Throws `SystemError`. */

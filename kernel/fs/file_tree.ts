@@ -153,6 +153,17 @@ export class FileTree {
     this.folders++;
   }
 
+  /** Gives a tmpfs another size, and keeps its files. */
+  remount(path: string, limit: number): void {
+    const { covers, volume: { quota } } = folderAt(this.find(path));
+    if (covers === null || quota === null) throw new FileError(EINVAL, "no tmpfs is mounted there");
+    if (quota.limit === Infinity && limit < Infinity) {
+      throw new FileError(EINVAL, "a tmpfs with no size cannot get one");
+    }
+    if (limit < quota.used) throw new FileError(EINVAL, `its files take ${quota.used * 4} kB already`);
+    quota.limit = limit;
+  }
+
   /** Removes a tmpfs with all that it holds. */
   unmount(path: string): void {
     const place = this.find(path);

@@ -79,6 +79,10 @@ export function mountTmpfs({ tree, ram }: Machine, path: string, size: number | 
   attempt("mount", path, () => tree.mount(path, pages));
 }
 
+export function remountTmpfs({ tree }: Machine, path: string, size: number): void {
+  attempt("remount", path, () => tree.remount(path, pageUp(size) / PAGE_SIZE || Infinity));
+}
+
 export function unmountTmpfs({ tree }: Machine, path: string): void {
   attempt("unmount", path, () => tree.unmount(path));
 }

@@ -56,6 +56,16 @@ describe("files", () => {
     ]);
   });
 
+  it("get more room from a remount, but never less than they take", () => {
+    const { kernel, app } = boxed("max");
+    kernel.remount("/dev/shm", { size: 2 * MiB });
+    assertEquals(app.fillFile("/dev/shm/f", 1, 3 * MiB), -C.ENOSPC);
+    assertThrows(() => kernel.remount("/dev/shm", { size: MiB }), C.SystemError, "take 2048 kB");
+    assertThrows(() => kernel.remount("/mnt", { size: MiB }), C.SystemError, "no tmpfs");
+    kernel.remount("/dev/shm", { size: 3 * MiB });
+    assertEquals([app.fillFile("/dev/shm/f", 1, MiB), kernel.files()[0].resident], [MiB, 3 * MiB]);
+  });
+
   it("are in the working set if a fault brought them in, and not if read did", () => {
     const { kernel, app } = boxed("max");
     for (const path of ["/data/read", "/data/mapped"]) kernel.createFile(path, { size: 20 * MiB });
