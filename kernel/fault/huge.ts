@@ -35,7 +35,7 @@ export function mapHuge(task: Task, mapping: Mapping, start: number, end: number
   if (vacancy.hasTable || first < mapping.start / PAGE_SIZE || last <= first) return false;
   // A small machine does not spare 2 MiB for the huge page of zeros.
   write ||= machine.ramAtBoot < 512 * MiB / PAGE_SIZE;
-  if (write) mapping.beginLineage();
+  mapping.beginLineage(); // Linux prepares for private pages before it knows that zeros will do.
 
   const price: Price = (blocks) => (write ? blocks * HUGE : 0) + tables.missing(first, first + blocks * HUGE);
   const wanted = (last - first) / HUGE;

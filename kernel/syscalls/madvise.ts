@@ -174,6 +174,10 @@ function collapseRange(task: Task, mapping: Mapping, start: number, end: number)
   if (!allowsHugePages(task, mapping) || mapping.lineage === null) {
     return task.refuseInvalid(EINVAL, "the mapping may have no huge pages, or has never been written");
   }
+  const hasBlock = alignUp(mapping.start / PAGE_SIZE, PAGES_PER_TABLE) + PAGES_PER_TABLE <= mapping.end / PAGE_SIZE;
+  if (!hasBlock || alignUp(start, PAGES_PER_TABLE) > end) {
+    return task.refuseInvalid(EINVAL, "the mapping holds no aligned 2 MiB, or the range lies within one");
+  }
   for (let block = alignUp(start, PAGES_PER_TABLE); block + PAGES_PER_TABLE <= end; block += PAGES_PER_TABLE) {
     if (task.pages.huge.at(block) !== null) continue;
     let hasPages = false;
