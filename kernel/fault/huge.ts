@@ -7,7 +7,7 @@ import { createHuge } from "../phys/compound.ts";
 import { adoptContents, type Contents, copyContents } from "../phys/contents.ts";
 import { WRITE_PROTECTED } from "../phys/run.ts";
 import { reclaim } from "../reclaim/reclaim.ts";
-import { mostWithin, type Price, relieve } from "../reclaim/shortage.ts";
+import { mostWithin, type Price, reclaimAhead, relieve } from "../reclaim/shortage.ts";
 import type { Task } from "../tasks/task.ts";
 
 const HUGE = PAGES_PER_TABLE;
@@ -40,13 +40,14 @@ export function mapHuge(task: Task, mapping: Mapping, start: number, end: number
   const price: Price = (blocks) => (write ? blocks * HUGE : 0) + tables.missing(first, first + blocks * HUGE);
   const wanted = (last - first) / HUGE;
   // memory.high refuses nothing: where reclaim cannot keep to it, the pages are had all the same.
-  const room = Math.min(group.room(), machine.free - machine.lowWatermark);
+  const room = group.room();
   let blocks = mostWithin(Math.min(room, group.roomBelowHigh()), wanted, price);
   if (blocks === 0 && price(1) <= room) {
     if (relieve(machine, { payer: group, price, isCache: false, page: start }, price(wanted))) return true;
     blocks = mostWithin(room, wanted, price);
   }
   if (blocks === 0) return reclaimForHuge(task, mapping, price(1), price(wanted));
+  if (reclaimAhead(machine, price(blocks))) return true;
   const stop = first + blocks * HUGE;
   tables.cover(first, stop, group);
   if (write) {

@@ -7,7 +7,7 @@ import type { Frames } from "../phys/frames.ts";
 import { ACTIVE, BUFFERED, CLEAN, type Run, type Store, UNTOUCHED } from "../phys/run.ts";
 import { grant, keepBelowHigh, type Price } from "../reclaim/shortage.ts";
 import type { Task } from "../tasks/task.ts";
-import { FREE, ONE_EACH } from "./anonymous.ts";
+import { FREE, ONE_EACH } from "./afford.ts";
 
 /** Consecutive pages of a file that are alike: a part of a run, or of a hole. */
 export interface Stretch {

@@ -72,7 +72,7 @@ export function relieve(machine: Machine, { payer, price, isCache }: Request, wa
 }
 
 /** Does the work of Linux's kswapd, if taking `pages` would wake it. Returns whether that changed any page. */
-function reclaimAhead(machine: Machine, pages: number): boolean {
+export function reclaimAhead(machine: Machine, pages: number): boolean {
   const left = machine.free - pages;
   return left < machine.lowWatermark && reclaim(machine, machine.root, machine.highWatermark - left);
 }
