@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 import { runScenario } from "../mod.ts";
 
 const FOLDER = new URL("../examples/", import.meta.url);
-const FILES = [...Deno.readDirSync(FOLDER)].map(({ name }) => name).sort();
+const FILES = [...Deno.readDirSync(FOLDER)].filter(({ isFile }) => isFile).map(({ name }) => name).sort();
 const read = (name) => Deno.readTextFileSync(new URL(name, FOLDER));
 
 /** Each scenario's failures and deaths in order, so that writing new results in cannot spoil its story unnoticed. */
