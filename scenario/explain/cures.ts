@@ -19,48 +19,38 @@ interface Setting {
   step: number;
   phrase(value: number, subject: string): string;
   /** Whether it is only a guess until it has been tried. The others follow from the figures of the call. */
-  isGuess?: boolean;
+  isGuess: boolean;
 }
 
-const limit = (flag: string): Setting => ({
-  step: PAGE_SIZE,
-  phrase: (value) => `a limit of ${kilobytes(value)} (ulimit -${flag})`,
-});
-const more = (what: string): Setting => ({ step: MiB, phrase: (value) => `about ${value / MiB} MiB more ${what}` });
-const guess = (phrase: (value: number) => string): Setting => ({ step: 0, phrase, isGuess: true });
+const known = (step: number, phrase: Setting["phrase"]): Setting => ({ step, phrase, isGuess: false });
+const guess = (step: number, phrase: Setting["phrase"]): Setting => ({ step, phrase, isGuess: true });
+const ulimit = (value: number, flag: string): string => `a limit of ${kilobytes(value)} (ulimit -${flag})`;
 
 export const SETTINGS = {
-  "RAM or swap": more("RAM or swap"),
-  "RAM": more("RAM"),
-  "swap": more("swap"),
-  "memory.max": { step: MiB, phrase: (value) => `a memory.max of about ${value / MiB} MiB` } as Setting,
-  "RLIMIT_AS": limit("v"),
-  "RLIMIT_DATA": limit("d"),
-  "RLIMIT_STACK": limit("s"),
+  "RAM or swap": known(MiB, (value) => `about ${value / MiB} MiB more RAM or swap`),
+  "RAM": known(MiB, (value) => `about ${value / MiB} MiB more RAM`),
+  "swap": known(MiB, (value) => `about ${value / MiB} MiB more swap`),
+  "memory.max": known(MiB, (value) => `a memory.max of about ${value / MiB} MiB`),
+  "memory.swap.max": guess(MiB, (value) => `a memory.swap.max of about ${value / MiB} MiB`),
+  "RLIMIT_AS": known(PAGE_SIZE, (value) => ulimit(value, "v")),
+  "RLIMIT_DATA": known(PAGE_SIZE, (value) => ulimit(value, "d")),
+  "RLIMIT_STACK": known(PAGE_SIZE, (value) => ulimit(value, "s")),
   // A process cannot raise this one itself, as it starts at its hard limit.
-  "RLIMIT_MEMLOCK": {
-    step: PAGE_SIZE,
-    phrase: (value) =>
-      limit("l").phrase(value, "") + (value > 8 * MiB ? `, given to spawn as memlock=${value / KiB}K,` : ""),
-  } as Setting,
-  "thread stack": {
-    step: PAGE_SIZE,
-    phrase: (value) => `a stack of ${kilobytes(value)}, from pthread_create,`,
-  } as Setting,
-  "max_map_count": { step: 1, phrase: (value) => `a max_map_count of ${value}` } as Setting,
-  "CommitLimit": {
-    step: PAGE_SIZE,
-    phrase: (value) => `a limit of ${kilobytes(value)} (overcommit_kbytes plus swap)`,
-  } as Setting,
-  "overcommit_ratio": { step: 1, phrase: (value) => `an overcommit_ratio of ${value}` } as Setting,
-  "overcommit_memory": { step: 0, phrase: (value) => `overcommit_memory=${value}` } as Setting,
-  "tmpfs size": {
-    step: MiB,
-    phrase: (value, mount) => `a size of ${value / MiB} MiB for the tmpfs at ${mount}`,
-  } as Setting,
-  "MALLOC_ARENA_MAX": guess((value) => `MALLOC_ARENA_MAX=${value}`),
-  "small pages": guess(() => "transparent_hugepage/enabled set to never"),
-  "root": guess(() => "running as root (uid=0)"),
+  "RLIMIT_MEMLOCK": known(
+    PAGE_SIZE,
+    (value) => ulimit(value, "l") + (value > 8 * MiB ? `, given to spawn as memlock=${value / KiB}K,` : ""),
+  ),
+  "RLIMIT_NOFILE": guess(1, (value) => `a limit of ${value} (ulimit -n)`),
+  "root": guess(0, () => "running as root (uid=0)"),
+  "thread stack": known(PAGE_SIZE, (value) => `a stack of ${kilobytes(value)}, from pthread_create,`),
+  "max_map_count": known(1, (value) => `a max_map_count of ${value}`),
+  "CommitLimit": known(PAGE_SIZE, (value) => `a limit of ${kilobytes(value)} (overcommit_kbytes plus swap)`),
+  "overcommit_ratio": known(1, (value) => `an overcommit_ratio of ${value}`),
+  "overcommit_memory": known(0, (value) => `vm.overcommit_memory=${value}`),
+  "tmpfs size": known(MiB, (value, mount) => `a size of ${value / MiB} MiB for the tmpfs at ${mount}`),
+  "small pages": guess(0, () => "transparent_hugepage/enabled set to never"),
+  "MALLOC_ARENA_MAX": guess(0, (value) => `MALLOC_ARENA_MAX=${value}`),
+  "MALLOC_MMAP_THRESHOLD_": guess(0, (value) => `MALLOC_MMAP_THRESHOLD_=${value}`),
 };
 
 export function sameSetting(a: Cure, b: Cure): boolean {
@@ -69,10 +59,11 @@ export function sameSetting(a: Cure, b: Cure): boolean {
 
 /** Changes that are made together, as the subject of a sentence. */
 function phraseOf(cures: readonly Cure[]): string {
-  const areManyGroups = cures.filter(({ setting }) => setting === "memory.max").length > 1;
+  // The explanation has named only the cgroup that ran out first.
+  const namesGroups = cures.some(({ setting }, i) => setting === "memory.max" && i > 0);
   const text = listed(cures.map(({ setting, value, subject = "" }) => {
     const phrase = SETTINGS[setting].phrase(value, subject);
-    return setting === "memory.max" && areManyGroups ? `${phrase} for ${subject}` : phrase;
+    return setting === "memory.max" && namesGroups ? `${phrase} for ${subject}` : phrase;
   }));
   return text.replace(/^(an?|about|running)\b/, (word) => word[0].toUpperCase() + word.slice(1));
 }

@@ -12,7 +12,7 @@ const MALLOC_TUNABLES = ("arena_max arena_test check hugetlb mmap_max mmap_thres
 /** Names that look like options of `spawn`, and what to write for each. */
 const NOT_OPTIONS = new Map([
   [/^(uid|user|username|as|root|gid|group_?id|run_?as\w*)$/i, "choose the user with uid=, which is 0 for root"],
-  [/memlock/i, "write a size, as in memlock=64M"],
+  [/memlock/i, "write memlock=64M, or memlock=unlimited"],
   [/rlimit|ulimit|stack/i, "the process sets its own limits, as in 'app: setrlimit(RLIMIT_AS, 100M)'"],
   [/oom/i, "after spawn, write 'echo 500 > /proc/NAME/oom_score_adj'"],
   [
@@ -87,10 +87,14 @@ export function doubtWrite(path: string, value: string): string | undefined {
   if (path.startsWith("/proc/sys/") && file !== "lowmem_reserve_ratio" && /^\d+\s+\S/.test(value)) {
     return `${file} takes the first word, and ignores the rest`;
   }
-  // A figure that is a whole number of pages, and more than a few, was worked out in bytes.
+  return SIZE_FILE.test(path) ? doubtPlainSize(file, value) : undefined;
+}
+
+/** Why a size seems to lack its unit, if so. One that is a whole number of pages, and more than a few, was meant. */
+export function doubtPlainSize(setting: string, value: string): string | undefined {
   const isSmall = Number(value) < 16 * PAGE_SIZE || (Number(value) < 16 * MiB && Number(value) % PAGE_SIZE !== 0);
-  if (!SIZE_FILE.test(path) || !/^[1-9]\d*$/.test(value) || !isSmall) return undefined;
-  return `${file} counts bytes; give ${value} a unit, as in ${value}K or ${value}M`;
+  if (!/^[1-9]\d*$/.test(value) || !isSmall) return undefined;
+  return `${setting} counts bytes; give ${value} a unit, as in ${value}K or ${value}M`;
 }
 
 /** Adds to the kernel's reason for refusing a value: how to write it, and that the old one stands. */

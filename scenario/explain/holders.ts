@@ -1,9 +1,9 @@
 // Says what holds the memory, where that is not the live data of the process that suffers.
-import { MiB, PAGE_SIZE, pageDown, pageUp } from "../../kernel/base/units.ts";
+import { KiB, MiB, PAGE_SIZE, pageDown, pageUp } from "../../kernel/base/units.ts";
 import type { Kernel, KernelEvents, Process, Shortage } from "../../kernel/mod.ts";
-import type { Libc } from "../../libc/mod.ts";
+import type { Libc, Reservations } from "../../libc/mod.ts";
 import { printable } from "../text/printable.ts";
-import type { Finding } from "./cures.ts";
+import type { Cure, Finding } from "./cures.ts";
 import { amount, listed } from "./figures.ts";
 
 /** A holder is worth naming if it has this share of what is in use. */
@@ -12,6 +12,9 @@ const MOST_NAMED = 3;
 /** A look may walk a heap or every process, so a run takes only so many. */
 const MOST_LOOKS = 100;
 const MOST_PROCESSES_WALKED = 3;
+/** What malloc_trim spares of a free block: its links at the start, and the next block's header at the end. */
+const LINKS = 32;
+const HEADER = 16;
 
 export class Holders {
   readonly #libcOf: (process: Process) => Libc | undefined;
@@ -45,9 +48,10 @@ export class Holders {
     if ((refusal.rule !== "RLIMIT_AS" && refusal.rule !== "CommitLimit") || !process.alive) return [];
     if (this.#looks++ >= MOST_LOOKS) return [];
     const isNotable = (bytes: number): boolean => bytes >= Math.max(MiB, NOTABLE * refusal.used);
-    return refusal.rule === "CommitLimit"
-      ? promises(process, isNotable)
-      : reservations(this.#libcOf(process), isNotable);
+    const reserved = this.#libcOf(process)?.reservations();
+    if (refusal.rule === "RLIMIT_AS") return reservations(reserved, isNotable);
+    // An arena commits only what it uses.
+    return [...reservations(reserved && { ...reserved, arenaBytes: 0 }, isNotable), ...promises(process, isNotable)];
   }
 }
 
@@ -78,31 +82,41 @@ function exemptProcesses(processes: Process[], { exempt }: Shortage, isNotable: 
 }
 
 /** Blocks that were freed, and whose pages malloc has kept. */
-function freedMemory(libc: Libc | undefined, isNotable: IsNotable): string[] {
+function freedMemory(libc: Libc | undefined, isNotable: IsNotable): Finding[] {
   if (!libc) return [];
   const { support, name } = libc.process;
-  let [start, end, trimmable] = [0, 0, 0];
-  const endGap = (): void => {
-    if (end - start > 2 * PAGE_SIZE) trimmable += support.residentBytes(pageUp(start + PAGE_SIZE), pageDown(end - 16));
-    start = end = 0;
-  };
-  const { arenas, allocator } = libc.walkHeap(({ address, size, state }) => {
-    const isFree = !["in use", "mmapped", "tcache", "fence"].includes(state);
-    if (!isFree || address !== end) endGap();
+  let [start, end, trimmable, atThreadsTops] = [0, 0, 0, 0];
+  const wholePages = (from: number, to: number): number =>
+    to - from > PAGE_SIZE + LINKS ? support.residentBytes(pageUp(from + LINKS), pageDown(to - HEADER)) : 0;
+  const { arenas, allocator } = libc.walkHeap(({ address, size, state, arena }) => {
+    const isThreadsTop = state === "top" && Boolean(arena);
+    const isFree = !isThreadsTop && !["in use", "mmapped", "tcache", "fence"].includes(state);
+    if (isThreadsTop) atThreadsTops += wholePages(address, address + size);
+    if (!isFree || address !== end) [trimmable, start, end] = [trimmable + wholePages(start, end), 0, 0];
     if (isFree) [start, end] = [start || address, address + size];
   });
-  endGap();
-  const freed = Math.max(
-    trimmable,
-    total(arenas.map((arena) => ({ bytes: Math.max(0, arena.residentBytes - arena.liveBytes) }))),
-  );
+  trimmable += wholePages(start, end);
+  const idle = total(arenas.map((arena) => ({ bytes: Math.max(0, arena.residentBytes - arena.liveBytes) })));
+  const freed = Math.max(trimmable + atThreadsTops, idle);
   if (!isNotable(freed)) return [];
-  const advice = trimmable < freed / 2
+  const isGlibc = allocator.startsWith("glibc");
+  const advice = trimmable + atThreadsTops < freed / 2
     ? "Most of it lies between blocks in use, in pieces too small to give back."
-    : allocator.startsWith("glibc")
-    ? `malloc_trim(0) would give back about ${amount(trimmable)}.`
-    : "This allocator keeps such pages.";
-  return [`${name} has freed ${amount(freed)} that is still resident in its heap. ${advice}`];
+    : !isGlibc
+    ? "This allocator keeps such pages."
+    : atThreadsTops > trimmable
+    ? "Most of it is at the top of threads' arenas, which malloc_trim leaves alone."
+    : `malloc_trim(0) would give back about ${amount(trimmable)}.`;
+  const findings: Finding[] = [`${name} has freed ${amount(freed)} that is still resident in its heap. ${advice}`];
+  if (isGlibc && arenas.length > 1) findings.push(fewerArenas(arenas.length - 1));
+  // Setting it also keeps glibc from raising it, and the threshold for trimming with it.
+  if (isGlibc) findings.push({ setting: "MALLOC_MMAP_THRESHOLD_", value: 128 * KiB });
+  return findings;
+}
+
+/** `arenas` are those besides the main one. */
+function fewerArenas(arenas: number): Cure {
+  return { setting: "MALLOC_ARENA_MAX", value: arenas > 2 ? 2 : 1 };
 }
 
 function tmpfsFiles(kernel: Kernel, cgroup: string | null): { name: string; bytes: number; deleted: boolean }[] {
@@ -149,8 +163,8 @@ function otherMemory({ kernel }: Process, { cgroup, held, swapBarredBy }: Shorta
 }
 
 /** What threads take of the address space without using it. */
-function reservations(libc: Libc | undefined, isNotable: IsNotable): Finding[] {
-  const { arenas = 0, arenaBytes = 0, threads = 0, stackBytes = 0 } = libc?.reservations() ?? {};
+function reservations(reserved: Reservations | undefined, isNotable: IsNotable): Finding[] {
+  const { arenas = 0, arenaBytes = 0, threads = 0, stackBytes = 0 } = reserved ?? {};
   if (!isNotable(arenaBytes + stackBytes)) return [];
   const parts = [
     ...(arenaBytes > 0 ? [`${amount(arenaBytes)} is reserved by ${arenas} of malloc's arenas`] : []),
@@ -159,7 +173,7 @@ function reservations(libc: Libc | undefined, isNotable: IsNotable): Finding[] {
   if (arenaBytes === 0) return [`Of that, ${parts[0]}. pthread_create takes a smaller size.`];
   return [
     `Of that, ${listed(parts)}. MALLOC_ARENA_MAX limits the arenas.`,
-    { setting: "MALLOC_ARENA_MAX", value: arenas > 2 ? 2 : 1 },
+    fewerArenas(arenas),
   ];
 }
 

@@ -25,14 +25,14 @@ export function explainDeath(
           ? "panic_on_oom is set, so the kernel panicked and every process ended. With 0, it would have killed one."
           : "Every process is exempt (oom_score_adj -1000), so the kernel had no killable process and panicked. " +
             NEEDS_VICTIM,
-        moreMemory(cause.shortage),
+        ...moreMemory(cause.shortage),
       ];
     case "stuck":
       return [
         ...describeShortage(cause.shortage),
         `Every process in it is exempt (oom_score_adj -1000). Linux would retry the fault for ever; here ${name} ends instead.`,
         NEEDS_VICTIM,
-        moreMemory(cause.shortage),
+        ...moreMemory(cause.shortage),
       ];
     case "segfault":
       return explainSegfault(name, cause, overflow, machine);
@@ -86,11 +86,17 @@ function describeShortage(shortage: Shortage): string[] {
 }
 
 /** In whole megabytes, with room for what grows along with memory: page tables and min_free_kbytes. */
-function moreMemory({ cgroup, limit, used, requested, swapBarredBy, trigger }: Shortage): Cure {
+function moreMemory({ cgroup, limit, used, requested, swapUsed, swapBarredBy, trigger }: Shortage): Cure[] {
   const generously = (bytes: number): number => alignUp(bytes * 1.01, MiB) + MiB;
-  if (cgroup === null) return { setting: swapBarredBy === null ? "RAM or swap" : "RAM", value: generously(requested) };
-  const value = generously(trigger === null && used > limit ? used : limit + requested);
-  return { setting: "memory.max", subject: cgroup, value };
+  if (cgroup === null) {
+    return [{ setting: swapBarredBy === null ? "RAM or swap" : "RAM", value: generously(requested) }];
+  }
+  const needed = trigger === null && used > limit ? used : limit + requested;
+  const cures: Cure[] = [{ setting: "memory.max", subject: cgroup, value: generously(needed) }];
+  if (swapBarredBy === "memory.swap.max") {
+    cures.push({ setting: "memory.swap.max", value: generously(swapUsed + needed - limit) });
+  }
+  return cures;
 }
 
 function describeCandidate({ name, points, memoryPoints, adjustmentPoints, oomScoreAdj }: OomCandidate): string {
@@ -111,7 +117,7 @@ function explainOomKill(name: string, chosenBy: string, shortage: Shortage): Fin
         `${exempt > 0 ? `, leaving out ${exempt} exempt by oom_score_adj -1000` : ""}:`
       : `oom_kill_allocating_task is set, so the OOM killer chose ${name}, which faulted, whatever the points:`,
     ...candidates.slice(0, SHOWN_CANDIDATES).map(describeCandidate),
-    moreMemory(shortage),
+    ...moreMemory(shortage),
   ];
 }
 

@@ -1,5 +1,5 @@
 import { ADDRESS_LIMIT } from "../../kernel/base/layout.ts";
-import { alignUp, hex, MiB, PAGE_SIZE, pageUp } from "../../kernel/base/units.ts";
+import { alignUp, hex, KiB, MiB, PAGE_SIZE, pageUp } from "../../kernel/base/units.ts";
 import type { Refusal } from "../../kernel/mod.ts";
 import type { Cure, Finding } from "./cures.ts";
 import { amount, describeRegion, figure, kilobytes } from "./figures.ts";
@@ -11,6 +11,8 @@ const LIMITS = {
   RLIMIT_MEMLOCK: "is locked already",
 };
 
+/** No built-in program commits more at its start. */
+export const MOST_IMAGE_COMMIT = 512 * KiB;
 const SPAWN = "To start another program, posix_spawn commits no copy.";
 
 /** The machine's RAM and swap, in bytes. */
@@ -51,6 +53,7 @@ export function explainRefusal(call: string, refusal: Refusal, machine: MachineS
     case "RLIMIT_NOFILE":
       return [
         `RLIMIT_NOFILE is ${refusal.limit}, and ${call} found no free descriptor below that. Close one, or raise it (ulimit -n).`,
+        { setting: "RLIMIT_NOFILE", value: refusal.limit + 1 },
       ];
     case "tmpfs size": {
       const { mount, limit, used, requested } = refusal;
@@ -105,7 +108,7 @@ function explainCommitLimit(
     `${kept.length > 0 ? `, less ${kept.join(" and ")}` : ""}.`,
     `Committed_AS is ${figure(used)}, touched or not, and ${call} asked for ${figure(requested)} more` +
     `${call === "fork" ? ": a copy of all its private writable memory, though none would be copied yet" : ""}.`,
-    ...(call === "fork" ? [SPAWN] : []),
+    ...(call === "fork" && needed - requested + MOST_IMAGE_COMMIT <= limit ? [SPAWN] : []),
     ...commitCures(needed, machine),
   ];
 }

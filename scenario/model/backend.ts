@@ -6,7 +6,7 @@ import { Holders } from "../explain/holders.ts";
 import { Notes } from "../explain/notes.ts";
 import { formatSyscall } from "../explain/strace.ts";
 import { explain } from "../explain/why.ts";
-import { commitCures } from "../explain/why_refusal.ts";
+import { commitCures, MOST_IMAGE_COMMIT } from "../explain/why_refusal.ts";
 import {
   type Backend,
   Failure,
@@ -41,8 +41,6 @@ const ENDINGS: Partial<Record<DeathCause["kind"], string>> = {
 };
 /** What one variable of an environment takes of the host, besides its text. */
 const VARIABLE_OVERHEAD = 32;
-/** No built-in program commits more at its start. */
-const MOST_IMAGE_COMMIT = 512 * KiB;
 
 export class ModelBackend implements Backend {
   /** Set by `boot`. */

@@ -1,5 +1,6 @@
 // The model with some settings changed, as if the user had edited the lines that set them.
 import { RLIMIT_AS, RLIMIT_DATA, RLIMIT_MEMLOCK, RLIMIT_STACK } from "../../kernel/base/constants.ts";
+import { RLIMIT_NOFILE } from "../../kernel/base/file_constants.ts";
 import { KiB, MiB } from "../../kernel/base/units.ts";
 import type { Cure } from "../explain/cures.ts";
 import { HUGE_PAGE_MODE } from "../explain/notes.ts";
@@ -19,8 +20,8 @@ import { ModelBackend } from "./backend.ts";
 import { tmpfsSize } from "./files.ts";
 import type { ModelThread } from "./thread.ts";
 
-const RESOURCES = { RLIMIT_AS, RLIMIT_DATA, RLIMIT_STACK, RLIMIT_MEMLOCK };
-/** Of RLIMIT_STACK, RLIMIT_MEMLOCK and a thread's stack. */
+const RESOURCES = { RLIMIT_AS, RLIMIT_DATA, RLIMIT_STACK, RLIMIT_MEMLOCK, RLIMIT_NOFILE };
+/** Of RLIMIT_MEMLOCK and a thread's stack. */
 const DEFAULT_LIMIT = 8 * MiB;
 /** A trial is not worth much of the host's memory. */
 const MOST_STORED_BYTES = 64 * MiB;
@@ -57,17 +58,22 @@ export class CuredBackend extends ModelBackend {
   }
 
   override spawn(request: SpawnRequest): Thread | Failure {
-    const arenas = this.cured("MALLOC_ARENA_MAX");
-    if (arenas !== undefined) request.env.set("MALLOC_ARENA_MAX", String(arenas));
+    for (const { setting, value } of this.#changes) {
+      if (setting.startsWith("MALLOC_")) request.env.set(setting, String(value));
+    }
     if (this.cured("root") !== undefined) request.uid = 0;
     const locked = this.cured("RLIMIT_MEMLOCK") ?? 0;
     if (locked > (request.memlock ?? DEFAULT_LIMIT)) request.memlock = locked;
     const thread = super.spawn(request);
     if (thread instanceof Failure) return thread;
-    const wrapped = new CuredThread(thread, this);
-    const stack = this.cured("RLIMIT_STACK") ?? 0;
-    if (stack > DEFAULT_LIMIT && thread.alive) thread.call("setrlimit", [RLIMIT_STACK, stack, 2n ** 64n - 1n]);
-    return wrapped;
+    // These two limits hold even where no line sets them.
+    for (const name of ["RLIMIT_STACK", "RLIMIT_NOFILE"] as const) {
+      const wanted = this.cured(name);
+      if (wanted === undefined || !thread.alive) continue;
+      const [soft, hard] = (thread.call("getrlimit", [RESOURCES[name]]) as Reply).fields!;
+      if (wanted > soft) thread.call("setrlimit", [RESOURCES[name], wanted, hard]);
+    }
+    return new CuredThread(thread, this);
   }
 
   /** No trial needs output. A path that cannot be read is no less so for a cure. */
@@ -87,7 +93,8 @@ export class CuredBackend extends ModelBackend {
     // Each of the two ways to set CommitLimit clears the other.
     const rival = path.replace(/(?<=overcommit_)(ratio|kbytes)$/, (way) => way === "ratio" ? "kbytes" : "ratio");
     if (this.#fixed.has(path) || this.#fixed.has(rival)) return undefined;
-    const least = this.cured("memory.max", /^\/sys\/fs\/cgroup(\/.+?)\/+memory\.max$/.exec(path)?.[1]);
+    const [, group, file] = /^\/sys\/fs\/cgroup(\/.+?)\/+(memory(?:\.swap)?\.max)$/.exec(path) ?? [];
+    const least = this.cured(file, group) ?? this.cured(file);
     const written = /^\d+[kmgt]?$/i.test(text) ? tmpfsSize(text, 0)! : Infinity;
     return super.writeFile(path, least !== undefined && written < least ? String(least) : text, how);
   }

@@ -1,12 +1,13 @@
 // Carries out single statements on a back end.
-import { doubtEnvironment } from "../explain/doubts.ts";
+import { doubtEnvironment, doubtPlainSize } from "../explain/doubts.ts";
 import type { PlainCall, Signature } from "../syntax/calls.ts";
 import { Mistake, type Warn } from "../syntax/errors.ts";
 import type { Integer } from "../syntax/integers.ts";
-import { readSpawnOptions } from "../syntax/parse_command.ts";
+import { readSpawnOptions } from "../syntax/parse_spawn.ts";
 import {
   type CallStatement,
   type Expression,
+  isSizeOption,
   type MachineOption,
   NO_LINES,
   type Reference,
@@ -22,6 +23,10 @@ import { type Outcome, outcomeOf, type Result } from "./outcome.ts";
 import { Roster } from "./roster.ts";
 import { applyFilters, Shell } from "./shell.ts";
 import { Variables } from "./variables.ts";
+
+/** Linux's RLIM_NLIMITS. */
+const RESOURCE_COUNT = 16;
+const LEAST_LIKELY_SIZE = 64 * 1024;
 
 export type SimpleStatement = Exclude<Statement, { kind: "machine" | "repeat" | "frame" | "end" }>;
 
@@ -58,15 +63,12 @@ export class Executor {
   /** Returns the `machine` statement to print, if the back end has one. */
   boot(options: ReadonlyMap<MachineOption, Expression> = new Map()): string | undefined {
     const figure = (key: MachineOption, fallback: number, most = Number.MAX_SAFE_INTEGER): number => {
-      const value = this.variables.evaluate(options.get(key) ?? fallback);
+      const expression = options.get(key) ?? fallback;
+      const value = this.variables.evaluate(expression);
       if (value < 0) throw new Mistake(`${key} cannot be negative, but is ${value}`);
       if (value > most) throw new Mistake(`${key} can be at most ${most}, but is ${value}`);
-      const expression = options.get(key);
       // The parser has judged the numbers that are written out.
-      if (
-        typeof expression === "object" && key !== "cpus" && key !== "ignore_rlimit_data" && value > 0 &&
-        value < 64 * 1024
-      ) {
+      if (typeof expression === "object" && isSizeOption(key) && value > 0 && value < LEAST_LIKELY_SIZE) {
         this.#warn(`${key} is only ${value} bytes; give the figure a unit, as in ${value}M`, expression.at);
       }
       return Number(value);
@@ -124,14 +126,12 @@ export class Executor {
       if (thread instanceof Failure) return thread;
       const name = variables.nameOf(target!);
       if (signature.name === "fork") return this.#adopt(name, thread.fork(name), true);
-      if (signature.name === "posix_spawn") {
-        return this.#adopt(name, thread.spawnChild(name), true);
-      }
+      if (signature.name === "posix_spawn") return this.#adopt(name, thread.spawnChild(name), true);
       return this.#adopt(name, thread.createThread(args[0] as Integer ?? 0), false);
     }
     if (signature.name === "print" && !(thread instanceof Failure)) {
       if (target) variables.assign(target, 0);
-      return this.#printString(thread, args[0] as Integer);
+      return this.#printString(thread, args[0]);
     }
     const reply = thread instanceof Failure ? thread : callFully(thread, signature, args);
     if (target) variables.assign(this.target = target, reply instanceof Failure ? 0 : reply.value);
@@ -189,15 +189,17 @@ export class Executor {
   #spawn({ name: template, options }: StatementOf<"spawn">): Result {
     const name = this.variables.expand(template);
     const request = readSpawnOptions(name, options, (value) => this.variables.expand(value));
-    for (const { key, at } of options) {
-      const doubt = request.env.has(key) && doubtEnvironment(key, request.env.get(key)!, request.allocator);
+    for (const { key, value, at } of options) {
+      const doubt = request.env.has(key)
+        ? doubtEnvironment(key, request.env.get(key)!, request.allocator)
+        : key === "memlock" && doubtPlainSize("memlock=", this.variables.expand(value));
       if (doubt) this.#warn(doubt, at);
     }
     return this.#adopt(name, this.#backend.spawn(request), true);
   }
 
-  #printString(thread: Thread, address: Integer): Result {
-    const text = readString(thread, address);
+  #printString(thread: Thread, string: Argument): Result {
+    const text = typeof string === "string" ? string : readString(thread, string);
     if (text instanceof Failure) return text;
     this.#print(splitLines(text).map(printable));
     return "ok";
@@ -221,7 +223,9 @@ function callFully(thread: Thread, signature: Signature, args: Argument[]): Repl
     return reply;
   }
   if (name === "setrlimit" && args.length === 2) {
-    const limits = thread.call("getrlimit", [args[0]]);
+    // Of a resource that does not exist, setrlimit must be the one to complain.
+    const exists = (args[0] as number) >>> 0 < RESOURCE_COUNT;
+    const limits = exists ? thread.call("getrlimit", [args[0]]) : { fields: undefined };
     if (limits instanceof Failure) return limits;
     args.push(limits.fields?.[1] ?? args[1]);
   }

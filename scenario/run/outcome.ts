@@ -8,6 +8,8 @@ import { type Answer, NO_LINES } from "../syntax/syntax.ts";
 
 const MAX_TRACE_LINES = 200;
 const MAX_WHY_LINES = 200;
+/** The kills of one loop are much alike, and the cure must not be lost below them. */
+const MAX_EXPLAINED_KILLS = 3;
 
 export interface Outcome extends Answer {
   failed: boolean;
@@ -61,7 +63,7 @@ export class RoundsDigest {
   readonly #killed: string[] = [];
   #cures = NO_CURES;
   #length = 0;
-  #unexplained = 0;
+  #kills = 0;
   #untraced = 0;
   #failure: readonly string[] = NO_LINES;
 
@@ -83,13 +85,20 @@ export class RoundsDigest {
     if (why.length === 0) return;
     if (cures.length > 0 || failed) this.#cures = cures;
     if (failed) this.#failure = why;
-    else if (this.#why.length < MAX_WHY_LINES) this.#why.push(...why);
-    else this.#unexplained++;
+    else if (killed.length === 0) this.#addRemarks(why);
+    else if (++this.#kills <= MAX_EXPLAINED_KILLS) { for (const line of why) this.#why.push(line); }
+  }
+
+  #addRemarks(lines: readonly string[]): void {
+    for (const line of lines) if (this.#why.length < MAX_WHY_LINES && !this.#why.includes(line)) this.#why.push(line);
   }
 
   /** The failure that ended the loop is always explained, however much came before it. */
   finish(result: Result): Outcome {
-    if (this.#unexplained > 0) this.#why.push(`${withCommas(this.#unexplained)} more statements killed a process.`);
+    const unexplained = this.#kills - MAX_EXPLAINED_KILLS;
+    if (unexplained > 0) {
+      this.#why.push(`${withCommas(unexplained)} more statement${unexplained > 1 ? "s" : ""} killed a process.`);
+    }
     if (this.#untraced > 0) this.#trace.push(`... ${withCommas(this.#untraced)} more system calls`);
     return outcomeOf(result, NO_LINES, {
       output: this.#output,

@@ -1,5 +1,5 @@
 // Carries out the commands that read and change files.
-import { doubtEmptySearch, doubtWrite, explainBadWrite } from "../explain/doubts.ts";
+import { doubtEmptySearch, doubtPlainSize, doubtWrite, explainBadWrite } from "../explain/doubts.ts";
 import { Mistake, type Warn } from "../syntax/errors.ts";
 import { MAX_HELD_TEXT, withCommas } from "../syntax/limits.ts";
 import type { Filter, Path, StatementOf } from "../syntax/syntax.ts";
@@ -56,6 +56,8 @@ export class Shell {
         return this.#write(statement);
       case "mount": {
         const size = statement.size && variables.expand(statement.size);
+        const doubt = size && doubtPlainSize("size=", size);
+        if (doubt) this.#warn(doubt, statement.at);
         return this.#backend.changeFiles({ kind: "mount", path: variables.expand(statement.path), size });
       }
       case "file": {

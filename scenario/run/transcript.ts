@@ -2,6 +2,7 @@
 import { isBanner, RECORDING_PREFIX, TRACE_PREFIX, WHY_PREFIX } from "../syntax/comments.ts";
 import { describeExpected, type Evaluate, keepTolerances, sameAnswer, sameLine, sameResult } from "./compare.ts";
 import type { Integer } from "../syntax/integers.ts";
+import { sameAsOlder } from "./older_transcripts.ts";
 import type { Outcome } from "./outcome.ts";
 import type { Program } from "../syntax/program.ts";
 import type { Reporter } from "./runner.ts";
@@ -69,13 +70,6 @@ export interface TranscriptOptions {
 const NOTHING: Answer = { result: "", output: NO_LINES };
 const TAB_WIDTH = 8;
 
-/** Lines that meminfo and smaps have gained since the first release. A transcript from before then must still agree. */
-function isLaterField(line: string): boolean {
-  return /^(Cached|(Active|Inactive)\(file\)|Unevictable|Mlocked|Dirty|Mapped|AnonHugePages|VmPin|THP_enabled):/.test(
-    line,
-  );
-}
-
 export class Transcript implements Reporter {
   /** How many statements had an expectation. */
   checked = 0;
@@ -142,11 +136,8 @@ export class Transcript implements Reporter {
     this.checked++;
     const actual = { result, output };
     if (sameAnswer(expected, actual, evaluate)) return;
-    const mayBeOld = entry.statement.kind === "read" && !this.#program.isRecording &&
-      !expected.output.some(isLaterField);
-    if (mayBeOld && sameAnswer(expected, { result, output: output.filter((line) => !isLaterField(line)) }, evaluate)) {
-      return;
-    }
+    const mayBeOld = entry.statement.kind === "read" && !this.#program.isRecording;
+    if (mayBeOld && sameAsOlder(expected, actual, evaluate)) return;
     const note = evaluate && describeExpected(expected.result, result, evaluate);
     if (note) why = [note, ...why];
     this.#options.onDifference!({ line: entry.line, statement: this.#statement(entry), expected, actual, why });

@@ -18,7 +18,8 @@ export type ResultForm =
 /** A `mode` is an `int` that may be written in octal. A `path` is a string, and `bytes` is a pointer or a string. */
 export type CType = "unsigned" | "long" | "int" | "mode" | "path" | "bytes";
 
-// A parameter is a size or a pointer unless it is marked, and those after `|` are optional.
+// A parameter is a size or a pointer unless it is marked, and those after `|` are optional. A mark such as `PROT_` is
+// an `int` made of the constants that begin so.
 const DECLARATIONS = {
   malloc: ["pointer", "size"],
   calloc: ["pointer", "count size"],
@@ -31,18 +32,18 @@ const DECLARATIONS = {
   pvalloc: ["pointer", "size"],
   alloca: ["pointer", "size"],
   free: ["ok", "p"],
-  mmap: ["address", "address length prot:int flags:int | fd:int offset"],
-  mremap: ["address", "old oldLength length flags:int | new"],
+  mmap: ["address", "address length prot:PROT_ flags:MAP_ | fd:int offset"],
+  mremap: ["address", "old oldLength length flags:MREMAP_ | new"],
   sbrk: ["address", "increment:long"],
   brk: ["number", "address"],
   munmap: ["number", "address length"],
-  mprotect: ["number", "address length prot:int"],
-  madvise: ["number", "address length advice:int"],
-  setrlimit: ["number", "resource:int soft | hard"],
-  getrlimit: ["limits", "resource:int"],
+  mprotect: ["number", "address length prot:PROT_"],
+  madvise: ["number", "address length advice:MADV_"],
+  setrlimit: ["number", "resource:RLIMIT_ soft | hard"],
+  getrlimit: ["limits", "resource:RLIMIT_"],
   malloc_usable_size: ["size", "p"],
   malloc_trim: ["number", "pad"],
-  mallopt: ["number", "parameter:int value:int"],
+  mallopt: ["number", "parameter:M_ value:int"],
   mallinfo2: ["mallinfo", ""],
   malloc_stats: ["ok", ""],
   fail_allocation: ["ok", "nth | onward:int"],
@@ -53,36 +54,36 @@ const DECLARATIONS = {
   strlen: ["size", "s:bytes"],
   strdup: ["pointer", "s:bytes"],
   strndup: ["pointer", "s:bytes n"],
-  print: ["ok", "s"],
+  print: ["ok", "s:bytes"],
   touch: ["ok", "p n"],
   scan: ["ok", "p n"],
   peek: ["word", "p"],
   poke: ["ok", "p value"],
-  open: ["number", "path:path flags:int | mode:mode"],
-  memfd_create: ["number", "name:path flags:int"],
+  open: ["number", "path:path flags:O_ | mode:mode"],
+  memfd_create: ["number", "name:path flags:MFD_"],
   close: ["number", "fd:int"],
   dup: ["number", "fd:int"],
   read: ["number", "fd:int p n"],
   write: ["number", "fd:int p:bytes n"],
   pread: ["number", "fd:int p n offset:long"],
   pwrite: ["number", "fd:int p:bytes n offset:long"],
-  lseek: ["number", "fd:int offset:long whence:int"],
+  lseek: ["number", "fd:int offset:long whence:SEEK_"],
   fsync: ["number", "fd:int"],
   fdatasync: ["number", "fd:int"],
   ftruncate: ["number", "fd:int length:long"],
-  fallocate: ["number", "fd:int mode:int offset:long length:long"],
-  posix_fadvise: ["number", "fd:int offset:long length:long advice:int"],
+  fallocate: ["number", "fd:int mode:FALLOC_FL_ offset:long length:long"],
+  posix_fadvise: ["number", "fd:int offset:long length:long advice:POSIX_FADV_"],
   unlink: ["number", "path:path"],
   read_file: ["number", "path:path | n"],
   write_file: ["number", "path:path n"],
-  msync: ["number", "address length flags:int"],
+  msync: ["number", "address length flags:MS_"],
   mincore: ["number", "address length vector"],
   mlock: ["number", "address length"],
-  mlock2: ["number", "address length flags:int"],
+  mlock2: ["number", "address length flags:MLOCK_"],
   munlock: ["number", "address length"],
-  mlockall: ["number", "flags:int"],
+  mlockall: ["number", "flags:MCL_"],
   munlockall: ["number", ""],
-  prctl: ["number", "option:int | value arg3 arg4 arg5"],
+  prctl: ["number", "option:PR_ | value arg3 arg4 arg5"],
   getrusage: ["rusage", ""],
   execve: ["done", ""],
   fork: ["thread", ""],
@@ -101,6 +102,8 @@ export interface Signature {
   name: CallName;
   result: ResultForm;
   types: CType[];
+  /** For each parameter, the prefix of its constants or an empty string. Empty if no parameter has any. */
+  families: string[];
   required: number;
   /** Such as `setrlimit(resource, soft[, hard])`. */
   usage: string;
@@ -108,13 +111,16 @@ export interface Signature {
 
 export const CALL_NAMES = Object.keys(DECLARATIONS) as readonly CallName[];
 
+/** A child of vfork may only start a program or exit, so it is as good as one that has started the minimal program. */
+const SYNONYMS = new Map<string, CallName>([["vfork", "posix_spawn"], ["_exit", "exit"], ["_Exit", "exit"]]);
+
 const signatures: Map<string, Signature> = new Map();
 
 /** Each is read at its first use, which keeps start-up short. */
 export function signatureOf(name: string): Signature | undefined {
   let signature = signatures.get(name);
   if (!signature && Object.hasOwn(DECLARATIONS, name)) signatures.set(name, signature = declare(name as CallName));
-  return signature;
+  return signature ?? (SYNONYMS.has(name) ? signatureOf(SYNONYMS.get(name)!) : undefined);
 }
 
 /** The fields of `struct mallinfo2`, in order. */
@@ -137,8 +143,11 @@ export const RUSAGE_FIELDS = ["ru_maxrss", "ru_minflt", "ru_majflt"] as const;
 function declare(name: CallName): Signature {
   const [result, list] = DECLARATIONS[name];
   const [required, optional = []]: string[][] = list.split("|").map((part) => part.match(/\S+/g) ?? []);
-  const types = [...required, ...optional].map((parameter) => (parameter.split(":")[1] ?? "unsigned") as CType);
+  const marks = [...required, ...optional].map((parameter) => parameter.split(":")[1] ?? "unsigned");
+  const isFamily = (mark: string): boolean => mark.endsWith("_");
+  const types = marks.map((mark) => isFamily(mark) ? "int" : mark as CType);
+  const families = marks.some(isFamily) ? marks.map((mark) => isFamily(mark) ? mark : "") : [];
   const rest = optional.length === 0 ? "" : `[${required.length > 0 ? ", " : ""}${optional.join(", ")}]`;
   const usage = `${name}(${required.join(", ")}${rest})`.replace(/:\w+/g, "");
-  return { name, result, types, required: required.length, usage };
+  return { name, result, types, families, required: required.length, usage };
 }

@@ -3,6 +3,7 @@ import { RLIM_INFINITY } from "../../kernel/base/constants.ts";
 import { didYouMean } from "../text/suggest.ts";
 import { CALL_NAMES, type CType, type Signature, signatureOf } from "./calls.ts";
 import { constantNamed, PREDEFINED } from "./constants.ts";
+import { doubtArgument, doubtCall, doubtResource } from "./call_doubts.ts";
 import { Mistake, quote } from "./errors.ts";
 import { COMMANDS } from "./parse_command.ts";
 import { operation, parseExpression, parseReference } from "./parse_expression.ts";
@@ -12,15 +13,14 @@ import type { Scanner } from "./scanner.ts";
 import type { CallStatement, Reference, Statement } from "./syntax.ts";
 
 const OCTAL = /0[0-7]{1,5}(?=\s*[,)])/y;
-const THOUSANDS = /0\d\d(?!\w)/y;
 const ULIMITS = new Map(Object.entries({ v: "AS", d: "DATA", s: "STACK", l: "MEMLOCK", m: "RSS", n: "NOFILE" }));
 
 /** What to write in place of functions that the language lacks. */
 const HINTS = new Map([
-  [/^(vfork|system|popen)$/, "to start a program without a copy of the caller, write 'child = posix_spawn()'"],
+  [/^(system|popen)$/, "to start a program without a copy of the caller, write 'child = posix_spawn()'"],
   [/^clone3?$/, "write 'child = fork()' or 'thread = pthread_create()'"],
   [/^exec[lv]p?e?$/, "write execve()"],
-  [/^(_exit|_Exit|return)$/, "write exit(0)"],
+  [/^return$/, "write exit(0)"],
   [/^(new|delete)$/, "write malloc(size) and free(p)"],
   [/^bzero$/, "write memset(p, 0, n)"],
   [/^(strn?cpy|strcat|sn?printf)$/, 'write memcpy(p, "text", 5), counting the final zero'],
@@ -74,7 +74,12 @@ function storeMistake(at: number): Mistake {
 }
 
 function unknownCall(scanner: Scanner, name: string, at: number): Mistake {
-  if (name === "" && scanner.peek() === "*") return storeMistake(at);
+  if ((name === "" && scanner.peek() === "*") || (name.endsWith("-") && scanner.peek() === ">")) {
+    return storeMistake(at);
+  }
+  if (name !== "" && scanner.sees(/[ \t]*(\+\+|[-+*/]=)/y)) {
+    return new Mistake("variables belong to the scenario; write this with no process before it", at);
+  }
   if (name === "") return scanner.unexpected("a call such as malloc(100)");
   if (name === "frame") return scanner.unexpected("'{'");
   if (COMMANDS.has(name)) return new Mistake(`${name} is a statement of its own, with no process before it`, at);
@@ -109,36 +114,24 @@ function parseResultPointer(scanner: Scanner, target: Reference | undefined): Re
 /** Reads what follows the opening bracket. */
 function parseArguments(scanner: Scanner, signature: Signature, at: number): CallStatement["args"] {
   const { name, required, types, usage } = signature;
-  const args = scanner.take(")") ? [] : [parseArgument(scanner, types[0])];
-  if (args.length > 0) {
-    while (scanner.take(",")) {
-      if (types[args.length] !== "mode" && scanner.text[scanner.position] === "0" && scanner.sees(THOUSANDS)) {
-        scanner.warn("this comma ends an argument; write numbers without commas", scanner.position - 1);
-      }
+  if (name === "pthread_create" && scanner.peek() === "&") {
+    throw new Mistake("write 'thread = pthread_create()', and then its calls as 'thread: malloc(100)'", at);
+  }
+  const args: CallStatement["args"] = [];
+  if (!scanner.take(")")) {
+    do {
+      const start = scanner.position;
       args.push(parseArgument(scanner, types[args.length]));
-    }
+      if (scanner.onWarning) doubtArgument(scanner, signature, args, start);
+    } while (scanner.take(","));
     scanner.expect(")", "',' or ')'");
   }
   if (args.length < required || args.length > types.length) {
     const count = required === types.length ? `${required}` : `${required} to ${types.length}`;
     throw new Mistake(`${name} takes ${count} argument${count === "1" ? "" : "s"}, not ${args.length}: ${usage}`, at);
   }
-  if (name === "memset" && typeof args[1] === "number" && args[1] > 0xff && args[1] % 256 === 0) {
-    scanner.warn(`the byte comes before the length, and only its low 8 bits count: ${usage}`, at);
-  }
-  if (name === "setrlimit") doubtLimit(scanner, args, at);
+  if (scanner.onWarning) doubtCall(scanner, signature, args, at);
   return args;
-}
-
-function doubtLimit(scanner: Scanner, [resource, soft]: CallStatement["args"], at: number): void {
-  if (resource === constantNamed("RLIMIT_RSS")) {
-    scanner.warn("Linux ignores RLIMIT_RSS; to limit resident memory, use a cgroup's memory.max", at);
-  }
-  // No program fits in an address space of a few hundred thousand bytes: that figure is from ulimit.
-  const isPlain = scanner.text.slice(at, scanner.position).replaceAll(" ", "").match(/,\d+[,)]/) !== null;
-  if (resource === constantNamed("RLIMIT_AS") && typeof soft === "number" && isPlain && soft > 0 && soft < 2 ** 21) {
-    scanner.warn(`setrlimit counts bytes, where ulimit counts kB; for those, write ${soft}K`, at);
-  }
 }
 
 function parseArgument(scanner: Scanner, type: CType | undefined): CallStatement["args"][number] {
@@ -165,6 +158,7 @@ function parseUlimit(scanner: Scanner, caller: Reference, at: number): Statement
       at,
     );
   }
+  doubtResource(scanner, resource, at);
   const valueAt = scanner.here();
   if (scanner.sees(/[\d.]+[ \t]*[kmgt]i?b?\b/iy)) {
     throw new Mistake(`ulimit counts kB, and takes no unit; write setrlimit(${name}, 100M) to use one`, valueAt);

@@ -62,17 +62,22 @@ function parseOperations(scanner: Scanner, weakest: number): Expression {
     if (operator === "<" || operator === ">") operator += scanner.text[scanner.position++];
     if (scanner.text[scanner.position] === operator && "*|&".includes(operator)) throw doubledOperator(operator, at);
     const right = parseOperations(scanner, strength + 1);
-    if (operator === "^" && (left === 2 || left === 10 || left === 1024)) {
-      scanner.warn("'^' is exclusive or, as in C; for a power of two write 1 << N, or a size such as 1M", at);
-    } else if (
-      operator === "&" && typeof left === "number" && typeof right === "number" && (left & right) === 0 &&
-      left < 2 ** 31
-    ) {
-      scanner.warn("this is always 0; flags are joined with '|'", at);
-    }
+    if (typeof left === "number") doubtOperation(scanner, left, operator, right, at);
     left = operation(at, operator as Operator, left, right);
   }
   return left;
+}
+
+function doubtOperation(scanner: Scanner, left: number, operator: string, right: Expression, at: number): void {
+  if (operator === "^" && (left === 2 || left === 10 || left === 1024)) {
+    scanner.warn("'^' is exclusive or, as in C; for a power of two write 1 << N, or a size such as 1M", at);
+  }
+  if (typeof right !== "number") return;
+  if (operator === "&" && (left & right) === 0 && left < 2 ** 31) {
+    scanner.warn("this is always 0; flags are joined with '|'", at);
+  } else if (operator === "/" && left > 0 && left < right) {
+    scanner.warn("this is always 0, as division rounds down; multiply first, as in 1G * 3 / 4", at);
+  }
 }
 
 function doubledOperator(half: string, at: number): Mistake {

@@ -70,7 +70,9 @@ function parseUnusualNumber(scanner: Scanner): Integer {
   if (whole[0] === "0" && Number(whole) > 0) {
     throw new Mistake(`${quote(written)} would be octal in C; leave out the leading zero, or use hex`, at);
   }
-  if (fraction && !unit) throw new Mistake(`${quote(written)} is not whole; a fraction needs a unit, as in 1.5G`, at);
+  if (fraction && !unit) {
+    throw new Mistake(`${quote(written)} is not whole; a fraction needs a unit, as in 1.5G, or write n * 3 / 2`, at);
+  }
   const scale = unit ? UNITS[unit.toUpperCase()] : 1;
   if (!fraction && Number.isSafeInteger(Number(whole) * scale)) return Number(whole) * scale;
   return fromBigInt(BigInt(whole + fraction) * BigInt(scale) / 10n ** BigInt(fraction.length), at);

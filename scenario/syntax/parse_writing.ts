@@ -83,7 +83,7 @@ export function parseMount(scanner: Scanner): Statement {
   }
   if (type !== "tmpfs") throw new Mistake(`only a tmpfs can be mounted; ${usage}`, start);
   if (!path) throw scanner.unexpected("a path");
-  return { kind: "mount", path, size };
+  return { kind: "mount", at: start, path, size };
 }
 
 /** Returns the size. The options that are passed over have no bearing on memory. */

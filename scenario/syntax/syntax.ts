@@ -43,6 +43,10 @@ export const MACHINE_OPTIONS = ["ram", "swap", "cpus", "used", "committed", "ign
 
 export type MachineOption = typeof MACHINE_OPTIONS[number];
 
+export function isSizeOption(option: MachineOption): boolean {
+  return option !== "cpus" && option !== "ignore_rlimit_data";
+}
+
 export interface CallStatement {
   kind: "call";
   caller: Reference;
@@ -65,7 +69,7 @@ export interface SpawnRequest {
   /** Whether `libc=` chose the allocator. */
   namesLibc: boolean;
   /** RLIMIT_MEMLOCK in bytes, soft and hard, if it is not the usual. Only root can raise that one later. */
-  memlock?: number;
+  memlock?: Integer;
   env: Map<string, string>;
 }
 
@@ -87,7 +91,7 @@ export type Statement =
   | { kind: "echo"; at: number; value: Template; path: Template; appends: boolean; endsLine: boolean }
   // A `lenient` one is `mkdir -p` or `rm -f`.
   | { kind: "mkdir" | "rmdir" | "rm" | "umount"; paths: Path[]; lenient: boolean }
-  | { kind: "mount"; path: Template; size: Template | undefined }
+  | { kind: "mount"; at: number; path: Template; size: Template | undefined }
   | { kind: "file"; path: Template; size: Expression }
   | { kind: "sync" }
   // `first` takes each file's lines, and `filters` those of all. `labels` puts the path before each: by default, if several.

@@ -8,6 +8,9 @@ const MAP = "PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS";
 const fill = (rounds, size) => `repeat ${rounds} {\napp: p = malloc(${size})\napp: memset(p, 1, ${size})\n}`;
 const inGroup = (max) => `mkdir /sys/fs/cgroup/g\necho ${max} > /sys/fs/cgroup/g/memory.max\nspawn app cgroup=g\n`;
 const threads = "repeat 32 as i {\napp: t[i] = pthread_create()\nt[i]: malloc(1000)\n}";
+/** Freeing a large block raises glibc's thresholds, and each thread's arena then keeps what the thread has freed. */
+const takeTurns = "app: p = malloc(30M)\napp: free(p)\nrepeat 6 as i {\napp: t[i] = pthread_create()\n" +
+  "t[i]: p = malloc(20M)\nt[i]: touch(p, 20M)\nt[i]: free(p)\n}";
 const STRICT = "sysctl vm.overcommit_memory=2\n";
 const whyOf = (text, options) => runScenario(text, options).incidents.flatMap(({ why }) => why).join("\n");
 
@@ -17,6 +20,21 @@ const CASES = {
     /A memory.max of about (\d+) MiB/,
     512,
     (n) => `machine ram=4G\n${inGroup(`${n}M`)}${fill(100, "10M")}`,
+  ],
+  "memory.swap.max": [
+    /A memory.swap.max of about (\d+) MiB/,
+    10,
+    (n) => `machine swap=1G\n${inGroup("50M")}echo ${n}M > /sys/fs/cgroup/g/memory.swap.max\n${fill(30, "10M")}`,
+  ],
+  "RLIMIT_NOFILE": [
+    /A limit of (\d+) \(ulimit -n\)/,
+    1024,
+    (n) => `spawn app\n${n === 1024 ? "" : `app: ulimit -n ${n}`}\nrepeat 1500 {\napp: dup(1)\n}`,
+  ],
+  "MALLOC_MMAP_THRESHOLD_": [
+    /MALLOC_MMAP_THRESHOLD_=(\d+)/,
+    0,
+    (n) => inGroup("100M").replace("cgroup=g", n ? `cgroup=g MALLOC_MMAP_THRESHOLD_=${n}` : "$&") + takeTurns,
   ],
   "RAM or swap": [
     /About (\d+) MiB more RAM or swap/,
@@ -81,7 +99,7 @@ const CASES = {
     (n) => `${STRICT}sysctl vm.overcommit_ratio=${n}\nspawn app\n${fill(70, "10M")}`,
   ],
   "overcommit_memory": [
-    /overcommit_memory=(\d+)/,
+    /vm.overcommit_memory=(\d+)/,
     0,
     (n) => `sysctl vm.overcommit_memory=${n}\nspawn app\napp: malloc(2G)`,
   ],
@@ -160,6 +178,21 @@ describe("a cure that would have let it finish", () => {
     assertEquals(whyOf(scenario(ratio)), "");
   });
 
+  it("is posix_spawn only if there is room for that", () => {
+    const scenario = (others, size, call) =>
+      `machine committed=${others}K\n${STRICT}spawn app\napp: sbrk(${size})\napp: child = ${call}()`;
+    assertStringIncludes(whyOf(scenario(509000, "4M", "fork")), "posix_spawn commits no copy");
+    assertEquals(whyOf(scenario(509000, "4M", "posix_spawn")) + whyOf(scenario(509000, "4M", "vfork")), "");
+    assertMatch(whyOf(scenario(515600, 0, "fork")), /copied yet\.\nA limit/);
+    assertStringIncludes(whyOf(scenario(515600, 0, "posix_spawn")), "CommitLimit");
+  });
+
+  it("follows only the first three kills of a loop", () => {
+    const why = whyOf(`${inGroup("50M")}repeat 12 {\napp: w = fork()\nw: p = malloc(20M)\nw: touch(p, 20M)\n}`);
+    assertEquals(why.match(/The OOM killer chose/g).length, 3);
+    assertMatch(why, /7 more statements killed a process\.\nA memory.max of about 24\d MiB/);
+  });
+
   it("is offered when nothing can be killed", () => {
     const scenario = (max) => `${inGroup(`${max}M`)}echo -1000 > /proc/app/oom_score_adj\n${fill(20, "10M")}`;
     const why = whyOf(scenario(100));
@@ -197,6 +230,12 @@ describe("what holds the memory", () => {
       /app has freed 62\.\d+ MiB that is still resident.*malloc_trim\(0\) would give back about 62/,
     );
     assertEquals(whyOf(scenario("app: malloc_trim(0)\n")), "");
+  });
+
+  it("is not said to be trimmable at the top of threads' arenas, where fewer arenas help", () => {
+    assertMatch(whyOf(inGroup("100M") + takeTurns), /freed 80.* malloc_trim leaves alone[^]*MALLOC_ARENA_MAX=2 would/);
+    assertMatch(whyOf(inGroup("100M") + takeTurns.replace("free(p)\n}", "free(p)\nt[i]: malloc_trim(0)\n}")), /OOM/);
+    assertEquals(whyOf(inGroup("100M").replace("=g", "=g MALLOC_ARENA_MAX=2") + takeTurns), "");
   });
 
   it("is not said to be trimmable if it lies between blocks in use", () => {
@@ -242,6 +281,10 @@ describe("what holds the memory", () => {
     "files' promises": [
       `${STRICT}spawn app\napp: write_file("/dev/shm/a", 400M)\napp: malloc(200M)`,
       /Files in a tmpfs hold 400 MiB of it/,
+    ],
+    "threads' promises": [
+      `${STRICT}spawn app\nrepeat 100 {\napp: t = pthread_create()\n}`,
+      /Of that, 4\d\d\.\d MiB is the stacks of \d+ threads/,
     ],
     "the rest of the system": [
       `machine ram=256M used=200M\nspawn app\n${fill(9, "10M")}`,

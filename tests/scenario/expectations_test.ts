@@ -95,6 +95,12 @@ describe("an expectation", () => {
     assertEquals(runScenario("grep -E '^(Cached|Dirty)' /proc/meminfo\n| Cached: 0 kB").differences.length, 1);
   });
 
+  it("of the first release's whole meminfo holds, but for a figure that really differs", () => {
+    const stored = Deno.readTextFileSync(new URL("stored/first-meminfo.mem", import.meta.url));
+    assertEquals(runScenario(stored).differences, []);
+    assertEquals(runScenario(stored.replace("spawn app", "spawn app\nspawn other")).differences.length, 1);
+  });
+
   it("that fails gives its expression's value", () => {
     const { differences } = runScenario(`${START}app: malloc(8) => a + 16\napp: malloc(8) => aa + 16`);
     assertEquals(differences.map(({ why }) => why), [

@@ -39,6 +39,7 @@ describe("a habit from C", () => {
   }
 
   const SAME = [
+    ["app: c = vfork()\nc: execve()\nc: _exit(0)", "app: c = posix_spawn()\nc: execve()\nc: exit(0)"],
     ["app: q = (char *) malloc(8)\napp: free((void *) q)", "app: q = malloc(8)\napp: free(q)"],
     ["app: struct node *n = (struct node *)malloc(8);\napp: (void) free(n);", "app: n = malloc(8)\napp: free(n)"],
     ["const size_t n = 1M;\nn += 1M\nn++\napp: Node *q = malloc(n)", "app: malloc(2M + 1)"],

@@ -41,7 +41,7 @@ describe("mistakes found before anything runs", () => {
     ["a: §*p = 1", "use poke"],
     ["a: free(§&p)", "no address"],
     ["a: r = posix_memalign(§&q, 64, 1)", "q = posix_memalign(alignment, size)"],
-    ["a: c = §vfork()", "posix_spawn()"],
+    ["a: c = §system()", "posix_spawn()"],
     ["a: ulimit -v §100M", "setrlimit(RLIMIT_AS, 100M)"],
     ["a: memset(0, §'ab', 1)", "one ASCII character"],
     ["§for (i = 0; i < 9; i++) {", "repeat 10 as i"],

@@ -49,6 +49,18 @@ describe("a warning", () => {
     ["§ram = 512M", "machine"],
     [`${APP}§p[0] = 1`, "poke(p, value)"],
     [`${APP}app: §memset(p, 4096, 1)`, "byte comes before the length"],
+    [`${APP}app: §memset(p, 8, 0)`, "sets no bytes"],
+    [`${APP}app: mmap(NULL, 4K, PROT_READ, MAP_PRIVATE | §PROT_EXEC)`, "takes MAP_* and not PROT_EXEC"],
+    [`${APP}app: madvise(p, 4K, §POSIX_FADV_DONTNEED)`, "takes MADV_*"],
+    [`${APP}app: setrlimit(100M, §RLIMIT_AS)`, "RLIMIT_AS does not belong"],
+    [`${APP}app: §ulimit -m 1000`, "Linux ignores"],
+    [`${APP}app: §setrlimit(RLIMIT_NPROC, 2)`, "does not enforce"],
+    [`${APP}app: §setrlimit(RLIMIT_DATA, 102400)`, "102400K"],
+    [`${APP}app: t = §pthread_create(512)`, "512K"],
+    [`${APP}app: open("/data/a", O_CREAT, §644)`, "0644"],
+    ["x = 3 §/ 4 * 1G", "multiply first"],
+    ["spawn app §memlock=64", "64K or 64M"],
+    ["mount §-t tmpfs -o size=64 tmpfs /mnt", "64K or 64M"],
     [`${APP}app: calloc(1§,000)`, "without commas"],
     [`${APP}app: §setrlimit(RLIMIT_AS, 102400)`, "102400K"],
     [`${APP}app: int *v = malloc(80)\napp: peek(v §+ 1)`, "counts bytes"],
@@ -80,6 +92,10 @@ describe("a warning", () => {
       spawn app HOME=/root LANG=C USER=me MALLOC_ARENA_MAX=2 GLIBC_TUNABLES=glibc.malloc.mxfast=0:glibc.malloc.top_pad=0x1000
       app: char *p = malloc(8)
       app: memset(p + 1, 0xff, 4)
+      MAP_SIZE = 1G * 3 / 4
+      app: mmap(NULL, MAP_SIZE, PROT_NONE, MAP_PRIVATE | MAP_ANON, -1, 0)
+      app: open("/data/O_RDWR", O_RDWR | O_CREAT, 420)
+      spawn locker memlock=unlimited
       grep -E '\\(deleted\\)' /proc/app/maps
       app: malloc(1T) => NULL ENOMEM
       kill app`;
