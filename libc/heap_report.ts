@@ -53,9 +53,14 @@ export function isLive({ state }: HeapBlock): boolean {
   return state === "in use" || state === "mmapped";
 }
 
-export function walkHeap({ runtime, allocator }: Thread, visit: (block: HeapBlock) => void): HeapSummary {
-  // Listeners hear of a process's end while it still has its memory.
-  if (runtime.process.usage().virtual === 0) runtime.support.requireAlive();
+/** Listeners hear of a process's end while it still has its memory. */
+function hasLostMemory({ runtime: { process } }: Thread): boolean {
+  return !process.alive && process.usage().virtual === 0;
+}
+
+export function walkHeap(thread: Thread, visit: (block: HeapBlock) => void): HeapSummary {
+  const { runtime, allocator } = thread;
+  if (hasLostMemory(thread)) runtime.support.requireAlive();
   if (runtime.isReplaced) {
     throw new TypeError("cannot walk the heap: execve has ended this thread, and its heap is gone");
   }
@@ -94,6 +99,9 @@ export function walkHeap({ runtime, allocator }: Thread, visit: (block: HeapBloc
 export function liveBlocks(thread: Thread): LiveBlock[] {
   const { log } = thread.runtime;
   if (log?.tracksBlocks) return log.liveBlocks();
+  if (hasLostMemory(thread)) {
+    throw new TypeError("liveBlocks: the process has ended; ask before that, or start it with { trackBlocks: true }");
+  }
   const blocks: LiveBlock[] = [];
   walkHeap(thread, (block) => {
     if (isLive(block) && block.purpose === undefined) blocks.push({ address: block.address, size: block.size });

@@ -90,7 +90,13 @@ export class Libc extends SystemCalls {
     const { allocator, trackBlocks, ...spawnOptions } = options;
     flag(trackBlocks, "trackBlocks");
     const { image } = profileOf(allocator);
-    return new Libc(kernel.spawn({ ...spawnOptions, image: options.image ?? image }), { allocator, trackBlocks });
+    const process = kernel.spawn({ ...spawnOptions, image: options.image ?? image });
+    try {
+      return new Libc(process, { allocator, trackBlocks });
+    } catch (error) {
+      process.kill(); // The constructor of a user's allocator has failed, and nobody else has the process.
+      throw error;
+    }
   }
 
   /** Whether neither this thread nor its process has ended. */

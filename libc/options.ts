@@ -37,7 +37,9 @@ export function profileOf(allocator: LibcOptions["allocator"] = "glibc"): LibcPr
   if (typeof allocator === "function") return profileFor(allocator);
   if (LIBC_NAMES.includes(allocator)) return LIBRARIES[allocator];
   const names = LIBC_NAMES.map((name) => `"${name}"`).join(", ");
-  throw new RangeError(`the allocator must be ${names} or a class, but is ${describe(allocator)}`);
+  throw new RangeError(
+    `the allocator must be ${names} or a class whose constructor takes the host, but is ${describe(allocator)}`,
+  );
 }
 
 export function flag(value: boolean | undefined, what: string): boolean {

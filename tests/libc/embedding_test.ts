@@ -13,7 +13,6 @@ import {
   O_CREAT,
   O_RDWR,
   PAGE_SIZE,
-  ProcessKilled,
   RLIMIT_STACK,
   SIZE_MAX,
   TiB,
@@ -130,7 +129,7 @@ describe("the live blocks", () => {
       libc.process.kernel.on("exit", () => atExit = libc.liveBlocks());
       libc.exit(0);
       assertEquals(atExit.map(({ address }) => address), blocks.sort((a, b) => a - b));
-      assertThrows(() => libc.liveBlocks(), ProcessKilled);
+      assertThrows(() => libc.liveBlocks(), TypeError, "trackBlocks");
     });
   }
 
@@ -179,6 +178,19 @@ describe("a new program", () => {
     for (const each of [libc, child]) each.pthread_create().malloc(1);
     assertEquals(libc.reservations().stackBytes, 8 * MiB + PAGE_SIZE);
     assertEquals(child.reservations(), { arenas: 1, arenaBytes: 64 * MiB, threads: 1, stackBytes: MiB + PAGE_SIZE });
+  });
+
+  it("is not left running if its allocator cannot start", () => {
+    class Broken {
+      constructor() {
+        throw new Error("no room");
+      }
+      malloc() {}
+      free() {}
+    }
+    const kernel = new Kernel();
+    assertThrows(() => Libc.spawn(kernel, { allocator: Broken }), Error, "no room");
+    assertEquals(kernel.usage().processes, 0);
   });
 
   it("may bring its own stack, which alloca then uses", () => {

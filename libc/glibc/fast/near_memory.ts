@@ -92,6 +92,12 @@ export class NearMemory {
     return this.words[this.open(address)];
   }
 
+  /** Whether a word is a size of 8 bytes to 2 GiB. */
+  isSize(address: number): boolean {
+    const index = this.open(address);
+    return this.words[index] > 7 && this.words[index + 1] === 0;
+  }
+
   isZero(address: number): boolean {
     const index = this.open(address);
     return (this.words[index] | this.words[index + 1]) === 0;

@@ -273,7 +273,7 @@ export class QuickArena {
     const next = chunk + (head & ~7) | 0;
     const nextHead = memory.size(next + SIZE | 0);
     const nextSize = nextHead & ~7;
-    memory.require(arena.isContiguous ? next >>> 0 <= top >>> 0 && memory.size(top + SIZE | 0) > 7 : chunk !== top);
+    memory.require(arena.isContiguous ? next >>> 0 <= top >>> 0 && memory.isSize(top + SIZE | 0) : chunk !== top);
     memory.require((nextHead & BELOW_IN_USE) !== 0 && nextSize >= MIN_CHUNK && nextSize < arena.systemBytes);
     let start = chunk;
     if (!(head & BELOW_IN_USE)) {

@@ -56,7 +56,7 @@ export class QuickCache {
   /** The two terms with which `open` would find the cache. Page 0, which always misses, stands for nowhere. */
   declare private page: number;
   declare private invertedWord: number;
-  /** How many bins are in use; 0 while it is stopped. */
+  /** How many bins are in use; 0 while it is stopped, and for a cache that crosses a page. */
   declare private bins: number;
   declare private capacity: number;
   /** Turns the address of a block in a secondary arena into that of its heap. */
@@ -181,11 +181,11 @@ export class QuickCache {
     if (address === 0 || runtime.log !== null) return;
     if (!running.has(runtime)) running.set(runtime, new Set());
     this.peers = running.get(runtime)!.add(this);
-    const isInReach = wholeAddressOf(address & -16) === address && (address & 0xfff) + CACHE_BYTES <= PAGE_SIZE;
-    this.caller = isInReach ? caller : null;
-    this.page = isInReach ? address >>> 12 : 0;
+    const isNear = wholeAddressOf(address & -16) === address;
+    this.caller = isNear ? caller : null;
+    this.page = isNear ? address >>> 12 : 0;
     this.invertedWord = ~(address >>> 1);
-    this.bins = bins | 0;
+    this.bins = (address & 0xfff) + CACHE_BYTES <= PAGE_SIZE ? bins | 0 : 0;
     this.capacity = parameters.cacheCount | 0;
     this.heapMask = -parameters.heapSize | 0;
   }

@@ -19,10 +19,8 @@ export class QuickWords extends Words {
   }
 
   override load(record: number, offset: number): number {
-    const index = this.tlb.wordAt(record + offset, WORD, false);
-    const { words } = this.pool;
-    if (index < 0 || words[index + 1] >>> 20 !== 0) return super.load(record, offset);
-    return words[index + 1] * HIGH + (words[index] >>> 0);
+    const word = this.honestWordAt(record + offset);
+    return word < 0 ? super.load(record, offset) : word;
   }
 
   override store(record: number, offset: number, word: number): void {
@@ -62,9 +60,14 @@ export class QuickWords extends Words {
   }
 
   override peek(address: number): number {
+    const word = this.honestWordAt(address);
+    return word < 0 ? super.peek(address) : word;
+  }
+
+  /** Or -1. */
+  private honestWordAt(address: number): number {
     const index = this.tlb.wordAt(address, WORD, false);
     const { words } = this.pool;
-    if (index < 0 || words[index + 1] >>> 20 !== 0) return super.peek(address);
-    return words[index + 1] * HIGH + (words[index] >>> 0);
+    return index < 0 || words[index + 1] >>> 20 !== 0 ? -1 : words[index + 1] * HIGH + (words[index] >>> 0);
   }
 }
