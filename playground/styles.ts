@@ -68,9 +68,9 @@ const EDITOR = `
 .string { color: var(--string); }
 .expectation { color: var(--good); }
 .answer { display: inline-block; padding-left: 1.5ch; }
-.below, .objection { padding: 2px 8px 6px 2.5ch; cursor: auto; }
-.below .output { color: var(--dim); white-space: pre-wrap; }
-.below .output.bad { color: var(--bad); }
+.below, .objection { padding: 2px 8px 6px 2.5ch; cursor: auto; contain: inline-size; }
+.below pre { margin: 0; overflow-x: auto; color: var(--dim); font: inherit; white-space: pre; }
+.below pre div { min-height: 1lh; }
 .below .why, .objection { font: .8rem/1.35 system-ui, sans-serif; white-space: normal; }
 .below .why { margin-top: 2px; }
 .below h3 { display: none; }

@@ -20,7 +20,7 @@ const FEW_PROCESSES = 40;
 /** Up to so many cgroups are all observed after each statement. Of more, only the caller's are. */
 const FEW_GROUPS = 8;
 /** How many processes and cgroups may be counted for steps in which nothing happened: at first, and for each step. */
-const CREDIT_AT_START = 2_000_000;
+const CREDIT_AT_START = 500_000;
 const CREDIT_FOR_A_STATEMENT = 20;
 
 export class ProcessTrack extends Track<ProcessFigures> {

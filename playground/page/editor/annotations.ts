@@ -97,7 +97,11 @@ export function showAnswers(doc: Text, answers: Answer[]): StateEffect<Decoratio
       kit.html(
         "div.below",
         {},
-        ...output.map((line) => kit.html(line.startsWith("oom-kill:") ? "div.output.bad" : "div.output", {}, line)),
+        kit.html(
+          "pre",
+          {},
+          ...output.map((line) => kit.html(line.startsWith("oom-kill:") ? "div.bad" : "div", {}, line)),
+        ),
         ...kit.why(why),
       );
     return [
