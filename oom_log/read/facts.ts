@@ -87,6 +87,8 @@ const READERS: [RegExp, (match: string[], text: string, message: Message) => Fac
   [/oom_reaper: reaped process (\d+) \((.*)\), now/, ([, pid, name]) => {
     return { kind: "reaped", task: { pid: Number(pid), name } };
   }],
+  // A panic says its reason again after its call trace.
+  [/\[ end Kernel panic/, () => null],
   [/panic_on_oom is enabled/, () => ({ kind: "panic", outcome: "panic" })],
   [
     /not syncing: (?:Out of memory and no|System is deadlocked)/,

@@ -118,7 +118,7 @@ function startsAnother(fact: Fact, report: Report, stage: number): boolean {
     case "cpu":
       return (report.invoked ?? report.refused) === null || stage > STAGE.cpu;
     case "panic":
-      return report.kills.size > 0;
+      return report.kills.size > 0 && report.spared === null;
     case "summary":
     case "chosen":
       return stage > STAGE[fact.kind] || (report.chosen !== null && report.chosen.pid !== fact.task?.pid);

@@ -65,11 +65,13 @@ function byKswapd(situation: Situation): Cause | null {
   if (!invoked || !/^kswapd\d/.test(trigger?.name ?? "")) return null;
   // kswapd can also allocate, as any thread does. Some vendors had the multi-generational LRU before Linux 6.1.
   if ([...frames].some((name) => name.includes("alloc_pages")) || /^[2-4]\./.test(version ?? "")) return null;
+  const { free: left, capacity } = situation.holding;
+  const anyway = left !== null && left < (capacity ?? 0) * PLENTY ? " So memory was nearly gone all the same." : "";
   return {
     code: "kswapd",
     text:
       "No request had failed: kswapd started the OOM killer itself, as the multi-generational LRU (MGLRU) does when " +
-      `it could reclaim only pages used within the last min_ttl_ms.${machine(situation)}${free(situation)}`,
+      `it could reclaim only pages used within the last min_ttl_ms.${machine(situation)}${free(situation)}${anyway}`,
   };
 }
 
@@ -95,6 +97,8 @@ function inOneZone(situation: Situation): Cause | null {
     return { code: "zone", text: text + machine(situation) };
   }
   if (room.elsewhere + room.setAside < shortage.limit * PLENTY) return null;
+  // Cache that could have been dropped shows that what was lacking was a block.
+  if (room.setAside > room.elsewhere && fragmented(situation)) return null;
   const text = room.elsewhere >= room.setAside
     ? `Only low memory ran out: the request could use only the ${listed(room.confinedTo!)} ` +
       `zone${room.confinedTo!.length > 1 ? "s" : ""}, with ${size(room.free)} free, while higher zones had ` +
@@ -122,7 +126,8 @@ function fragmented(situation: Situation): Cause | null {
   const subject = `No free block of ${size(wanted)} in one piece (order ${request.order}) could be had`;
   if (isUnknown) return { code: "fragmentation", text: `${subject}. The log does not say how much memory was free.` };
   const largest = room?.largestBlock && room.largestBlock < wanted ? ` of at most ${size(room.largestBlock)}` : "";
-  const where = room?.confinedTo ? " in the zones that it could use" : "";
+  const outside = room?.setAside ? " outside the CMA area" : "";
+  const where = room?.confinedTo ? " in the zones that it could use" : outside;
   const cached = hasCache ? `, and ${size(cache)} was page cache` : "";
   return {
     code: "fragmentation",

@@ -136,6 +136,13 @@ describe("explain on several reports", () => {
     assertEquals(explainAll(first + bareKill(30) + bareKill(99)).map((e) => e.killed), [[20, 30], [99]]);
   });
 
+  it("counts a panic once, though it says its reason twice", () => {
+    const panic = "Kernel panic - not syncing: System is deadlocked on memory";
+    const end = `Out of memory and no killable processes...\n${panic}\nCPU: 0 PID: 1 Comm: a Not tainted 5.8.0 #1\n`;
+    const e = explainOne(without(first, /Killed|oom-kill:/) + `${end}---[ end ${panic} ]---`);
+    assertEquals([e.notKilled, e.panicked], ["no killable process", true]);
+  });
+
   it("takes no grep command for a report", () => {
     assertEquals(explainAll(`$ dmesg | grep -A99 "invoked oom-killer"\n${first}`).length, 1);
   });
