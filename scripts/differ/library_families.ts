@@ -1,8 +1,13 @@
 // The scenarios about malloc, on musl and on glibc 2.39.
-import type { Family } from "./family.ts";
+import type { Episode, Family } from "./family.ts";
 import { HEAP_FAMILIES } from "./heap_families.ts";
 
 const NOT_IN_MUSL = /mallinfo2|malloc_trim|malloc_stats|mallopt/;
+
+/** Without the calls that musl lacks. */
+export function forMusl(episode: Episode): Episode {
+  return episode.filter((statement) => !NOT_IN_MUSL.test(statement)).map((call) => call.replace("pvalloc", "valloc"));
+}
 
 /** Takes its episodes from the named families in turn. */
 function onLibrary(libc: string, names: string[], episodesPerBoot: number): Family {
@@ -14,10 +19,7 @@ function onLibrary(libc: string, names: string[], episodesPerBoot: number): Fami
     episode(random, number) {
       const episode = families[number % families.length].episode(random, number)
         .map((statement) => statement.replace(/^spawn \w+/, `$& libc=${libc}`));
-      if (libc !== "musl") return episode;
-      return episode.filter((statement) => !NOT_IN_MUSL.test(statement)).map((call) =>
-        call.replace("pvalloc", "valloc")
-      );
+      return libc === "musl" ? forMusl(episode) : episode;
     },
   };
 }

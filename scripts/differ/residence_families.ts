@@ -3,7 +3,9 @@ import { KiB, MiB } from "../../kernel/base/units.ts";
 import { Cast } from "./cast.ts";
 import type { Episode, Family } from "./family.ts";
 import { CREATE } from "./file_families.ts";
+import { HeapCalls } from "./heap_calls.ts";
 import { COMMITTED, PRIVATE, PROTECTIONS, WINDOW, WRITABLE } from "./kernel_families.ts";
+import { forMusl } from "./library_families.ts";
 import type { Random } from "./random.ts";
 
 export const hugePages = (mode: string): string => `echo ${mode} > /sys/kernel/mm/transparent_hugepage/enabled`;
@@ -123,9 +125,31 @@ function faults(random: Random, number: number): Episode {
   });
 }
 
+/** What malloc itself touches decides which huge pages there are, and a limit on locks makes its system calls fail. */
+function heaps(random: Random): Episode {
+  const libc = random.pick(["glibc", "glibc", "glibc-2.39", "musl"]);
+  const heap = new HeapCalls(random, random.pick([12, 60]), random.pick([100_000, 3 * MiB]));
+  const cast = new Cast(random);
+  const episode = [
+    hugePages(random.pick(["always", "madvise", "never"])),
+    `spawn a libc=${libc} GLIBC_TUNABLES=glibc.malloc.hugetlb=${random.between(0, 1)}`,
+    ...random.chance(0.4) ? [`a: mlockall(${random.pick([2, 3, 6, 7])})`] : [],
+    ...random.chance(0.3) ? ["a: t = pthread_create(64K)"] : [],
+  ];
+  const caller = episode.at(-1)!.includes("pthread") ? "t" : "a";
+  for (let step = 0; step < 300; step++) {
+    episode.push(...heap.next().map((call) => `${caller}: ${call}`));
+    if (random.chance(0.004)) episode.push(`${caller}: ${cast.start(random.pick(["fork", "posix_spawn"]))}`);
+    if (!random.chance(0.04)) continue;
+    episode.push("grep '^(VmSize|VmLck|RssAnon)' /proc/a/status", "grep AnonHugePages /proc/a/smaps_rollup");
+  }
+  return libc === "musl" ? forMusl(episode) : episode;
+}
+
 export const RESIDENCE_FAMILIES: Record<string, Family> = {
   locks: { machine: () => "ram=1G", episodesPerBoot: 30, episode: locks },
   // Linux boots without the huge zero page on the smaller machine.
   huge: { machine: (random) => `ram=${random.pick(["500M", "2G", "2G"])}`, episodesPerBoot: 30, episode: huge },
+  heaps: { machine: () => "ram=2G", episodesPerBoot: 20, episode: heaps },
   faults: { machine: () => "ram=1G", episodesPerBoot: 30, episode: faults },
 };
