@@ -173,7 +173,7 @@ describe("the quick paths through an arena's bins", () => {
     libc.free(block);
     const filler = libc.mmap(0, 2 * MiB, WRITABLE, PRIVATE);
     assertThrows(() => {
-      for (let at = filler;; at += PAGE_SIZE) libc.memset(at, 1, 1);
+      for (let at = filler;; at += PAGE_SIZE) libc.memset(at, 1, PAGE_SIZE / 2);
     }, LimitExceeded);
     const before = memory.read(block, 32);
     assertThrows(() => libc.malloc(3000), LimitExceeded);
