@@ -22,7 +22,7 @@ export interface Sighting extends ProcessView<RegionRow, Tile> {
 export class Inspector {
   readonly #allowance: Allowance;
   readonly #sightings = new WeakMap<Process, Sighting>();
-  /** Any thread will do, even one that has ended. */
+  /** Any thread will do, even one that has ended, but after execve only the one that called it. */
   readonly #libcs = new WeakMap<Process, Libc>();
   /** The sizes of those that have made no call since they were last seen whole. Others can only take their pages. */
   readonly #idle = new WeakMap<Process, string>();
@@ -35,12 +35,16 @@ export class Inspector {
   /** Takes every step. */
   note(step: ScenarioStep): void {
     if (step.started) this.#libcs.set(step.started.process, step.started);
-    if (step.caller) this.#idle.delete(step.caller.process);
+    if (step.caller) {
+      this.#idle.delete(step.caller.process);
+      if (!this.#libcs.has(step.caller.process)) this.#libcs.set(step.caller.process, step.caller);
+    }
     this.#names.note(step);
   }
 
   /** Nothing that was known of a process holds once it has started another program. */
   forget(process: Process): void {
+    this.#libcs.delete(process);
     this.#sightings.delete(process);
     this.#idle.delete(process);
     this.#names.forget(process);

@@ -66,8 +66,33 @@ describe("a report's heap", () => {
     });
   }
 
-  it("is the new program's after execve", () => {
-    const data = report('spawn a\na: old = malloc(100)\na: big = malloc(5000)\na: execve()\na: strdup("x")');
+  it("is that of a user's allocator, even one whose walk fails", () => {
+    class Bump {
+      constructor(host) {
+        this.host = host;
+        this.blocks = [];
+      }
+      malloc(size) {
+        const address = this.host.sbrk(size);
+        this.blocks.push({ address, size, state: "in use", arena: 0 });
+        return address;
+      }
+      free() {}
+      walk(walker) {
+        for (const block of this.blocks) walker.block(block);
+        if (this.blocks.length > 1) throw new Error("lost my way");
+      }
+    }
+    const { steps, views, tiles } = report("spawn a\na: one = malloc(64)\na: two = malloc(64)", { allocator: Bump });
+    const heaps = steps.map(({ after }) => views[after.views[0][0]].heap);
+    assertEquals(heaps[1].tiles.map((tile) => tiles[tile][4]), ["one"]);
+    assert(heaps[2].problems.some((problem) => problem.includes("lost my way")));
+  });
+
+  it("is the new program's after a thread's execve", () => {
+    const data = report(
+      'spawn a\na: old = malloc(100)\na: big = malloc(5000)\na: t = pthread_create()\nt: execve()\nt: strdup("x")',
+    );
     const tiles = lastCard(data).heap.tiles.map((tile) => data.tiles[tile]);
     assertEquals(tiles.map((tile) => tile[4]), ["thread cache", "", ""]);
   });
