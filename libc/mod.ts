@@ -7,5 +7,6 @@ export { LIBC_NAMES, type LibcName } from "./libraries.ts";
 export type { Allocator, AllocatorClass, AllocatorHost, BlockState, HeapBlock, HeapWalker } from "./allocator.ts";
 export type { ArenaTotals, HeapReport, HeapSummary, Reservations } from "./heap_report.ts";
 export type { Mallinfo } from "./tuning.ts";
+export type { SystemCalls } from "./system_calls.ts";
 export { UnsupportedCall } from "./errors.ts";
 export * from "./constants.ts";
