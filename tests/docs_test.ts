@@ -54,7 +54,10 @@ function runTranscript(code, place) {
 
 describe("snippets", () => {
   it("are found in pages and in doc comments", () => {
-    assertEquals(new Set(snippetsIn("README.md").map(({ language }) => language)), new Set(["sh", "mem", "ts"]));
+    assertEquals(
+      new Set(snippetsIn("README.md").map(({ language }) => language)),
+      new Set(["console", "sh", "mem", "ts"]),
+    );
     assertEquals(snippetsIn("mod.ts").map(({ language }) => language), ["ts"]);
   });
 
