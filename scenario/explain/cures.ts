@@ -53,6 +53,8 @@ export const SETTINGS = {
   "MALLOC_MMAP_THRESHOLD_": guess(0, (value) => `MALLOC_MMAP_THRESHOLD_=${value}`),
 };
 
+const USE_FIT = "'brkmap fit' finds what the whole scenario needs.";
+
 export function sameSetting(a: Cure, b: Cure): boolean {
   return a.setting === b.setting && a.subject === b.subject;
 }
@@ -73,7 +75,7 @@ export function adviseOnCall(cures: readonly Cure[]): string[] {
   const lines = cures.filter(({ setting }) => !SETTINGS[setting].isGuess)
     .map((cure) => `${phraseOf([cure])} would have let this call through.`);
   if (lines.length > 0) {
-    lines.push("The calls after it may need more; 'brkmap fit' finds what the whole scenario needs.");
+    lines.push(`That was not tried, and another limit or a later call may need more; ${USE_FIT}`);
   }
   return lines;
 }
@@ -86,6 +88,6 @@ export function adviseOnStatement(changes: readonly Cure[]): string {
 /** For a cure that a later statement would find too small. It has no line number, which writing this in would move. */
 export function adviseOnRest(statement: string, enough: readonly Cure[] | undefined): string {
   const start = `${statement === "}" ? "A later repeat" : `Later, ${quote(statement)}`} would meet the same limit`;
-  if (!enough) return `${start}; 'brkmap fit' finds what the whole scenario needs.`;
+  if (!enough) return `${start}; ${USE_FIT}`;
   return `${start}. ${phraseOf(enough)} ${enough.length > 1 ? "are" : "is"} enough for the rest of the scenario too.`;
 }

@@ -51,8 +51,7 @@ export class CuredBackend extends ModelBackend {
       if (setting === "CommitLimit") this.#fixed.set(`${VM}overcommit_kbytes`, String(Math.ceil((value - swap) / KiB)));
       else if (setting === "small pages") this.#fixed.set(HUGE_PAGE_MODE, "never");
       else if (/^(overcommit_|max_map)/.test(setting)) this.#fixed.set(VM + setting, String(value));
-      // The one tmpfs that no line mounts is given its size by a mount over it.
-      else if (subject === "/dev/shm") super.changeFiles({ kind: "mount", path: subject, size: String(value) });
+      else if (subject === "/dev/shm") this.kernel.remount(subject, { size: value }); // No line need mount this one.
     }
     for (const [path, text] of this.#fixed) super.writeFile(path, text);
   }

@@ -7,8 +7,11 @@ import { quote } from "../syntax/errors.ts";
 export function changeFiles(kernel: Kernel, command: FileCommand): void {
   if (command.kind === "sync") kernel.sync();
   else if (command.kind === "file") kernel.createFile(command.path, { size: command.size });
-  else if (command.kind === "mount") kernel.mount(command.path, { size: tmpfsSize(command.size, kernel.usage().ram) });
-  else kernel[command.kind](command.path);
+  else if (command.kind === "mount") {
+    const size = tmpfsSize(command.size, kernel.usage().ram);
+    if (command.remounts) kernel.remount(command.path, { size: size! });
+    else kernel.mount(command.path, { size });
+  } else kernel[command.kind](command.path);
 }
 
 /** A file's pages need a cgroup to pay for them, so a shell is started in the root one, and ends at once. */

@@ -34,7 +34,7 @@ export type Argument = Integer | string;
 /** What root does to the file systems. A `size` of `mount` is as tmpfs reads it, such as `64M` or `50%`. */
 export type FileCommand =
   | { kind: "rm" | "rmdir" | "umount"; path: string }
-  | { kind: "mount"; path: string; size: string | undefined }
+  | { kind: "mount"; path: string; size: string | undefined; remounts?: boolean }
   | { kind: "file"; path: string; size: number }
   | { kind: "sync" };
 

@@ -83,7 +83,8 @@ export class RoundsDigest {
       else this.#untraced++;
     }
     if (why.length === 0) return;
-    if (cures.length > 0 || failed) this.#cures = cures;
+    // Only the first trouble's figures are sure: a later one's follow from deaths that a cure would avert.
+    if (this.#cures.length === 0) this.#cures = cures;
     if (failed) this.#failure = why;
     else if (killed.length === 0) this.#addRemarks(why);
     else if (++this.#kills <= MAX_EXPLAINED_KILLS) { for (const line of why) this.#why.push(line); }

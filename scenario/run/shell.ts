@@ -55,10 +55,10 @@ export class Shell {
       case "echo":
         return this.#write(statement);
       case "mount": {
-        const size = statement.size && variables.expand(statement.size);
+        const [path, size] = [variables.expand(statement.path), statement.size && variables.expand(statement.size)];
         const doubt = size && doubtPlainSize("size=", size);
         if (doubt) this.#warn(doubt, statement.at);
-        return this.#backend.changeFiles({ kind: "mount", path: variables.expand(statement.path), size });
+        return this.#backend.changeFiles({ kind: "mount", path, size, remounts: statement.remounts });
       }
       case "file": {
         const size = variables.evaluate(statement.size);

@@ -1,4 +1,5 @@
 // A run's variables, and the values of expressions over them.
+import { NameMap } from "../text/name_map.ts";
 import { unicodePattern } from "../text/characters.ts";
 import { Mistake, quote } from "../syntax/errors.ts";
 import { calculate, fromBigInt, type Integer, MINUS_ONE } from "../syntax/integers.ts";
@@ -19,7 +20,7 @@ function isWide(value: Integer | undefined): boolean {
 }
 
 export class Variables {
-  readonly #scalars = new Map<string, Integer>();
+  readonly #scalars = new NameMap<Integer | undefined>();
   readonly #arrays = new Map<string, Map<Integer, Integer>>();
   #elementCount = 0;
 
@@ -56,7 +57,7 @@ export class Variables {
   evaluateWith(expression: Expression, target: Reference, value: Integer | undefined): Integer {
     const put = (value: Integer | undefined): void => {
       if (value !== undefined) this.assign(target, value);
-      else if (target.index === undefined) this.#scalars.delete(target.name);
+      else if (target.index === undefined) this.#scalars.set(target.name, undefined);
       else if (this.#arrays.get(target.name)?.delete(this.evaluate(target.index))) this.#elementCount--;
     };
     const now = this.find(target);

@@ -4,10 +4,11 @@ import { parseExpression } from "./parse_expression.ts";
 import { parsePipes } from "./parse_reading.ts";
 import { parseOption, parsePath, parsePaths, parseWord } from "./parse_words.ts";
 import type { Scanner } from "./scanner.ts";
-import type { Filter, Statement, Template } from "./syntax.ts";
+import type { Filter, Statement, StatementOf, Template } from "./syntax.ts";
 
 const NO_LINE_END = /[ \t]*-n(?=[ \t])/y;
 const TO_PROCESS_LIST = /^[^#]*\/cgroup\.procs/;
+const MOST_MOUNT_OPTIONS = 100;
 const TEE = /\|[ \t]*(?:sudo[ \t]+)?tee([ \t]+-a)?(?=[ \t])/y;
 const DISCARD = />[ \t]*\/dev\/null(?!\S)/y;
 
@@ -64,45 +65,50 @@ export function parsePathCommand(scanner: Scanner, kind: "mkdir" | "rmdir" | "rm
   return { kind, paths: parsePaths(scanner), lenient: option !== undefined };
 }
 
-/** `mount -t tmpfs [-o size=64M] tmpfs PATH`, with the options anywhere. */
+/** `mount -t tmpfs [-o size=64M] tmpfs PATH` or `mount -o remount,size=64M PATH`, with the options anywhere. */
 export function parseMount(scanner: Scanner): Statement {
   const usage = "write 'mount -t tmpfs -o size=64M tmpfs /mnt'";
   const start = scanner.here();
+  const options: MountOptions = { size: undefined, remounts: false };
   let path: Template | undefined;
-  let size: Template | undefined;
   let type = "";
   while (!scanner.atStatementEnd()) {
     const at = scanner.here();
     const option = parseOption(scanner);
     if (option === "-t") type = parseWord(scanner, "value", "tmpfs").join("");
-    else if (option === "-o") size = parseMountOptions(scanner) ?? size;
+    else if (option === "-o") parseMountOptions(scanner, options);
     else if (option) throw new Mistake(`mount has only -t and -o, not ${quote(option)}`, at);
     else if (scanner.peek() !== "/") parseWord(scanner, "value", "a path"); // The source, which tmpfs ignores.
     else if (path && type === "tmpfs") throw new Mistake(`mount takes one path; ${usage}`, at);
     else path = parsePath(scanner).text;
   }
-  if (type !== "tmpfs") throw new Mistake(`only a tmpfs can be mounted; ${usage}`, start);
+  const { size, remounts } = options;
+  if (type !== "tmpfs" && !(remounts && type === "")) throw new Mistake(`only a tmpfs can be mounted; ${usage}`, start);
+  if (remounts && !size) throw new Mistake("only the size can change; write 'mount -o remount,size=1G PATH'", start);
   if (!path) throw scanner.unexpected("a path");
-  return { kind: "mount", at: start, path, size };
+  return { kind: "mount", at: start, path, size, remounts };
 }
 
-/** Returns the size. The options that are passed over have no bearing on memory. */
-function parseMountOptions(scanner: Scanner): Template | undefined {
+type MountOptions = Pick<StatementOf<"mount">, "size" | "remounts">;
+
+/** The options that are passed over have no bearing on memory. */
+function parseMountOptions(scanner: Scanner, found: MountOptions): void {
   const at = scanner.here();
   const options: Template[] = [[]];
   for (const part of parseWord(scanner, "value", "options such as size=64M")) {
-    const [first, ...others] = typeof part === "string" ? part.split(",") : [part];
+    const [first, ...others] = typeof part === "string" ? part.split(",", MOST_MOUNT_OPTIONS + 1) : [part];
     options.at(-1)!.push(first);
-    options.push(...others.map((other) => [other]));
-  }
-  let size: Template | undefined;
-  for (const [first, ...rest] of options as [string, ...Template][]) {
-    if (first.startsWith("size=")) size = [first.slice("size=".length), ...rest];
-    else if (!/^(rw|defaults|no(exec|suid|dev|atime)|relatime|(mode|uid|gid)=.*)$/.test(first)) {
-      throw new Mistake(`the mount option ${quote(first)} is not modelled; there is size=`, at);
+    if (options.push(...others.map((other) => [other])) > MOST_MOUNT_OPTIONS) {
+      throw new Mistake(`mount takes at most ${MOST_MOUNT_OPTIONS} options`, at);
     }
   }
-  return size;
+  for (const [first, ...rest] of options as [string, ...Template][]) {
+    if (first.startsWith("size=")) found.size = [first.slice("size=".length), ...rest];
+    else if (first === "remount") found.remounts = true;
+    else if (!/^(rw|defaults|no(exec|suid|dev|atime)|relatime|(mode|uid|gid)=.*)$/.test(first)) {
+      throw new Mistake(`the mount option ${quote(first)} is not modelled; there are size= and remount`, at);
+    }
+  }
 }
 
 export function parseFile(scanner: Scanner): Statement {

@@ -1,4 +1,5 @@
 // The first pass over a scenario: finds every mistake that can be found without running it.
+import { NameMap } from "../text/name_map.ts";
 import { didYouMean } from "../text/suggest.ts";
 import { outlineOf } from "../text/characters.ts";
 import { RECORDING_PREFIX } from "./comments.ts";
@@ -75,7 +76,7 @@ export function parseProgram(source: string, presets: Iterable<string> = []): Pr
 class FirstPass {
   readonly #program: Program;
   /** Where each variable gets its value. A preset overrides assignments. */
-  readonly #sources = new Map<string, "preset" | "assignment" | "call" | "elements">();
+  readonly #sources = new NameMap<"preset" | "assignment" | "call" | "elements">();
   /** Variables with a setting's name that nothing has read yet, and where they were set. */
   readonly #unread = new Map<string, number>();
   /** Where each variable was first read with no assignment above. In a loop, one below may do. */
@@ -137,7 +138,7 @@ class FirstPass {
     }
     const hint = new RegExp(`#define\\s+${name}\\b`).test(text)
       ? `; '#define' is a comment, so write '${name} = VALUE'`
-      : didYouMean(name, constantNames()) || didYouMean(name, this.#sources.keys());
+      : didYouMean(name, constantNames()) || didYouMean(name, this.#sources.names);
     return new Mistake(`unknown ${/^[A-Z]+_[A-Z_]+$/.test(name) ? "constant" : "variable"} ${quote(name)}${hint}`, at);
   }
 

@@ -91,7 +91,7 @@ export type Statement =
   | { kind: "echo"; at: number; value: Template; path: Template; appends: boolean; endsLine: boolean }
   // A `lenient` one is `mkdir -p` or `rm -f`.
   | { kind: "mkdir" | "rmdir" | "rm" | "umount"; paths: Path[]; lenient: boolean }
-  | { kind: "mount"; at: number; path: Template; size: Template | undefined }
+  | { kind: "mount"; at: number; path: Template; size: Template | undefined; remounts: boolean }
   | { kind: "file"; path: Template; size: Expression }
   | { kind: "sync" }
   // `first` takes each file's lines, and `filters` those of all. `labels` puts the path before each: by default, if several.

@@ -155,14 +155,14 @@ describe("a cure that would have let it finish", () => {
     assertEquals(whyOf(scenario(/about (\d+) MiB is enough for the rest/.exec(why)[1])), "");
   });
 
-  it("averts SIGBUS in /dev/shm, which a mount over it makes larger", () => {
+  it("averts SIGBUS in /dev/shm, which a remount makes larger", () => {
     const scenario = (mount) =>
       `machine ram=256M\n${mount}\nspawn app\napp: fd = open("/dev/shm/x", O_RDWR | O_CREAT, 0600)\napp: ftruncate(fd, 150M)\n` +
       "app: p = mmap(NULL, 150M, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0)\napp: memset(p, 1, 150M)";
     const [, size] = /had no room[^]*A size of (\d+) MiB for the tmpfs at \/dev\/shm would have let it finish/.exec(
       whyOf(scenario("")),
     );
-    assertEquals(whyOf(scenario(`mount -t tmpfs -o size=${size}M tmpfs /dev/shm`)), "");
+    assertEquals(whyOf(scenario(`mount -o remount,size=${size}M /dev/shm`)), "");
   });
 
   it("can be applied where the process cannot raise the limit itself", () => {
@@ -213,6 +213,12 @@ describe("a cure that could not be tried", () => {
     );
     const [cured] = runScenario(endless(/\d+/.exec(why.at(-2))[0]), { rehearse: false }).incidents;
     assertEquals(rounds(cured.result), rounds(result) + 1);
+  });
+
+  it("is for a loop's first kill, whose figures do not follow from another's", () => {
+    const scenario = (max) =>
+      `${inGroup(max)}repeat 4 as i {\napp: w = fork()\nw: p = malloc(20M << i)\nw: touch(p, 20M << i)\n}`;
+    assertMatch(whyOf(scenario("50M"), { rehearse: false }), /about 6\d MiB would have let this call through/);
   });
 
   it("is all that an endless loop gets", () =>
