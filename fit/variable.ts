@@ -4,7 +4,7 @@ import type { ScenarioOptions } from "../scenario/mod.ts";
 import { readPresets } from "../scenario/run/variables.ts";
 import { surveyScenario } from "../scenario/survey.ts";
 import { ScenarioError } from "../scenario/syntax/errors.ts";
-import { parseProgram } from "../scenario/syntax/program.ts";
+import { parseProgram } from "../scenario/parse/program.ts";
 import { didYouMean } from "../scenario/text/suggest.ts";
 import { hasUnit } from "./range.ts";
 

@@ -19,7 +19,7 @@ import { readPresets } from "./run/variables.ts";
 import { Warnings } from "./run/warnings.ts";
 import { Mistake, type ScenarioWarning } from "./syntax/errors.ts";
 import { MAX_TEXT_LENGTH } from "./syntax/limits.ts";
-import { parseProgram, type Program } from "./syntax/program.ts";
+import { parseProgram, type Program } from "./parse/program.ts";
 import { detached } from "./text/lines.ts";
 
 export type { Answer } from "./syntax/syntax.ts";

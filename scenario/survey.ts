@@ -2,8 +2,8 @@
 import { Variables } from "./run/variables.ts";
 import { Warnings } from "./run/warnings.ts";
 import { Mistake, type ScenarioWarning } from "./syntax/errors.ts";
-import { parseProgram } from "./syntax/program.ts";
-import { Reader } from "./syntax/reader.ts";
+import { parseProgram } from "./parse/program.ts";
+import { Reader } from "./parse/reader.ts";
 import type { Entry, StatementOf } from "./syntax/syntax.ts";
 
 /** A variable that is worth varying: it is set once, outside any block, to a constant. */

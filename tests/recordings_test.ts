@@ -6,7 +6,7 @@ import { fileURLToPath } from "node:url";
 import { describeDifference } from "../cli/difference.ts";
 import { findScenarios } from "../cli/files/scenario_files.ts";
 import { withoutAccelerators } from "../kernel/base/accelerators.ts";
-import { parseProgram } from "../scenario/syntax/program.ts";
+import { parseProgram } from "../scenario/parse/program.ts";
 import { runScenario } from "../scenario/run_scenario.ts";
 import { audit } from "./support/audit.ts";
 import { withQuickPaths } from "./support/busy_heap.ts";

@@ -2,7 +2,7 @@
 import { ScenarioError, ScenarioWarning } from "../../scenario/syntax/errors.ts";
 import { MAX_TEXT_LENGTH, withCommas } from "../../scenario/syntax/limits.ts";
 import { printable } from "../../scenario/text/printable.ts";
-import { parseProgram, type Program } from "../../scenario/syntax/program.ts";
+import { parseProgram, type Program } from "../../scenario/parse/program.ts";
 import { holder, runOnModel } from "../../scenario/run_scenario.ts";
 import { describeDifference } from "../difference.ts";
 import { encodeText } from "../files/encode.ts";

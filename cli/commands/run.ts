@@ -2,7 +2,7 @@
 import { ScenarioError } from "../../scenario/syntax/errors.ts";
 import { MAX_TEXT_LENGTH } from "../../scenario/syntax/limits.ts";
 import { printable } from "../../scenario/text/printable.ts";
-import { parseProgram } from "../../scenario/syntax/program.ts";
+import { parseProgram } from "../../scenario/parse/program.ts";
 import { runOnModel } from "../../scenario/run_scenario.ts";
 import { CliError } from "../errors.ts";
 import { parseFlags } from "../flags.ts";

@@ -5,7 +5,7 @@ import type { Outcome } from "../run/outcome.ts";
 import { type Reporter, Runner } from "../run/runner.ts";
 import { ScenarioError } from "../syntax/errors.ts";
 import type { Integer } from "../syntax/integers.ts";
-import type { Program } from "../syntax/program.ts";
+import type { Program } from "../parse/program.ts";
 import type { Entry } from "../syntax/syntax.ts";
 import { CuredBackend } from "./cured_backend.ts";
 

@@ -2,8 +2,8 @@
 import { hex } from "../../kernel/base/units.ts";
 import { Mistake } from "../syntax/errors.ts";
 import type { Integer } from "../syntax/integers.ts";
-import { parseExpression } from "../syntax/parse_expression.ts";
-import { Scanner } from "../syntax/scanner.ts";
+import { parseExpression } from "../parse/expression.ts";
+import { Scanner } from "../parse/scanner.ts";
 import type { Answer, Expression } from "../syntax/syntax.ts";
 import { Variables } from "./variables.ts";
 

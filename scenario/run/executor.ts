@@ -3,7 +3,7 @@ import { doubtEnvironment, doubtPlainSize } from "../explain/doubts.ts";
 import type { PlainCall, Signature } from "../syntax/calls.ts";
 import { Mistake, type Warn } from "../syntax/errors.ts";
 import type { Integer } from "../syntax/integers.ts";
-import { readSpawnOptions } from "../syntax/parse_spawn.ts";
+import { readSpawnOptions } from "../parse/spawn.ts";
 import {
   type CallStatement,
   type Expression,

@@ -7,9 +7,9 @@ import { Executor, type Frame, type SimpleStatement } from "./executor.ts";
 import type { Integer } from "../syntax/integers.ts";
 import { DEFAULT_MAX_STATEMENTS, withCommas } from "../syntax/limits.ts";
 import { NO_OUTCOME, type Outcome, type Result, RoundsDigest } from "./outcome.ts";
-import type { Program } from "../syntax/program.ts";
-import { type Block, readBlock } from "../syntax/blocks.ts";
-import { Reader } from "../syntax/reader.ts";
+import type { Program } from "../parse/program.ts";
+import { type Block, readBlock } from "../parse/blocks.ts";
+import { Reader } from "../parse/reader.ts";
 import type { CallStatement, Entry, StatementOf } from "../syntax/syntax.ts";
 
 /** Takes a run's results in the order of the file. */

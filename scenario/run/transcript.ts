@@ -4,7 +4,7 @@ import { describeExpected, type Evaluate, keepTolerances, sameAnswer, sameLine, 
 import type { Integer } from "../syntax/integers.ts";
 import { sameAsOlder } from "./older_transcripts.ts";
 import type { Outcome } from "./outcome.ts";
-import type { Program } from "../syntax/program.ts";
+import type { Program } from "../parse/program.ts";
 import type { Reporter } from "./runner.ts";
 import { type Answer, type Entry, NO_LINES } from "../syntax/syntax.ts";
 

@@ -5,8 +5,8 @@ import { Mistake, quote } from "../syntax/errors.ts";
 import { calculate, fromBigInt, type Integer, MINUS_ONE } from "../syntax/integers.ts";
 import { constantNamed, constantNames, PREDEFINED } from "../syntax/constants.ts";
 import { checkRoom, MAX_TEXT_LENGTH } from "../syntax/limits.ts";
-import { parseExpression } from "../syntax/parse_expression.ts";
-import { Scanner } from "../syntax/scanner.ts";
+import { parseExpression } from "../parse/expression.ts";
+import { Scanner } from "../parse/scanner.ts";
 import { didYouMean } from "../text/suggest.ts";
 import type { Expression, Reference, Template } from "../syntax/syntax.ts";
 

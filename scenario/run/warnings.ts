@@ -1,7 +1,7 @@
 // Gathers a run's warnings: one for each place, however often a loop passes it.
 import { ScenarioWarning, type Warn } from "../syntax/errors.ts";
 import { MAX_WARNINGS } from "../syntax/limits.ts";
-import type { Program } from "../syntax/program.ts";
+import type { Program } from "../parse/program.ts";
 import type { Entry } from "../syntax/syntax.ts";
 import type { Incident } from "./transcript.ts";
 

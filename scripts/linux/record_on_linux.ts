@@ -1,7 +1,7 @@
 // Runs a scenario on real Linux, with the same parser and runner as the model has.
 import { RECORDING_PREFIX } from "../../scenario/syntax/comments.ts";
 import type { Integer } from "../../scenario/syntax/integers.ts";
-import { parseProgram } from "../../scenario/syntax/program.ts";
+import { parseProgram } from "../../scenario/parse/program.ts";
 import { type Reporter, Runner } from "../../scenario/run/runner.ts";
 import { NO_LINES } from "../../scenario/syntax/syntax.ts";
 import { Transcript } from "../../scenario/run/transcript.ts";

@@ -2,7 +2,7 @@ import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/a
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { ScenarioError } from "../../scenario/syntax/errors.ts";
-import { parseProgram } from "../../scenario/syntax/program.ts";
+import { parseProgram } from "../../scenario/parse/program.ts";
 import { runScenario } from "../../scenario/run_scenario.ts";
 
 /** `§` marks where the error must point. Returns the lines printed before it. */

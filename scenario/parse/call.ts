@@ -1,16 +1,16 @@
 // What follows `NAME:`.
 import { RLIM_INFINITY } from "../../kernel/base/constants.ts";
 import { didYouMean } from "../text/suggest.ts";
-import { CALL_NAMES, type CType, type Signature, signatureOf } from "./calls.ts";
-import { constantNamed, PREDEFINED } from "./constants.ts";
+import { CALL_NAMES, type CType, type Signature, signatureOf } from "../syntax/calls.ts";
+import { constantNamed, PREDEFINED } from "../syntax/constants.ts";
 import { doubtArgument, doubtCall, doubtResource } from "./call_doubts.ts";
-import { Mistake, quote } from "./errors.ts";
-import { COMMANDS } from "./parse_command.ts";
-import { operation, parseExpression, parseReference } from "./parse_expression.ts";
-import { parseCast, parseDeclaration } from "./parse_type.ts";
-import { atString, parseOption, parseString } from "./parse_words.ts";
+import { Mistake, quote } from "../syntax/errors.ts";
+import { COMMANDS } from "./command.ts";
+import { operation, parseExpression, parseReference } from "./expression.ts";
+import { parseCast, parseDeclaration } from "./type.ts";
+import { atString, parseOption, parseString } from "./words.ts";
 import type { Scanner } from "./scanner.ts";
-import type { CallStatement, Reference, Statement } from "./syntax.ts";
+import type { CallStatement, Reference, Statement } from "../syntax/syntax.ts";
 
 const OCTAL = /0[0-7]{1,5}(?=\s*[,)])/y;
 const ULIMITS = new Map(Object.entries({ v: "AS", d: "DATA", s: "STACK", l: "MEMLOCK", m: "RSS", n: "NOFILE" }));

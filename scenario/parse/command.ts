@@ -1,9 +1,9 @@
 // The statements that begin with a keyword.
-import { Mistake, quote } from "./errors.ts";
-import { parseExpression } from "./parse_expression.ts";
-import { parseCat, parseDmesg, parseGrep, parseHeadOrTail, parseLineCounter, parsePipes } from "./parse_reading.ts";
-import { parseProcessName, parseSpawn } from "./parse_spawn.ts";
-import { parseEcho, parseFile, parseMount, parsePathCommand, parseSysctl } from "./parse_writing.ts";
+import { Mistake, quote } from "../syntax/errors.ts";
+import { parseExpression } from "./expression.ts";
+import { parseCat, parseDmesg, parseGrep, parseHeadOrTail, parseLineCounter, parsePipes } from "./reading.ts";
+import { parseProcessName, parseSpawn } from "./spawn.ts";
+import { parseEcho, parseFile, parseMount, parsePathCommand, parseSysctl } from "./writing.ts";
 import type { Scanner } from "./scanner.ts";
 import { didYouMean } from "../text/suggest.ts";
 import {
@@ -13,7 +13,7 @@ import {
   type MachineOption,
   type Reference,
   type Statement,
-} from "./syntax.ts";
+} from "../syntax/syntax.ts";
 
 const SIGKILL = /-(?:s[ \t]*)?(?:9|(?:SIG)?KILL)(?=[ \t])/y;
 /** A smaller size without a unit was more likely meant as kB or MB. */

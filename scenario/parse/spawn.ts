@@ -5,10 +5,10 @@ import { LIBC_NAMES } from "../../libc/mod.ts";
 import { isLetterAt, unicodePattern } from "../text/characters.ts";
 import { sizeMeant } from "../text/sizes.ts";
 import { closest, didYouMean } from "../text/suggest.ts";
-import { Mistake, quote } from "./errors.ts";
-import { parseWord } from "./parse_words.ts";
+import { Mistake, quote } from "../syntax/errors.ts";
+import { parseWord } from "./words.ts";
 import type { Scanner } from "./scanner.ts";
-import type { SpawnOption, SpawnRequest, Statement, Template } from "./syntax.ts";
+import type { SpawnOption, SpawnRequest, Statement, Template } from "../syntax/syntax.ts";
 
 const wideProcessName = unicodePattern(String.raw`^[\p{L}\p{M}\w.-]+(\[0\])?$`);
 const OWN_SPAWN_OPTIONS = ["uid", "cgroup", "libc"];

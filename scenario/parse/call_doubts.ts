@@ -1,9 +1,9 @@
 // Warns of calls that are valid C, but probably not what was meant.
 import { RLIMIT_AS, RLIMIT_DATA, RLIMIT_RSS } from "../../kernel/base/constants.ts";
-import type { Signature } from "./calls.ts";
-import { constantNamed, PREDEFINED } from "./constants.ts";
+import type { Signature } from "../syntax/calls.ts";
+import { constantNamed, PREDEFINED } from "../syntax/constants.ts";
 import type { Scanner } from "./scanner.ts";
-import type { CallStatement } from "./syntax.ts";
+import type { CallStatement } from "../syntax/syntax.ts";
 
 type Arguments = CallStatement["args"];
 

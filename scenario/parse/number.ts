@@ -1,9 +1,9 @@
 // Numbers as they are written. The commonest forms are read by hand, since the patterns are slow.
 import { GiB, KiB, MiB, TiB } from "../../kernel/base/units.ts";
 import { isDigit, isLetterAt } from "../text/characters.ts";
-import { Mistake, quote } from "./errors.ts";
-import { fromBigInt, type Integer } from "./integers.ts";
-import { MAX_INTEGER_BITS } from "./limits.ts";
+import { Mistake, quote } from "../syntax/errors.ts";
+import { fromBigInt, type Integer } from "../syntax/integers.ts";
+import { MAX_INTEGER_BITS } from "../syntax/limits.ts";
 import type { Scanner } from "./scanner.ts";
 
 const HEX = /0x[\da-f]+(?=(?:ul{0,2}|ll?u?)?(?![\w.]))/iy;

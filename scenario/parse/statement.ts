@@ -1,15 +1,15 @@
 import { didYouMean } from "../text/suggest.ts";
-import { signatureOf } from "./calls.ts";
-import { Mistake, quote } from "./errors.ts";
-import type { Operator } from "./integers.ts";
-import { parseCall } from "./parse_call.ts";
-import { COMMANDS } from "./parse_command.ts";
-import { operation, parseExpression, parseReference } from "./parse_expression.ts";
-import { parseGrep } from "./parse_reading.ts";
-import { parseDeclaration } from "./parse_type.ts";
-import { parseEcho, parseSetting } from "./parse_writing.ts";
+import { signatureOf } from "../syntax/calls.ts";
+import { Mistake, quote } from "../syntax/errors.ts";
+import type { Operator } from "../syntax/integers.ts";
+import { parseCall } from "./call.ts";
+import { COMMANDS } from "./command.ts";
+import { operation, parseExpression, parseReference } from "./expression.ts";
+import { parseGrep } from "./reading.ts";
+import { parseDeclaration } from "./type.ts";
+import { parseEcho, parseSetting } from "./writing.ts";
 import type { Scanner } from "./scanner.ts";
-import type { Reference, Statement } from "./syntax.ts";
+import type { Reference, Statement } from "../syntax/syntax.ts";
 
 /** A prompt, or a word that changes nothing: commands run as root. */
 const PREFIX = /(?:\$[ \t]+)?(?:sudo[ \t]+(?=[a-z]))?/y;

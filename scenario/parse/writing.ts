@@ -1,10 +1,10 @@
 // The commands that change files: echo and its kin, folders, and mounts.
-import { Mistake, quote } from "./errors.ts";
-import { parseExpression } from "./parse_expression.ts";
-import { parsePipes } from "./parse_reading.ts";
-import { parseOption, parsePath, parsePaths, parseWord } from "./parse_words.ts";
+import { Mistake, quote } from "../syntax/errors.ts";
+import { parseExpression } from "./expression.ts";
+import { parsePipes } from "./reading.ts";
+import { parseOption, parsePath, parsePaths, parseWord } from "./words.ts";
 import type { Scanner } from "./scanner.ts";
-import type { Filter, Statement, StatementOf, Template } from "./syntax.ts";
+import type { Filter, Statement, StatementOf, Template } from "../syntax/syntax.ts";
 
 const NO_LINE_END = /[ \t]*-n(?=[ \t])/y;
 const TO_PROCESS_LIST = /^[^#]*\/cgroup\.procs/;

@@ -1,6 +1,6 @@
 // A cursor over one line of a scenario. It copies only the names that it is asked for.
 import * as characters from "../text/characters.ts";
-import { hintFor, Mistake, quote } from "./errors.ts";
+import { hintFor, Mistake, quote } from "../syntax/errors.ts";
 
 // V8 folds a module's own constants into the code, but looks imported ones up at each use.
 const { IN_NAME, IN_PROCESS_NAME, isLetterAt, KINDS, outlineOf, SPACE, unicodePattern, WIDE } = characters;

@@ -1,7 +1,7 @@
 // Gives a block its body, for a `repeat` to run round after round.
 import type { Program } from "./program.ts";
 import { Reader } from "./reader.ts";
-import type { Entry, StatementOf } from "./syntax.ts";
+import type { Entry, StatementOf } from "../syntax/syntax.ts";
 
 export type Block = Entry & { statement: StatementOf<"repeat" | "frame"> };
 

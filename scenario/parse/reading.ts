@@ -1,9 +1,9 @@
 // The commands that print lines, and the pipes that may follow them.
 import { compile, type GrepOptions } from "../text/grep.ts";
-import { Mistake, quote } from "./errors.ts";
-import { parseOption, parsePaths, parseWord } from "./parse_words.ts";
+import { Mistake, quote } from "../syntax/errors.ts";
+import { parseOption, parsePaths, parseWord } from "./words.ts";
 import type { Scanner } from "./scanner.ts";
-import type { Filter, Statement } from "./syntax.ts";
+import type { Filter, Statement } from "../syntax/syntax.ts";
 
 /** A word that begins so is a path wherever it stands. Any other is one only if it is the last. */
 const PATH_AHEAD = /(?:<[ \t]*)?["'‘“]?\/(?:(?:proc|sys|dev\/shm|data|mnt)\/|\S*[^\S\n]*(?:$|[#;|]|=>|\/[/*]))/my;

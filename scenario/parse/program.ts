@@ -2,12 +2,12 @@
 import { NameMap } from "../text/name_map.ts";
 import { didYouMean } from "../text/suggest.ts";
 import { outlineOf } from "../text/characters.ts";
-import { RECORDING_PREFIX } from "./comments.ts";
-import { constantNamed, constantNames, PREDEFINED } from "./constants.ts";
-import { locate, Mistake, quote, ScenarioError } from "./errors.ts";
-import { checkRoom, MAX_NESTING, MAX_TEXT_LENGTH, MAX_WARNINGS } from "./limits.ts";
+import { RECORDING_PREFIX } from "../syntax/comments.ts";
+import { constantNamed, constantNames, PREDEFINED } from "../syntax/constants.ts";
+import { locate, Mistake, quote, ScenarioError } from "../syntax/errors.ts";
+import { checkRoom, MAX_NESTING, MAX_TEXT_LENGTH, MAX_WARNINGS } from "../syntax/limits.ts";
 import { Reader } from "./reader.ts";
-import type { Answer, Entry, Reference, Statement } from "./syntax.ts";
+import type { Answer, Entry, Reference, Statement } from "../syntax/syntax.ts";
 
 /** A scenario that is known to be well formed. */
 export interface Program {

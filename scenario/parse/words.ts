@@ -1,12 +1,12 @@
 // The words of shell commands: quotes, `$VAR`, and `[index]` in names and paths.
 import { SPACE, unicodePattern } from "../text/characters.ts";
-import { Mistake, quote } from "./errors.ts";
-import { constantNamed } from "./constants.ts";
-import { MAX_WORDS, withCommas } from "./limits.ts";
-import { parseBracketed, parseReference } from "./parse_expression.ts";
-import { parseCharacter } from "./parse_number.ts";
+import { Mistake, quote } from "../syntax/errors.ts";
+import { constantNamed } from "../syntax/constants.ts";
+import { MAX_WORDS, withCommas } from "../syntax/limits.ts";
+import { parseBracketed, parseReference } from "./expression.ts";
+import { parseCharacter } from "./number.ts";
 import type { Scanner } from "./scanner.ts";
-import type { Expression, Path, Template } from "./syntax.ts";
+import type { Expression, Path, Template } from "../syntax/syntax.ts";
 
 /** Each opening quote and what may close it. Word processors curl them. */
 const QUOTES = new Map([["'", "'"], ['"', '"'], ["‘", "’"], ["“", "”"]]);

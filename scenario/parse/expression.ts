@@ -1,12 +1,12 @@
 import { isDigit } from "../text/characters.ts";
-import { constantNamed } from "./constants.ts";
-import { Mistake } from "./errors.ts";
-import { fromBigInt, type Operator } from "./integers.ts";
-import { MAX_NESTING, MAX_OPERANDS } from "./limits.ts";
-import { parseCharacterConstant, parseNumber } from "./parse_number.ts";
-import { parseCast, parseTypeInBrackets, type TypeName } from "./parse_type.ts";
+import { constantNamed } from "../syntax/constants.ts";
+import { Mistake } from "../syntax/errors.ts";
+import { fromBigInt, type Operator } from "../syntax/integers.ts";
+import { MAX_NESTING, MAX_OPERANDS } from "../syntax/limits.ts";
+import { parseCharacterConstant, parseNumber } from "./number.ts";
+import { parseCast, parseTypeInBrackets, type TypeName } from "./type.ts";
 import type { Scanner } from "./scanner.ts";
-import type { Expression, Reference } from "./syntax.ts";
+import type { Expression, Reference } from "../syntax/syntax.ts";
 
 export function parseExpression(scanner: Scanner): Expression {
   return parseOperations(scanner, 1);

@@ -1,11 +1,11 @@
 // Reads a scenario a statement at a time, so that a long one never has to be held as a tree.
 import { SPACE } from "../text/characters.ts";
-import { isBanner, isGenerated } from "./comments.ts";
-import { Mistake } from "./errors.ts";
-import { MAX_LINES_BETWEEN, withCommas } from "./limits.ts";
-import { parseStatement } from "./parse_statement.ts";
+import { isBanner, isGenerated } from "../syntax/comments.ts";
+import { Mistake } from "../syntax/errors.ts";
+import { MAX_LINES_BETWEEN, withCommas } from "../syntax/limits.ts";
+import { parseStatement } from "./statement.ts";
 import { Scanner } from "./scanner.ts";
-import { type Entry, NO_LINES } from "./syntax.ts";
+import { type Entry, NO_LINES } from "../syntax/syntax.ts";
 
 export class Reader {
   /** The comment lines and blank lines before the first statement. */
