@@ -47,7 +47,7 @@ export interface KernelOptions<Size = number | bigint> {
   maxProcesses?: number;
   /** How much host memory pages of mixed bytes may take before `LimitExceeded`: 1 GiB by default, and at most 4. */
   maxStoredBytes?: Size;
-  /** How many mappings and separate ranges of pages there may be before `LimitExceeded`: 6 million by default. */
+  /** How many mappings, descriptors and separate ranges of pages there may be before `LimitExceeded`: 6 million by default. */
   maxRecords?: number;
   /** How many cgroups there may be before `LimitExceeded`: 100,000 by default. */
   maxCgroups?: number;

@@ -4,7 +4,7 @@ import type { Tally } from "./span_tree.ts";
 /** At about 250 bytes each, these fit the heap that a JavaScript engine has by default. */
 export const DEFAULT_MAX_RECORDS = 6_000_000;
 
-/** Counts a machine's mappings and ranges of pages and page tables, each of which is an object on the host. */
+/** Counts a machine's mappings, descriptors and ranges of pages and page tables, each of which is an object on the host. */
 export class Records implements Tally {
   count = 0;
   private readonly limit: number;
@@ -20,6 +20,9 @@ export class Records implements Tally {
   /** Throws unless `more` fit. A call asks before it changes anything, and may then add a few without asking. */
   requireRoom(more: number): void {
     if (this.hasRoom(more)) return;
-    throw new LimitExceeded("maxRecords", `cannot keep more than ${this.limit} mappings and separate ranges of pages`);
+    throw new LimitExceeded(
+      "maxRecords",
+      `cannot keep more than ${this.limit} mappings and separate ranges of pages, with open files`,
+    );
   }
 }

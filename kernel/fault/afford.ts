@@ -1,4 +1,5 @@
 import type { Cgroup } from "../phys/cgroup.ts";
+import type { Run } from "../phys/run.ts";
 import { grant, type Price } from "../reclaim/shortage.ts";
 import type { Task } from "../tasks/task.ts";
 
@@ -16,3 +17,8 @@ export function afford(task: Task, start: number, end: number, cost: Price, paye
 
 export const FREE: Price = () => 0;
 export const ONE_EACH: Price = (count) => count;
+
+/** Swapped pages are their first owner's, for as long as that is there. Whoever brings in any others pays for them. */
+export function payerOf(task: Task, run: Run | null): Cgroup {
+  return run?.state === "swapped" && !run.owner.isRetired ? run.owner : task.group;
+}

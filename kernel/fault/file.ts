@@ -5,11 +5,11 @@ import { LOCKED, type Mapping, RANDOM } from "../mm/mapping.ts";
 import { type Run, type Store, UNTOUCHED } from "../phys/run.ts";
 import { easyRoom } from "../reclaim/shortage.ts";
 import type { Task } from "../tasks/task.ts";
-import { afford, FREE } from "./afford.ts";
+import { afford, FREE, payerOf } from "./afford.ts";
 import { copyPages } from "./anonymous.ts";
 import { type Intent, NO_SPACE, READ } from "./intent.ts";
 import { SWAP_AROUND } from "./mapped.ts";
-import { bringIn, costOf, payerOf, spaceFor, type Stretch, stretchAt } from "./page_cache.ts";
+import { bringIn, costOf, spaceFor, type Stretch, stretchAt } from "./page_cache.ts";
 
 /** A read fault maps the pages in RAM around it too, so many in all. */
 export const FAULT_AROUND = 16;
@@ -95,7 +95,7 @@ function affordFile(
   dirties: boolean,
 ): number {
   const cost = costOf(task, stretch, dirties);
-  const payer = payerOf(task, stretch);
+  const payer = payerOf(task, stretch.run);
   if (copies) wanted = afford(task, start, start + wanted, (count) => cost(count) + count, task.group);
   else if (payer === task.group) return afford(task, start, start + wanted, cost, payer, stretch.store.kind === "disk");
   else wanted = afford(task, start, start + wanted, FREE, task.group);

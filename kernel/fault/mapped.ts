@@ -9,7 +9,7 @@ import { flushAll } from "../phys/reverse_map.ts";
 import { CLEAN, COMPOUND, type Run, type Store, WRITE_PROTECTED } from "../phys/run.ts";
 import { swapIn } from "../reclaim/evict.ts";
 import type { Task } from "../tasks/task.ts";
-import { afford, ONE_EACH } from "./afford.ts";
+import { afford, ONE_EACH, payerOf } from "./afford.ts";
 import { copyPages } from "./anonymous.ts";
 import { reuseHuge } from "./huge.ts";
 import { type Intent, READ } from "./intent.ts";
@@ -49,14 +49,15 @@ export function useMapped(
   return end - start;
 }
 
-/** Linux's do_swap_page. The pages' first owner pays for them again. */
+/** Swaps pages in (Linux's do_swap_page). */
 function bringBack(task: Task, mapping: Mapping, run: Run, shift: number, start: number, end: number): number {
   const { frames } = task.machine;
-  const count = afford(task, start, end, ONE_EACH, run.owner);
+  const payer = payerOf(task, run);
+  const count = afford(task, start, end, ONE_EACH, payer);
   if (count === 0) return 0;
   const part = frames.cut(run, start + shift, start + shift + count);
   if (part.mappers === 1) frames.changeTraits(part, 0, WRITE_PROTECTED);
-  swapIn(frames, part.store, part.start, part.end, mapping.pageState);
+  swapIn(frames, part, mapping.pageState, payer);
   const startsAhead = start % SWAP_AROUND !== 0 && part.store.runs.at(start + shift - 1)?.isInRam;
   const major = Math.ceil((start + count) / SWAP_AROUND) - Math.floor(start / SWAP_AROUND) -
     Number(startsAhead ?? false);

@@ -2,12 +2,11 @@
 import type { Refusal } from "../base/causes.ts";
 import { PAGE_SIZE } from "../base/units.ts";
 import { committable, refuseCommit } from "../mm/overcommit.ts";
-import type { Cgroup } from "../phys/cgroup.ts";
 import type { Frames } from "../phys/frames.ts";
 import { ACTIVE, BUFFERED, CLEAN, type Run, type Store, UNTOUCHED } from "../phys/run.ts";
 import { grant, keepBelowHigh, type Price } from "../reclaim/shortage.ts";
 import type { Task } from "../tasks/task.ts";
-import { FREE, ONE_EACH } from "./afford.ts";
+import { FREE, ONE_EACH, payerOf } from "./afford.ts";
 
 /** Consecutive pages of a file that are alike: a part of a run, or of a hole. */
 export interface Stretch {
@@ -36,11 +35,6 @@ export function refuseSpace(task: Task, { quota }: Store, pages: number): Refusa
   return { rule: "tmpfs size", mount: quota.mount, limit, used, requested };
 }
 
-/** Swapped pages are their first owner's. Whoever brings in any others pays for them. */
-export function payerOf(task: Task, { run }: Stretch): Cgroup {
-  return run?.state === "swapped" ? run.owner : task.group;
-}
-
 /** What bringing the pages in costs. */
 export function costOf(task: Task, { store, run }: Stretch, write: boolean): Price {
   if (run?.isInRam) return FREE;
@@ -56,7 +50,7 @@ export function bringIn(task: Task, stretch: Stretch, count: number, write: bool
   if (run === null) return frames.create(store, start, start + count, task.group, "resident", traits);
   const part = frames.cut(run, start, start + count);
   if (part.state === "on disk") frames.setState(part, "resident", task.group, traits);
-  else if (part.state === "swapped") frames.setState(part, "resident");
+  else if (part.state === "swapped") frames.setState(part, "resident", payerOf(task, part));
   if (write || isFault) frames.changeTraits(part, 0, UNTOUCHED);
   if (write) markDirty(frames, part);
   return part;
@@ -94,7 +88,7 @@ export function cachePages(
       if ((count = spaceFor(task, store, count)) === 0) return page;
     }
     count = grant(task, count, {
-      payer: payerOf(task, stretch),
+      payer: payerOf(task, stretch.run),
       price: costOf(task, stretch, write),
       isCache,
       page: 0,

@@ -1,5 +1,6 @@
 import { EBADF, EISDIR } from "../base/errno.ts";
 import { O_APPEND, O_RDONLY, O_RDWR, O_TRUNC, O_WRONLY } from "../base/file_constants.ts";
+import type { Tally } from "../base/span_tree.ts";
 import { File } from "./file.ts";
 import { FileError } from "./file_error.ts";
 
@@ -44,11 +45,18 @@ interface Descriptor {
 /** What is written to it becomes the process's `stderr`. */
 const TERMINAL: Descriptor = { open: new OpenFile("terminal", O_WRONLY), closesOnExec: false };
 
+const STANDARD = 3;
+
 /** A process's file descriptors. Each holds one reference to its file. */
 export class Descriptors {
   private entries: (Descriptor | undefined)[] = [TERMINAL, TERMINAL, TERMINAL];
   /** None below it is free. */
-  private lowestFree = 3;
+  private lowestFree = STANDARD;
+  private readonly records: Tally;
+
+  constructor(records: Tally) {
+    this.records = records;
+  }
 
   /** The descriptor that `add` would give. */
   get next(): number {
@@ -56,12 +64,14 @@ export class Descriptors {
     return this.lowestFree;
   }
 
+  /** The places in its table beyond the first three. Each is a record, and as in Linux the table never shrinks. */
   get size(): number {
-    return this.entries.length;
+    return Math.max(this.entries.length - STANDARD, 0);
   }
 
   add(open: OpenFile, closesOnExec: boolean): number {
     const fd = this.next;
+    if (fd === this.entries.length) this.records.count++;
     this.entries[fd] = { open, closesOnExec };
     open.hold(1);
     return fd;
@@ -85,6 +95,7 @@ export class Descriptors {
 
   closeAll(): void {
     for (const entry of this.entries) entry?.open.hold(-1);
+    this.records.count -= this.size;
     this.entries = [];
     this.lowestFree = 0;
   }
@@ -96,6 +107,7 @@ export class Descriptors {
   /** Takes a copy of a parent's, in place of those that a new process has. */
   inherit(parent: Descriptors): void {
     this.entries = parent.entries.slice();
+    this.records.count += this.size;
     this.lowestFree = parent.lowestFree;
     for (const entry of this.entries) entry?.open.hold(1);
   }

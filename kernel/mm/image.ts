@@ -26,6 +26,8 @@ export interface Segment {
   readonly accounted?: boolean;
   /** How many pages of its file are resident: in a new process, and in a child that has just returned from fork. */
   readonly resident?: readonly [atStart: number, afterFork: number];
+  /** Whether the dynamic loader maps it, and so can report a limit that is too low for it. */
+  readonly isLibrary?: boolean;
   /** The pages that have been written. */
   readonly written?: readonly [first: number, count: number];
   /** What it starts with, whatever its protection. Zeros follow. */
@@ -66,7 +68,9 @@ export interface Layout {
 }
 
 const IMAGE_FIELDS = ["segments", "breakStart", "stackPointer", "dataBytes", "codeBytes", "mmapTop"];
-const SEGMENT_FIELDS = "start size protection name inode offset kind accounted resident written bytes".split(" ");
+const SEGMENT_FIELDS = "start size protection name inode offset kind accounted isLibrary resident written bytes".split(
+  " ",
+);
 const KIND_FLAGS = { stack: GROWS_DOWN | FIRST_STACK, vvar: SPECIAL | DEVICE | DONT_DUMP, vdso: SPECIAL };
 
 /** Throws a `TypeError` or `RangeError` that starts with `what`, if the image makes no sense. */

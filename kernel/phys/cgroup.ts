@@ -36,6 +36,8 @@ export class Cgroup {
   swapCurrent = 0;
   peak = 0;
   killsWholeGroup = false;
+  /** Whether it has been removed or replaced. It then takes no new charges. */
+  isRetired = false;
   /** Whether `cgroup.subtree_control` gives the children the memory controller. */
   controlsChildren = false;
   /** The other controllers that it names, which do nothing here. */
@@ -164,19 +166,31 @@ export class Cgroup {
   removeChild(name: string): void {
     const child = this.children.get(name)!;
     this.children.delete(name);
-    child.liftLimits();
+    child.close();
     this.retire(child);
   }
 
+  get isCharged(): boolean {
+    return this.current + this.swapCurrent > 0;
+  }
+
+  /** Lets go of the retired groups, here and below, to which nothing is charged any more. */
+  forgetUncharged(): void {
+    for (const group of this.subtree()) group.sweepRetired();
+  }
+
   private retire(child: Cgroup): void {
-    const isCharged = ({ current, swapCurrent }: Cgroup): boolean => current + swapCurrent > 0;
-    if (isCharged(child)) this.retired.push(child);
-    if (++this.retiredSinceSweep < this.retired.length / 2) return;
-    this.retired = this.retired.filter(isCharged);
+    if (child.isCharged) this.retired.push(child);
+    if (++this.retiredSinceSweep >= this.retired.length / 2) this.sweepRetired();
+  }
+
+  private sweepRetired(): void {
+    this.retired = this.retired.filter((group) => group.isCharged);
     this.retiredSinceSweep = 0;
   }
 
-  private liftLimits(): void {
+  private close(): void {
+    this.isRetired = true;
     this.max = this.high = this.swapMax = Infinity;
     this.protect(0, 0);
   }
@@ -189,7 +203,7 @@ export class Cgroup {
   private handOver(parent: Cgroup, name: string): Cgroup {
     const heir = new Cgroup(parent, name);
     heir.otherControls = this.otherControls;
-    this.liftLimits();
+    this.close();
     for (const member of this.members) member.moveTo(heir);
     for (const [name, child] of this.children) heir.children.set(name, child.handOver(heir, name));
     return heir;

@@ -86,6 +86,11 @@ export class PageEntries {
     return this.anonymous + this.shared + this.file;
   }
 
+  /** About how many records a copy of it would add. */
+  get records(): number {
+    return 2 * this.extents.size + this.zeros.size + this.huge.size;
+  }
+
   notePeak(): number {
     return this.peak = Math.max(this.peak, this.resident);
   }

@@ -71,7 +71,11 @@ function setControl(machine: Machine, group: Cgroup, enabled: boolean): void {
     throw new SystemError(EBUSY, "a group with processes of its own cannot give its children the memory controller");
   }
   if (children.some((child) => child.controlsChildren)) throw new SystemError(EBUSY, "a child still passes it on");
+  // A child with charges stays beside the group that replaces it.
+  const staying = children.filter((child) => child.isCharged).reduce((sum, child) => sum + child.subtree().length, 0);
+  if (staying > 0) machine.requireCgroupSlot();
   payForChildren(machine, group, enabled ? children.length : 0);
+  machine.cgroupCount += staying;
   group.controlsChildren = enabled;
   group.renewChildren();
 }
@@ -135,5 +139,5 @@ export function removeCgroup(machine: Machine, group: Cgroup, name: string): voi
   if (group.children.size > 0) throw new SystemError(EBUSY, "it still has a cgroup below it");
   if (parent.controlsChildren) payForChildren(machine, parent, parent.children.size - 1);
   parent.removeChild(name);
-  machine.cgroupCount--;
+  if (!group.isCharged) machine.cgroupCount--;
 }

@@ -14,7 +14,7 @@ import type { AddressSpace } from "../mm/address_space.ts";
 import type { Task } from "../tasks/task.ts";
 import { lines, type VirtualFolder } from "./file.ts";
 import { parseInt32 } from "./numbers.ts";
-import { mapsLine, smaps, smapsRollup } from "./smaps.ts";
+import { maps, smaps, smapsRollup } from "./smaps.ts";
 
 /** Linux ignores the characters after these. */
 const LONGEST_ADJUSTMENT = 12;
@@ -31,7 +31,7 @@ export const PROCESS_FILES: VirtualFolder<Task> = {
   cgroup: { read: ({ group }) => lines([`0::${group.path}`]) },
   comm: { read: ({ command }) => lines([command]) },
   limits: { read: limits },
-  maps: { read: (task) => lines(Array.from(task.space.mappings, (mapping) => mapsLine(task, mapping))) },
+  maps: { read: maps },
   oom_adj: {
     read: ({ oomScoreAdj }) => lines([Math.min(Math.trunc(oomScoreAdj * -OLD_ADJ_MIN / OOM_ADJ_MAX), OLD_ADJ_MAX)]),
     write(task, text): void {

@@ -1,5 +1,7 @@
 // /proc/PID/maps, smaps and smaps_rollup.
 import { PROT_EXEC, PROT_READ, PROT_WRITE } from "../base/constants.ts";
+import { EFBIG } from "../base/errno.ts";
+import { SystemError } from "../base/errors.ts";
 import { PAGE_SIZE } from "../base/units.ts";
 import * as Flag from "../mm/mapping.ts";
 import type { Mapping } from "../mm/mapping.ts";
@@ -65,7 +67,7 @@ function heading(start: number, end: number, details: string, name: string): str
   return name === "" ? line : `${line.padEnd(NAME_COLUMN - 1)} ${name}`;
 }
 
-export function mapsLine(task: Task, mapping: Mapping): string {
+function mapsLine(task: Task, mapping: Mapping): string {
   const { start, end, permissions, name } = task.space.regionOf(mapping);
   const { device = "00:00", inode = 0 } = mapping.backing ?? {};
   const offset = (inode === 0 ? 0 : mapping.pageOffset * PAGE_SIZE).toString(16).padStart(8, "0");
@@ -126,7 +128,19 @@ function vmFlags({ protection, flags, isShared, backing }: Mapping): string {
   return `VmFlags: ${access}${allowed}${codes(FLAG_CODES, flags)}${softDirty}${codes(LATE_FLAG_CODES, flags)}`;
 }
 
+/** A JavaScript string can hold only so much, so a file with an entry for each mapping has a limit. */
+function requireAtMost({ space: { mappings } }: Task, most: number): void {
+  if (mappings.size <= most) return;
+  throw new SystemError(EFBIG, `it is read as text for at most ${most} mappings, and there are ${mappings.size}`);
+}
+
+export function maps(task: Task): string {
+  requireAtMost(task, 2_000_000);
+  return lines(Array.from(task.space.mappings, (mapping) => mapsLine(task, mapping)));
+}
+
 export function smaps(task: Task): string {
+  requireAtMost(task, 250_000);
   const fields = FIELDS.filter((field) => !ROLLUP_ONLY.includes(field));
   return Array.from(task.space.mappings, (mapping) => {
     const counts = pageCounts(task, mapping);

@@ -1,9 +1,10 @@
 // Takes pages from their processes when memory is short, and brings them back. Contents never leave the pool.
+import type { Cgroup } from "../phys/cgroup.ts";
 import { splitCompound } from "../phys/compound.ts";
 import type { Frames } from "../phys/frames.ts";
 import { isKept, spare } from "../phys/lazy.ts";
 import { forEachMapper, punch, unmapAll } from "../phys/reverse_map.ts";
-import { CLEAN, COMPOUND, type Run, type RunState, type Store } from "../phys/run.ts";
+import { CLEAN, COMPOUND, type Run, type RunState } from "../phys/run.ts";
 
 /** Frees a part of a run, or as much of it as swap has room for. Returns how many pages. */
 export function evict(frames: Frames, run: Run, start: number, end: number): number {
@@ -52,10 +53,12 @@ function swapOut(frames: Frames, run: Run, start: number, end: number): number {
 }
 
 /** Brings swapped private pages back, for all who map them. The caller has made room. */
-export function swapIn(frames: Frames, store: Store, start: number, end: number, state: RunState): void {
+export function swapIn(frames: Frames, run: Run, state: RunState, payer: Cgroup): void {
+  const { store, start, end } = run;
   forEachMapper(store, start, end, (pages, from, to) => {
     pages.anonymous += to - from;
     pages.swapped -= to - from;
   });
-  frames.setStates(store, start, end, state);
+  frames.setState(run, state, payer);
+  frames.tidy(store, start, end);
 }

@@ -7,8 +7,8 @@ import { populate } from "../fault/fault.ts";
 import { FAULT_AROUND } from "../fault/file.ts";
 import { READ, WRITE } from "../fault/intent.ts";
 import { AddressSpace } from "../mm/address_space.ts";
-import type { Layout } from "../mm/image.ts";
-import { overLimit } from "../mm/limits.ts";
+import type { Layout, Placed } from "../mm/image.ts";
+import { overLimit, refuseGrowth } from "../mm/limits.ts";
 import { ACCOUNTED, type Mapping } from "../mm/mapping.ts";
 import { commitRefusal, refuseCommit } from "../mm/overcommit.ts";
 import { fitToStackLimit } from "../mm/stack_room.ts";
@@ -29,13 +29,14 @@ export function execve(task: Task, program: Program): number {
   const { layout, env } = fitted(task, program);
   requireRoomFor(task.machine, layout);
   // The new stack's first page is committed while the old program is still there.
-  const refusal = refuseCommit(task, 1) ?? refuseImage(task, layout, task.space.committed);
+  const refusal = refuseCommit(task, 1) ?? refuseToCommit(task, layout, task.space.committed);
   if (refusal !== null) return task.refuse(ENOMEM, refusal);
   task.earlierPeak = Math.max(task.earlierPeak, task.pages.notePeak());
   task.dropProgram();
   task.space = new AddressSpace(task.machine, layout, task.tlb);
   task.env = env;
   task.descriptors.closeForExec();
+  if (!survivesRlimits(task)) return 0;
   loadImage(task);
   task.machine.observer.tell(task, { type: "exec" });
   return 0;
@@ -48,8 +49,10 @@ export function execve(task: Task, program: Program): number {
 export function posixSpawn(parent: Task, name: string, program: Program): Task | number {
   const { layout, env } = fitted(parent, program);
   parent.machine.requireProcessSlot();
+  parent.machine.records.requireRoom(parent.descriptors.size);
   requireRoomFor(parent.machine, layout);
-  const refusal = refuseImage(parent, layout, 0);
+  const refusal = overLimit(parent, "RLIMIT_AS", RLIMIT_AS, 0, pagesOf([...layout.segments.values()])) ??
+    refuseToCommit(parent, layout, 0);
   if (refusal !== null) return parent.refuse(ENOMEM, refusal);
   obtain(parent, PROCESS_OVERHEAD);
   const child = newChild(parent, name, layout);
@@ -73,19 +76,40 @@ export function startProgram(task: Task): void {
   }
 }
 
-/** Whether an image fits the limits, once `freed` pages are no longer committed. */
-function refuseImage(task: Task, layout: Layout, freed: number): Refusal | null {
-  const mappings = Array.from(layout.segments.values(), ({ mapping }) => mapping);
-  const pagesOf = (some: Mapping[]): number => some.reduce((sum, { pages }) => sum + pages, 0);
-  return overLimit(task, "RLIMIT_AS", RLIMIT_AS, 0, pagesOf(mappings)) ??
-    commitRefusal(task.machine, { isRoot: task.isRoot, space: { total: 0 } }, committedBy(layout), -freed);
+/** Whether an image can be committed, once `freed` pages no longer are. */
+function refuseToCommit(task: Task, layout: Layout, freed: number): Refusal | null {
+  return commitRefusal(task.machine, { isRoot: task.isRoot, space: { total: 0 } }, committedBy(layout), -freed);
+}
+
+/** The old program is gone by now, so there is nobody to return an error to. */
+function survivesRlimits(task: Task): boolean {
+  const segments = [...task.space.layout.segments.values()];
+  const refusalOf = (some: Placed[]): Refusal | null =>
+    refuseGrowth(task, pagesOf(some), false) ??
+      refuseGrowth(task, pagesOf(some.filter(({ mapping }) => mapping.kind === "data")), true);
+  const refusal = refusalOf(segments);
+  if (refusal === null) return true;
+  task.refuse(ENOMEM, refusal);
+  if (refusalOf(segments.filter(({ isLibrary }) => !isLibrary)) !== null) {
+    task.die("SIGSEGV", {
+      kind: "abort",
+      message: "the program could not be mapped",
+      detail: `${refusal.rule} is too low`,
+    });
+  }
+  const library = segments.find(({ isLibrary, name }) => isLibrary && name)?.name?.split("/").at(-1);
+  task.writeStderr(`app: error while loading shared libraries: ${library}: failed to map segment from shared object\n`);
+  task.end(null, { kind: "exit", status: 127 });
+  return false;
+}
+
+function pagesOf(segments: Placed[]): number {
+  return segments.reduce((sum, { mapping }) => sum + mapping.pages, 0);
 }
 
 /** The pages that an image commits. */
 export function committedBy({ segments }: Layout): number {
-  let pages = 0;
-  for (const { mapping } of segments.values()) if (mapping.flags & ACCOUNTED) pages += mapping.pages;
-  return pages;
+  return pagesOf([...segments.values()].filter(({ mapping }) => mapping.flags & ACCOUNTED));
 }
 
 /** Maps the image into an empty address space and faults its pages in, which the process may not survive. */

@@ -15,7 +15,7 @@ import { PROCESS_OVERHEAD, Task } from "../tasks/task.ts";
 export function fork(parent: Task, name: string): Task | number {
   const { machine } = parent;
   machine.requireProcessSlot();
-  machine.records.requireRoom(parent.space.mappings.size + 2 * parent.pages.extents.size);
+  machine.records.requireRoom(parent.space.mappings.size + parent.pages.records + parent.descriptors.size);
   const refusal = refuseCopies(parent);
   if (refusal !== null) return parent.refuse(ENOMEM, refusal);
   // The child needs at most its parent's tables, so they are counted only where that matters.

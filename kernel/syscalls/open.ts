@@ -70,6 +70,7 @@ export function close(task: Task, fd: number): number {
 
 /** 0, or a negative errno if the next descriptor would be too high. */
 function refuseDescriptor(task: Task): number {
+  task.machine.records.requireRoom(0);
   const limit = task.limits.soft[RLIMIT_NOFILE];
   const used = task.descriptors.next;
   return used < limit ? 0 : task.refuse(EMFILE, { rule: "RLIMIT_NOFILE", limit, used, requested: 1 });

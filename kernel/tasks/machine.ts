@@ -19,6 +19,7 @@ export class Machine extends System {
   readonly firstLimits: Rlimits;
   /** Threads beyond each process's first. */
   extraThreads = 0;
+  /** At least as many as there are, with those that were removed or replaced and still have charges. */
   cgroupCount = 0;
   nextPid = 100;
   panicked = false;
@@ -49,7 +50,12 @@ export class Machine extends System {
 
   requireCgroupSlot(): void {
     if (this.cgroupCount < this.maxCgroups) return;
-    throw new LimitExceeded("maxCgroups", `cannot have more than ${this.maxCgroups} cgroups at once`);
+    this.root.forgetUncharged();
+    if ((this.cgroupCount = this.root.subtree().length - 1) < this.maxCgroups) return;
+    throw new LimitExceeded(
+      "maxCgroups",
+      `cannot have more than ${this.maxCgroups} cgroups at once, with removed ones that still have charges`,
+    );
   }
 
   /** Stops the machine: every process ends, and no more start. */

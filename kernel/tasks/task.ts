@@ -48,7 +48,7 @@ export class Task implements Caller, Member {
   space: AddressSpace;
   group: Cgroup;
   limits: Rlimits;
-  readonly descriptors: Descriptors = new Descriptors();
+  readonly descriptors: Descriptors;
   oomScoreAdj = 0;
   /** For SIGSEGV and SIGBUS. */
   signalHandler: SignalHandler | null = null;
@@ -84,6 +84,7 @@ export class Task implements Caller, Member {
     this.env = env;
     this.group = group;
     this.limits = machine.firstLimits;
+    this.descriptors = new Descriptors(machine.records);
     this.tlb = machine.observer.newTlb();
     this.space = new AddressSpace(machine, layout, this.tlb);
     this.overheadPayers = [group];

@@ -123,6 +123,41 @@ describe("files", () => {
     assertEquals(mustDie(() => app.fork()).signal, "SIGKILL");
   });
 
+  it("come back from swap at the reader's cost, once the cgroup that wrote them is gone", () => {
+    const { kernel, app: reader } = boxed("max", { swap: GiB });
+    kernel.mkdir("/sys/fs/cgroup/job");
+    const writer = kernel.spawn({ cgroup: "job" });
+    writer.fillFile("/dev/shm/f", 1, 8 * MiB);
+    writer.kill();
+    kernel.writeFile("/sys/fs/cgroup/job/memory.reclaim", "8M");
+    reader.scanFile("/dev/shm/f", 2 * MiB);
+    assertEquals(["job", "box"].map((path) => kernel.cgroup(path).shmem), [2 * MiB, 0]);
+    kernel.rmdir("/sys/fs/cgroup/job");
+    reader.scanFile("/dev/shm/f");
+    assertEquals(kernel.cgroup("box").shmem, 6 * MiB);
+    audit(kernel);
+  });
+
+  it("count against the host's limits by their descriptors, and by the removed cgroups that pay for them", () => {
+    const { kernel, app } = boxed("max", { maxRecords: 500, maxCgroups: 3 });
+    const fd = app.memfd_create("f", 0);
+    assertThrows(() => Array.from({ length: 500 }, () => app.dup(fd)), C.LimitExceeded, "open files");
+    assertThrows(() => app.posix_spawn(), C.LimitExceeded);
+    app.kill();
+    const leaveCharge = (name) => {
+      kernel.mkdir("/sys/fs/cgroup/job");
+      const job = kernel.spawn({ cgroup: "job" });
+      job.fillFile(`/dev/shm/${name}`, 1, 1);
+      job.kill();
+      kernel.rmdir("/sys/fs/cgroup/job");
+    };
+    ["a", "b"].forEach(leaveCharge);
+    assertThrows(() => leaveCharge("c"), C.LimitExceeded, "still have charges");
+    kernel.rm("/dev/shm/a");
+    leaveCharge("c");
+    audit(kernel);
+  });
+
   it("and cgroups meet a limit of the host, until one is removed", () => {
     const { kernel, app } = boxed("max", { maxFiles: 2, maxCgroups: 2 });
     kernel.mkdir("/sys/fs/cgroup/other");

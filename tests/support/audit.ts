@@ -206,7 +206,10 @@ export function audit(kernel) {
   const trees = tasks.flatMap((
     { space, pages, tables },
   ) => [space.mappings, pages.extents, pages.zeros, pages.huge, ...tables.levels]);
-  assertEquals(machine.records.count, runs.length + sum(trees, (tree) => tree.size));
+  assertEquals(
+    machine.records.count,
+    runs.length + sum([...trees, ...tasks.map((task) => task.descriptors)], (each) => each.size),
+  );
 
   const pagesWhere = (test) => sum(runs.filter(test), lengthOf);
   assertEquals(
