@@ -32,7 +32,7 @@ const TYPES = `KernelOptions KernelUsage SpawnOptions MappingUsage ProcessUsage 
   Answer Difference ScenarioOptions ScenarioResult ScenarioStep
   LibrarySupport Fault FaultHandler ProgramOptions FileStatus CgroupUsage FileUsage ResourceUsage ProcessImage Segment
   LibcProgramOptions LibcSpawnOptions FailurePlan LiveBlock ArenaLayout LibcName Allocator AllocatorClass
-  AllocatorHost HeapWalker ArenaTotals HeapSummary Reservations AllocatorFault WorkloadScore AllocatorVerdict Incident
+  AllocatorHost HeapWalker ArenaTotals HeapSummary Reservations SystemCalls AllocatorFault WorkloadScore AllocatorVerdict Incident
   LineResult ScenarioSurvey ScenarioVariable`;
 
 const OTHER_MODULES = {
