@@ -1,5 +1,5 @@
 /** The ways in which an allocator can be wrong. */
-export type FaultKind =
+export type AllocatorFaultKind =
   | "alignment"
   | "overlap"
   | "outside the heap"
@@ -12,9 +12,9 @@ export type FaultKind =
   | "crash"
   | "not repeatable";
 
-/** Ends a trial. */
-export class Fault extends Error {
-  constructor(readonly kind: FaultKind, message: string) {
+/** Thrown when a rule is broken, to end a trial. */
+export class Breach extends Error {
+  constructor(readonly kind: AllocatorFaultKind, message: string) {
     super(message);
   }
 }

@@ -1,6 +1,6 @@
 import { hex, KiB } from "../../kernel/base/units.ts";
 import type { Process } from "../../kernel/mod.ts";
-import { Fault } from "./faults.ts";
+import { Breach } from "./faults.ts";
 
 /** How much of a block is compared. Only a request that should have failed is larger. */
 const LONGEST_COMPARED = 1024 * KiB;
@@ -43,7 +43,7 @@ export class Ledger {
     const place = this.placeOf(block.address);
     for (const other of [this.byAddress[place - 1], this.byAddress[place]]) {
       if (other === undefined || endOf(other) <= block.address || endOf(block) <= other.address) continue;
-      throw new Fault("overlap", `${extentOf(block)} overlaps ${extentOf(other)}, which is still in use`);
+      throw new Breach("overlap", `${extentOf(block)} overlaps ${extentOf(other)}, which is still in use`);
     }
     this.byAddress.splice(place, 0, block);
     this.byNumber.set(number, block);
@@ -68,7 +68,7 @@ export class Ledger {
 
   requireIntact(block: Block): void {
     const damage = this.damageTo(block);
-    if (damage !== null) throw new Fault("contents changed", `the allocator changed a block in use: ${damage}`);
+    if (damage !== null) throw new Breach("contents changed", `the allocator changed a block in use: ${damage}`);
   }
 
   /** How many blocks lie below `address`. */

@@ -2,16 +2,18 @@
 import { describe } from "../../kernel/base/arguments.ts";
 import type { AllocatorClass } from "../allocator.ts";
 import type { LibcName } from "../libraries.ts";
-import type { FaultKind } from "./faults.ts";
+import type { AllocatorFaultKind } from "./faults.ts";
 import { shorten } from "./shorten.ts";
 import type { Story } from "./story.ts";
 import { Trial } from "./trial.ts";
 import { shortStories, workloads } from "./workloads.ts";
 
+export type { AllocatorFaultKind };
+
 /** One way in which an allocator is wrong. */
 export interface AllocatorFault {
   /** Which rule it breaks. */
-  kind: FaultKind;
+  kind: AllocatorFaultKind;
   /** What went wrong at the end of the story. */
   message: string;
   /** A scenario that shows it, cut down as far as it would go. */

@@ -5,7 +5,7 @@ import type { Process } from "../../kernel/mod.ts";
 import { ReadCounter } from "../custom/read_counter.ts";
 import { UnsupportedCall } from "../errors.ts";
 import type { Libc } from "../libc.ts";
-import { Fault } from "./faults.ts";
+import { Breach } from "./faults.ts";
 import { type Block, Ledger } from "./ledger.ts";
 import { requireSound } from "./rules.ts";
 import { RAM, type Step } from "./story.ts";
@@ -39,7 +39,7 @@ export class Program {
     ledger.add(step.block, block);
     if (step.call === "calloc") block.contents = { byte: 0, length: size };
     const damage = ledger.damageTo(block);
-    if (damage !== null) throw new Fault("not zeroed", `calloc must give zeros, but ${damage}`);
+    if (damage !== null) throw new Breach("not zeroed", `calloc must give zeros, but ${damage}`);
   }
 
   resize(step: Allocation): void {
@@ -56,7 +56,7 @@ export class Program {
     }
     const damage = ledger.damageTo(resized ?? old);
     const promise = resized ? "realloc must keep the contents" : "a realloc that fails must leave the block as it was";
-    if (damage !== null) throw new Fault("contents lost", `${promise}, but ${damage}`);
+    if (damage !== null) throw new Breach("contents lost", `${promise}, but ${damage}`);
   }
 
   free(number: number): void {
@@ -112,7 +112,7 @@ export class Program {
     this.say(address === 0 ? `${text} => NULL ENOMEM` : `${name} = ${text} => ${hex(address)}`);
     if (address === 0) {
       if (this.isLimited || step.size >= RAM) return null;
-      throw new Fault("needless failure", `${text} returned 0, though the machine had memory to spare`);
+      throw new Breach("needless failure", `${text} returned 0, though the machine had memory to spare`);
     }
     const usable = libc.malloc_usable_size(address);
     const block = { name, address, size: step.size, usable, contents: { byte: 0, length: 0 } };

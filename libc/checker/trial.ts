@@ -4,7 +4,7 @@ import { Kernel, LimitExceeded, type Process, ProcessKilled } from "../../kernel
 import type { AllocatorClass } from "../allocator.ts";
 import { Libc } from "../libc.ts";
 import type { LibcName } from "../libraries.ts";
-import { Fault } from "./faults.ts";
+import { Breach } from "./faults.ts";
 import { Program } from "./program.ts";
 import { requireTrueWalk } from "./rules.ts";
 import { RAM, type Step, type Story } from "./story.ts";
@@ -17,7 +17,7 @@ export class Trial {
   readonly played: Step[] = [];
   /** The same as a scenario, with the results. */
   readonly lines: string[] = [`machine ram=${RAM / GiB}G`, "spawn app"];
-  readonly fault: Fault | null = null;
+  readonly fault: Breach | null = null;
   /** The most that the first process had asked for and not freed, and the most by which its memory had grown. */
   readonly peak = { liveBytes: 0, residentBytes: 0 };
   private readonly programs: Program[] = [];
@@ -35,7 +35,7 @@ export class Trial {
       if (typeof allocator === "string") return; // glibc lists blocks of its own as in use.
       for (const { libc, ledger } of this.programs) requireTrueWalk(libc, ledger);
     } catch (error) {
-      this.fault = this.asFault(error);
+      this.fault = this.asBreach(error);
     }
   }
 
@@ -61,12 +61,12 @@ export class Trial {
     this.peak.residentBytes = Math.max(this.peak.residentBytes, growthOf(libc.process));
   }
 
-  private asFault(error: unknown): Fault {
-    if (error instanceof Fault) return error;
-    if (error instanceof LimitExceeded) return new Fault("crash", `the allocator took too much: ${error.message}`);
+  private asBreach(error: unknown): Breach {
+    if (error instanceof Breach) return error;
+    if (error instanceof LimitExceeded) return new Breach("crash", `the allocator took too much: ${error.message}`);
     if (!(error instanceof ProcessKilled)) throw error;
     if (!this.lines.at(-1)!.includes("=>")) this.lines.push(`${this.lines.pop()} => ${error.signal ?? "dead"}`);
-    return new Fault("crash", describeDeath(error));
+    return new Breach("crash", describeDeath(error));
   }
 }
 

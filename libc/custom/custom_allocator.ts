@@ -124,6 +124,7 @@ export class CustomAllocator implements LibraryAllocator {
       this.runtime.process.support.requireAlive(); // The allocator may have caught its own death.
       return method === "free" ? 0 : checked(result, method === "usableSize" ? "a size" : "an address, or 0 to fail");
     } catch (error) {
+      if (this.host.passing.delete(error)) throw error;
       const takesBlock = method === "free" || method === "realloc" || method === "usableSize";
       const shown = `${method}(${takesBlock ? hex(first) : first}${second === undefined ? "" : `, ${second}`})`;
       this.runtime.process.support.requireAlive();

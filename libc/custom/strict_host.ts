@@ -8,6 +8,8 @@ import { ReadCounter } from "./read_counter.ts";
 export class StrictHost implements AllocatorHost {
   readonly process: Process;
   readonly reads: ReadCounter;
+  /** Holds what a fault's handler or a listener throws through the allocator, which is not its mistake. */
+  readonly passing: Set<unknown> = new Set();
 
   constructor(private readonly inner: AllocatorHost) {
     this.process = inner.process;
@@ -15,17 +17,32 @@ export class StrictHost implements AllocatorHost {
   }
 
   sbrk(increment: number): number {
-    if (!Number.isInteger(increment)) throw new Misuse(`gave sbrk ${describe(increment)}, which is not a whole number`);
-    return this.inner.sbrk(increment);
+    requireWord(increment, "sbrk");
+    try {
+      return this.inner.sbrk(increment);
+    } catch (error) {
+      throw this.pass(error);
+    }
   }
 
   load(address: number): number {
     this.reads.count();
-    return this.inner.load(wholeNumber(address, "load the address"));
+    requireWord(address, "load the address");
+    try {
+      return this.inner.load(address);
+    } catch (error) {
+      throw this.pass(error);
+    }
   }
 
   store(address: number, word: number): void {
-    this.inner.store(wholeNumber(address, "store the address"), wholeNumber(word, "store the word"));
+    requireWord(address, "store the address");
+    requireWord(word, "store the word");
+    try {
+      this.inner.store(address, word);
+    } catch (error) {
+      throw this.pass(error);
+    }
   }
 
   peek(address: number): number {
@@ -44,9 +61,14 @@ export class StrictHost implements AllocatorHost {
   abort(message: string, detail = "", signal?: "SIGABRT" | "SIGSEGV"): never {
     return this.inner.abort(String(message), String(detail), signal === "SIGSEGV" ? signal : "SIGABRT");
   }
+
+  private pass(error: unknown): unknown {
+    this.passing.add(error);
+    return error;
+  }
 }
 
-function wholeNumber(value: number, use: string): number {
-  if (Number.isInteger(value)) return value;
-  throw new Misuse(`gave ${use} ${describe(value)}, which is not a whole number`);
+function requireWord(value: number, use: string): void {
+  if (!Number.isInteger(value)) throw new Misuse(`gave ${use} ${describe(value)}, which is not a whole number`);
+  if (value <= -(2 ** 53) || value >= 2 ** 64) throw new Misuse(`gave ${use} ${value}, which is out of range`);
 }

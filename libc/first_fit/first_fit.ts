@@ -163,12 +163,14 @@ export class FirstFit implements Allocator {
   /** The size of the chunk before this one if that is free, or else 0. */
   private freeBytesBefore(chunk: number): number {
     const tag = this.host.load(chunk - TAGS);
-    return tag % 2 === IN_USE ? 0 : tag;
+    if (tag % 2 === IN_USE) return 0;
+    if (this.host.load(chunk - tag - WORD) === tag) return tag;
+    return this.host.abort("corrupt tags", "the two ends of a free chunk disagree, so one was overwritten");
   }
 
   private requireInUse(chunk: number, call: string): void {
     const size = this.sizeOf(chunk);
-    if (!this.isFree(chunk) && size >= SMALLEST_CHUNK && this.host.peek(chunk + size - TAGS) === size + IN_USE) return;
+    if (!this.isFree(chunk) && size >= SMALLEST_CHUNK && this.host.load(chunk + size - TAGS) === size + IN_USE) return;
     this.host.abort(
       `${call}(): not a block in use`,
       "it was freed already, or never allocated, or a tag was overwritten",

@@ -46,6 +46,6 @@ function distanceOf(memory: Memory, block: number): number {
 /** Whether the slot `index` exists, and has the byte at `offset` from slot 0. */
 function holds(group: Group, index: number, offset: number): boolean {
   const { lastSlot, sizeClass } = group;
-  if (index > lastSlot || (lastSlot === 0 && offset >= group.mappedBytes)) return false;
+  if (!group.isSound || index > lastSlot || (lastSlot === 0 && offset >= group.mappedBytes)) return false;
   return sizeClass === NO_CLASS || Math.floor(offset / slotSize(sizeClass)) === index;
 }

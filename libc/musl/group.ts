@@ -4,9 +4,10 @@
 //   record   | previous | next | group | ready slots | waiting slots | last slot, size class, pages mapped |
 //
 // Both are in simulated memory, so fork shares them like any other pages.
+import { ADDRESS_LIMIT } from "../../kernel/base/layout.ts";
 import { PAGE_SIZE } from "../../kernel/base/units.ts";
 import type { Memory } from "../../kernel/mod.ts";
-import { GROUP_HEADER_SIZE, NO_CLASS, slotSize } from "./size_classes.ts";
+import { CLASSES, GROUP_HEADER_SIZE, NO_CLASS, slotSize } from "./size_classes.ts";
 
 export const RECORD_SIZE = 40;
 
@@ -27,8 +28,9 @@ export function slotsUpTo(last: number): Slots {
   return -1 >>> 31 - last | 0;
 }
 
+/** A word that is far too large for an address is cut down to one that still is, so that sums stay within 64 bits. */
 export function loadWord(memory: Memory, address: number): number {
-  return memory.getUint32(address) + memory.getUint32(address + 4) * 2 ** 32;
+  return memory.getUint32(address) + Math.min(memory.getUint32(address + 4), 2 ** 20) * 2 ** 32;
 }
 
 export function storeWord(memory: Memory, address: number, word: number): void {
@@ -116,6 +118,13 @@ export class Group {
   /** Whether it was mapped for one request, and might not hold another of the same class. */
   get isMadeToMeasure(): boolean {
     return this.sizeClass === NO_CLASS || this.slotSize < slotSize(this.sizeClass);
+  }
+
+  /** False for a record that a stray store has made nonsense of. */
+  get isSound(): boolean {
+    const { start, sizeClass, lastSlot, mappedBytes } = this;
+    if (start === 0 || (start & 15) !== 0 || start + mappedBytes > ADDRESS_LIMIT) return false;
+    return lastSlot === 0 ? mappedBytes > 0 && (sizeClass < CLASSES || sizeClass === NO_CLASS) : sizeClass < CLASSES;
   }
 
   /** Ties the record and the memory at `start` to each other. */

@@ -29,6 +29,7 @@ function takeSlot(heap: Heap, sizeClass: number, size: number): Slot | null {
   const { first } = heap.rings[sizeClass];
   const group = first?.ready ? first : nextGroup(heap, sizeClass) ?? addGroup(heap, sizeClass, size);
   if (group === null) return null;
+  if (!group.isSound) heap.halt(`the record at ${hex(group.record)} was overwritten`);
   const slot = new Slot(group, group.takeSlot());
   if (slot.isIntact) return slot;
   return heap.halt(`the header of the free slot at ${hex(slot.start)} was overwritten: a buffer overflow`);

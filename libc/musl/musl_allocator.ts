@@ -1,6 +1,6 @@
 // musl 1.2.3's allocator, mallocng. docs/allocators.md gives its behaviour as tables; start reading at malloc.ts.
 import { ENOMEM } from "../../kernel/base/errno.ts";
-import { alignUp, GiB, PAGE_SIZE } from "../../kernel/base/units.ts";
+import { alignUp, PAGE_SIZE } from "../../kernel/base/units.ts";
 import type { AllocatorHost, HeapWalker } from "../allocator.ts";
 import type { LibraryAllocator } from "../profile.ts";
 import { calloc } from "./calloc.ts";
@@ -10,10 +10,9 @@ import { Heap } from "./heap.ts";
 import { malloc } from "./malloc.ts";
 import { realloc } from "./realloc.ts";
 import { UNIT } from "./size_classes.ts";
+import { REFUSED_ALIGNMENT } from "./slot.ts";
 import { walk } from "./walk.ts";
 
-/** A header's long distance could not reach the block. */
-const REFUSED_ALIGNMENT = 32 * GiB;
 /** Refused before the block is looked at. For malloc, the kernel refuses it just the same. */
 const REFUSED_SIZE = 2 ** 63 - PAGE_SIZE;
 

@@ -16,6 +16,8 @@ export const CHECK_BYTE = -4;
 export const TAG = -3;
 export const DISTANCE = -2;
 export const LONGEST_SHORT_DISTANCE = 0xffff;
+/** From here on, even a long distance could not reach the block. */
+export const REFUSED_ALIGNMENT = 2 ** 31 * UNIT;
 
 /** What the top three bits of a tag mean, if they are not the slack itself. */
 const LONG_SLACK = 5;

@@ -6,15 +6,20 @@ import { findSlot } from "./find_slot.ts";
 import { Group } from "./group.ts";
 import type { Heap } from "./heap.ts";
 import { NO_CLASS, UNIT } from "./size_classes.ts";
-import { LONGEST_SHORT_DISTANCE, Slot } from "./slot.ts";
+import { LONGEST_SHORT_DISTANCE, REFUSED_ALIGNMENT, Slot } from "./slot.ts";
 
 export function walk(heap: Heap, walker: HeapWalker): void {
   const memory = new QuietMemory(heap.process) as unknown as Memory; // A walk stores nothing.
-  const groups = new Map<number, Group>();
+  const mapped: Group[] = [];
+  /** By their addresses. */
+  const nested = new Map<number, Group>();
   for (const { page, records } of heap.records) {
     walker.range(page, page + PAGE_SIZE, 0);
     for (const group of records.map((record) => new Group(memory, record))) {
-      if (group.start !== 0) groups.set(group.start, group);
+      if (group.start === 0) continue;
+      if (!group.isSound) walker.problem(`the record at ${hex(group.record)} was overwritten`);
+      else if (group.mappedBytes > 0) mapped.push(group);
+      else nested.set(group.start, group);
     }
   }
 
@@ -22,11 +27,11 @@ export function walk(heap: Heap, walker: HeapWalker): void {
     const { lastSlot, freeSlots, slotSize: size } = group;
     for (let index = 0; index <= lastSlot; index++) {
       const slot = new Slot(group, index);
-      const nested = groups.get(slot.start);
+      const inner = nested.get(slot.start);
       if (freeSlots & 1 << index) {
         walker.block({ address: slot.start, size, state: "free", arena });
         if (!slot.isIntact) walker.problem(`the header of the free slot at ${hex(slot.start)} was overwritten`);
-      } else if (nested !== undefined) visit(nested, arena);
+      } else if (inner !== undefined) visit(inner, arena);
       else {walker.block({
           address: blockIn(slot, heap, walker),
           size,
@@ -35,10 +40,9 @@ export function walk(heap: Heap, walker: HeapWalker): void {
         });}
     }
   };
-  const mapped = [...groups].filter(([, group]) => group.mappedBytes > 0).sort(([a], [b]) => a - b);
-  for (const [start, group] of mapped) {
+  for (const group of mapped.sort((a, b) => a.start - b.start)) {
     const arena = group.sizeClass === NO_CLASS ? null : 0;
-    walker.range(start, start + group.mappedBytes, arena);
+    walker.range(group.start, group.start + group.mappedBytes, arena);
     visit(group, arena);
   }
 }
@@ -48,7 +52,8 @@ function blockIn(slot: Slot, heap: Heap, walker: HeapWalker): number {
   const { memory, record } = slot.group;
   // The slot's own header has only the low bits of how far a great alignment moved the block.
   const step = (LONGEST_SHORT_DISTANCE + 1) * UNIT;
-  for (let block = slot.start + slot.skippedUnits * UNIT; block <= slot.end; block += step) {
+  const last = Math.min(slot.end, slot.start + REFUSED_ALIGNMENT);
+  for (let block = slot.start + slot.skippedUnits * UNIT; block <= last; block += step) {
     const found = findSlot(memory, heap.records, block);
     if (typeof found === "string" || found.group.record !== record || found.index !== slot.index) continue;
     const size = slot.sizeOf(block);
@@ -69,15 +74,15 @@ class QuietMemory {
   constructor(private readonly process: Process) {}
 
   getUint8(address: number): number {
-    return this.pageAt(address).getUint8(address % PAGE_SIZE);
+    return this.pageAt(address).getUint8(address & PAGE_SIZE - 1);
   }
 
   getUint16(address: number): number {
-    return this.pageAt(address).getUint16(address % PAGE_SIZE, true);
+    return this.pageAt(address).getUint16(address & PAGE_SIZE - 1, true);
   }
 
   getInt32(address: number): number {
-    return this.pageAt(address).getInt32(address % PAGE_SIZE, true);
+    return this.pageAt(address).getInt32(address & PAGE_SIZE - 1, true);
   }
 
   getUint32(address: number): number {

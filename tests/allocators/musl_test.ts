@@ -2,7 +2,7 @@
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { GiB, Kernel, KiB, Libc, LimitExceeded, MiB, UnsupportedCall } from "../../mod.ts";
-import { mustDie } from "../support/machine.ts";
+import { deathIn, mustDie } from "../support/machine.ts";
 
 const start = (options) => Libc.spawn(new Kernel(options), { allocator: "musl" });
 const inUse = (libc) => libc.heap().blocks.filter(({ state }) => state !== "free").map(({ address }) => address);
@@ -52,6 +52,21 @@ describe("a walk of musl's heap", () => {
 });
 
 describe("musl's checks", () => {
+  it("end in the process's death or nothing, whichever byte of the records is overwritten", () => {
+    let noticed = 0;
+    for (let offset = 0; offset < 200; offset++) {
+      const libc = start();
+      const blocks = [10, 10, 5000, MiB].map((size) => libc.malloc(size));
+      libc.memset(0x40b018 + offset, offset % 3 === 0 ? 0x0d : 0xff, 1);
+      noticed += libc.heap().problems.length > 0;
+      deathIn(() => {
+        for (let i = 0; i < 40; i++) blocks.push(libc.malloc(i % 2 ? 10 : 5000));
+        blocks.forEach((block) => libc.free(block));
+      });
+    }
+    assert(noticed > 40, `the walk noticed ${noticed}`);
+  });
+
   const MISUSES = {
     "has been freed already": (libc, block) => libc.free(block),
     "a buffer overflow": (libc, block) => libc.memset(block, 1, 101),

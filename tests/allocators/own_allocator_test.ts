@@ -1,7 +1,7 @@
 // What a user's allocator gets for nothing, and what happens when it misbehaves.
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { ENOMEM, Kernel, Libc, MiB, RLIMIT_DATA, runScenario, UnsupportedCall } from "../../mod.ts";
+import { copyMachine, ENOMEM, Kernel, Libc, MiB, RLIMIT_DATA, runScenario, UnsupportedCall } from "../../mod.ts";
 import { mustDie } from "../support/machine.ts";
 import { Bump, FLAWED, OneList } from "./flawed.ts";
 
@@ -47,6 +47,13 @@ describe("an allocator with only malloc and free", () => {
     const child = parent.fork();
     assertEquals([child.malloc(10), parent.pthread_create().malloc(10)], [block, block]);
     assert(parent.malloc(10) !== block);
+  });
+
+  it("goes on apart in a copy of the machine", () => {
+    const libc = start(OneList);
+    const block = libc.malloc(10);
+    libc.free(block);
+    assertEquals([copyMachine(libc).malloc(10), libc.malloc(10)], [block, block]);
   });
 
   it("serves a scenario", () => {
@@ -104,6 +111,15 @@ describe("a broken allocator", () => {
       return 16;
     });
     assertEquals(mustDie(() => start(allocator).malloc(1)).cause.kind, "segfault");
+  });
+
+  it("is not blamed for what a fault's handler throws", () => {
+    const libc = start("first-fit");
+    libc.process.memory.onFault(() => {
+      throw new RangeError("longjmp");
+    });
+    assertThrows(() => libc.free(0x10000), RangeError, "longjmp");
+    assert(libc.malloc(1) > 0);
   });
 
   it("is refused at the start if it is no allocator", () => {
