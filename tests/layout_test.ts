@@ -24,7 +24,7 @@ const INNER_LAYERS = {
   kernel: [["."], ["proc"], ["syscalls"], ["mmu"], ["fault"], ["reclaim"], ["tasks"], ["mm"], ["fs"], ["phys"], [
     "base",
   ]],
-  scenario: [["."], ["model"], ["run"], ["explain"], ["syntax"], ["text"]],
+  scenario: [["."], ["model"], ["run"], ["explain"], ["parse"], ["syntax"], ["text"]],
 };
 
 const SOURCES = LAYERS.flat().flatMap((top) =>
