@@ -54,7 +54,7 @@ export class Desk {
     this.#errands.ask("vocabulary", null).then((words) => this.view.editor.vocabulary = words);
     this.#menu.addEventListener("change", () => this.#open(this.#fresh(this.#listed[Number(this.#menu.value)])));
     addEventListener("storage", () => this.#list());
-    addEventListener("beforeunload", (event) => this.#shelf.hasUnstored && event.preventDefault());
+    addEventListener("beforeunload", (event) => this.#shelf.unstored.length > 0 && event.preventDefault());
     const buttons = kit.html(
       "div.actions",
       {},
@@ -115,7 +115,10 @@ export class Desk {
   }
 
   #warnIfUnstored(): void {
-    if (this.#shelf.hasUnstored) this.#host.notify("This browser will not store your work. Save it as a file.", true);
+    const draft = this.#shelf.unstored.find((draft) => draft === this.#paper);
+    if (draft) {
+      this.#host.notify(`This browser will not store ${draft.name}. To keep your changes, save it as a file.`, true);
+    }
   }
 
   #deleteDraft(): void {

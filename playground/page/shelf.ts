@@ -26,8 +26,8 @@ export class Shelf {
     this.#storage = storage;
   }
 
-  get hasUnstored(): boolean {
-    return this.#unstored.size > 0;
+  get unstored(): Draft[] {
+    return [...this.#unstored.values()];
   }
 
   /** The newest first. */

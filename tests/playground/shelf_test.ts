@@ -1,4 +1,4 @@
-import { assert, assertEquals } from "@std/assert";
+import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { Shelf } from "../../playground/page/shelf.ts";
 
@@ -48,7 +48,7 @@ describe("the playground's shelf", () => {
     };
     for (const shelf of [new Shelf(storage({}, 60)), new Shelf(forbidden)]) {
       shelf.update(shelf.add("a.mem", "short"), "long".repeat(20));
-      assert(shelf.hasUnstored);
+      assertEquals(shelf.unstored, shelf.drafts);
       assertEquals(contents(shelf), [["a.mem", "long".repeat(20)]]);
     }
   });
