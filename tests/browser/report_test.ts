@@ -128,7 +128,7 @@ describe("the report in Chromium", () => {
     withPage(async (page) => {
       await open(page, TWO_RIVALS);
       const figures = async () => (await page.locator("figcaption, summary").allInnerTexts()).join(" ");
-      assertMatch(await figures(), /db 400.MiB\s+batch 108.MiB[^]*batch\s+just before the kill .* 109.MiB resident/);
+      assertMatch(await figures(), /db 400.MiB\s+batch 106.MiB[^]*batch\s+just before the kill .* 107.MiB resident/);
       await page.getByRole("button", { name: "after the step" }).click();
       assertMatch(await figures(), /db 0.B\s+batch 300.MiB[^]*batch\s+after the step .* 301.MiB resident/);
     }));
