@@ -136,7 +136,12 @@ function operandsOf(command: FileCommand): string[] {
     case "sync":
       return [];
     case "mount":
-      return ["tmpfs", command.path, "tmpfs", command.size === undefined ? "" : `size=${command.size}`];
+      return [
+        command.remounts ? "remount" : "tmpfs",
+        command.path,
+        "tmpfs",
+        command.size === undefined ? "" : `size=${command.size}`,
+      ];
     case "file":
       return [command.path, String(command.size)];
     default:

@@ -79,10 +79,11 @@ static int make_file(const char *path, long size) {
   return status;
 }
 
-// The data is the source, the target, the type and the options. Anyone may write there.
+// The data is the source or "remount", the target, the type and the options. Anyone may write there.
 static int mount_for_all(char *source) {
   char *target = next(source), *type = next(target);
-  return mount(source, target, type, 0, next(type)) || chmod(target, 0777) ? errno : 0;
+  unsigned long flags = strcmp(source, "remount") ? 0 : MS_REMOUNT;
+  return mount(source, target, type, flags, next(type)) || chmod(target, 0777) ? errno : 0;
 }
 
 // Whether anything waits in the workers' stderr or the kernel log.
