@@ -35,9 +35,12 @@ describe("brkmap run --html", { ignore: Deno.build.os === "windows" }, () => {
   });
 
   it("finishes the page though the transcript's reader has gone", () => {
-    const { stderr, files } = shell("brkmap run - --html out.html < a.mem | head -1", SCENARIO.repeat(1000));
+    const { stderr, files } = shell(
+      "brkmap run - --html out.html < a.mem | head -1",
+      "spawn a\n" + "a: malloc(1)\n".repeat(4999),
+    );
     assertEquals(stderr, "");
-    assertStringIncludes(files["out.html"], '"statements":2000');
+    assertStringIncludes(files["out.html"], '"statements":5000');
   });
 
   it("writes through a link", () => {
