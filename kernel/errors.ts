@@ -48,6 +48,8 @@ function summary(cause: DeathCause): string {
         : `there is no room for the page at ${hex(cause.address)} in ${cause.region.name}`;
     case "abort":
       return cause.message;
+    case "exec":
+      return `${cause.refusal.rule} is too low for the program that execve started`;
     case "kill":
       return "it was sent the signal";
     case "exit":

@@ -115,6 +115,7 @@ export type DeathCause =
     full: Refusal | null;
   }
   | { kind: "abort"; message: string; detail: string }
+  | { kind: "exec"; refusal: Refusal }
   | { kind: "kill" }
   | { kind: "exit"; status: number };
 

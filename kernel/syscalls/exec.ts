@@ -91,11 +91,7 @@ function survivesRlimits(task: Task): boolean {
   if (refusal === null) return true;
   task.refuse(ENOMEM, refusal);
   if (refusalOf(segments.filter(({ isLibrary }) => !isLibrary)) !== null) {
-    task.die("SIGSEGV", {
-      kind: "abort",
-      message: "the program could not be mapped",
-      detail: `${refusal.rule} is too low`,
-    });
+    task.die("SIGSEGV", { kind: "exec", refusal });
   }
   const library = segments.find(({ isLibrary, name }) => isLibrary && name)?.name?.split("/").at(-1);
   task.writeStderr(`app: error while loading shared libraries: ${library}: failed to map segment from shared object\n`);

@@ -46,6 +46,11 @@ export function explainDeath(
     }
     case "abort":
       return [`malloc aborted ${name} with "${withoutCondition(cause.message)}": ${cause.detail}.`];
+    case "exec":
+      return [
+        `execve had given up ${name}'s old program before it found that the new one does not fit, so it is SIGSEGV.`,
+        ...explainRefusal("execve", cause.refusal, machine),
+      ];
     case "kill":
       return [`${name} was sent SIGKILL.`];
     case "exit":
