@@ -80,6 +80,15 @@ export class NearMemory {
     return words[index];
   }
 
+  /** The link of a fast bin at an address, or 0 for NULL. */
+  maskedLink(address: number): number {
+    const index = this.open(address);
+    const low = this.words[index] ^ (address >>> 12 | highHalfOf(address) << 20);
+    const high = this.words[index + 1] ^ highHalfOf(address) >>> 12;
+    this.require(low === 0 ? high === 0 : high === highHalfOf(low) && (low & 15) === 0);
+    return low;
+  }
+
   /** Spoils the attempt unless a link leads to `target`, which is aligned. */
   requireLink(address: number, target: number): void {
     const index = this.open(address);

@@ -1,5 +1,5 @@
 // A whole malloc or free that the bins or the top serve, as malloc.ts and free.ts do it, but on `NearMemory`.
-// Emptying the fast bins, the kernel and all that is unusual are left to the model, which then finds the heap as it was.
+// The kernel and all that is unusual are left to the model, which then finds the heap as it was.
 import * as nearAddresses from "../../../kernel/mmu/fast/near_table.ts";
 import type { Process } from "../../../kernel/mod.ts";
 import { type Arena, BINS_OFFSET, FAST_BINS_OFFSET } from "../arena/arena.ts";
@@ -11,7 +11,7 @@ import { NearMemory } from "./near_memory.ts";
 import { quickBins } from "./quick_bins.ts";
 
 const { NEAR_REACH, wholeAddressOf } = nearAddresses;
-const { BACK, BELOW_IN_USE, binFor, BLOCK, FORWARD, MAPPED, MIN_CHUNK, MIN_LARGE, SECONDARY, SIZE } = layout;
+const { BACK, BELOW_IN_USE, binFor, BLOCK, FAST_BINS, FORWARD, MAPPED, MIN_CHUNK, MIN_LARGE, SECONDARY, SIZE } = layout;
 const { addBySize, addUnsorted, bestFit, connect, freeSize, insert, takeOldestUnsorted, takeOut } = quickBins;
 const FAST_BINS_FROM_UNSORTED = FAST_BINS_OFFSET - BINS_OFFSET;
 const KEY_LOW = KEY | 0;
@@ -27,8 +27,8 @@ export class QuickArena {
   /** The thread's cache, and how many more blocks of the size at hand it has room for. */
   declare private cache: number;
   declare private room: number;
-  /** What the attempt makes the top and the last remainder, or 0 if it leaves them. */
-  declare private newTop: number;
+  /** What the attempt makes the top; and the last remainder, or 0 if it leaves that. */
+  declare private top: number;
   declare private newRemainder: number;
 
   constructor(process: Process) {
@@ -37,7 +37,7 @@ export class QuickArena {
       this.flag =
       this.cache =
       this.room =
-      this.newTop =
+      this.top =
       this.newRemainder =
         0;
   }
@@ -49,16 +49,20 @@ export class QuickArena {
     const arena = runtime.hasHadThreads ? caller.arena : arenas[0];
     if (arena === null || (request & 0x7fffff) !== request || !runtime.support.hasHostRoom()) return 0;
     const size = request <= 24 ? MIN_CHUNK : request + 23 & -16;
-    if ((size >= MIN_LARGE && arena.hasFastChunks) || !this.enter(caller, arena)) return 0;
+    if (!this.enter(caller, arena)) return 0;
     memory.begin();
     memory.require(this.openCache(caller, size) === 0 || isForCalloc);
+    const emptiesFastBins = size >= MIN_LARGE && arena.hasFastChunks;
+    if (emptiesFastBins) this.emptyFastBins(arena);
     let chunk = size <= parameters.fastLimit ? this.takeFromFastBin(size) : 0;
     if (chunk === 0 && size < MIN_LARGE) chunk = this.takeFromSmallBin(size);
     if (chunk === 0) chunk = this.takeFromUnsorted(arena, size, parameters.cacheUnsortedLimit === Infinity);
     if (chunk === 0 && memory.isSound) chunk = this.takeFromLargerBins(arena, size) || this.takeFromTop(arena, size);
     const head = memory.size(chunk + SIZE | 0);
     memory.require(this.owns(arena, chunk, head) && head >= MIN_CHUNK);
-    return this.end(arena) ? wholeAddressOf(chunk + BLOCK | 0) : 0;
+    if (!this.end(arena)) return 0;
+    if (emptiesFastBins) arena.hasFastChunks = false;
+    return wholeAddressOf(chunk + BLOCK | 0);
   }
 
   /** Whether it freed the block, which must be in the main arena or the thread's own. */
@@ -78,7 +82,7 @@ export class QuickArena {
     memory.require(size >= 32 + 16 * caller.cache.bins || memory.half(chunk + BLOCK + 8 | 0) !== KEY_LOW);
     if (size <= parameters.fastLimit) this.addToFastBin(arena, chunk, size);
     else if (memory.isSound && this.merge(arena, chunk, head) >= TIDYING_SIZE) {
-      const topSize = memory.size((this.newTop || arena.top | 0) + SIZE | 0);
+      const topSize = memory.size(this.top + SIZE | 0);
       memory.require(!arena.hasFastChunks && arena.number === 0 && topSize < parameters.trimThreshold);
     }
     return this.end(arena);
@@ -89,13 +93,14 @@ export class QuickArena {
     this.unsorted = arena.unsorted | 0;
     this.flag = arena.flag;
     this.cache = cache.address | 0;
-    this.newTop = this.newRemainder = 0;
+    this.top = arena.top | 0;
+    this.newRemainder = 0;
     return true;
   }
 
   private end(arena: Arena): boolean {
     if (!this.memory.end()) return false;
-    if (this.newTop !== 0) arena.top = wholeAddressOf(this.newTop);
+    if (this.top !== (arena.top | 0)) arena.top = wholeAddressOf(this.top);
     if (this.newRemainder !== 0) arena.lastRemainder = wholeAddressOf(this.newRemainder);
     return true;
   }
@@ -163,6 +168,23 @@ export class QuickArena {
       else memory.require((memory.size((first = chunk) + SIZE | 0) & ~7) === size);
     }
     return first;
+  }
+
+  private emptyFastBins(arena: Arena): void {
+    const { memory } = this;
+    for (let size = MIN_CHUNK; size < MIN_CHUNK + 16 * FAST_BINS; size += 16) {
+      const bin = this.fastBin(size);
+      if (memory.isZero(bin)) continue;
+      let chunk = memory.link(bin);
+      memory.setSize(bin, 0);
+      while (chunk !== 0 && memory.mayGoOn()) {
+        const head = memory.size(chunk + SIZE | 0);
+        const next = memory.maskedLink(chunk + FORWARD | 0);
+        memory.require((head & ~7) === size);
+        this.merge(arena, chunk, head);
+        chunk = next;
+      }
+    }
   }
 
   private bin(index: number): number {
@@ -253,7 +275,7 @@ export class QuickArena {
 
   private takeFromTop(arena: Arena, size: number): number {
     const { memory } = this;
-    const chunk = arena.top | 0;
+    const chunk = this.top;
     const topSize = memory.size(chunk + SIZE | 0) & ~7;
     memory.require(topSize >= size + MIN_CHUNK && topSize <= arena.systemBytes);
     memory.setSize(chunk + SIZE | 0, size | this.flag | BELOW_IN_USE);
@@ -262,14 +284,14 @@ export class QuickArena {
   }
 
   private setTop(chunk: number, size: number): void {
-    this.newTop = chunk;
+    this.top = chunk;
     this.memory.setSize(chunk + SIZE | 0, size | BELOW_IN_USE);
   }
 
   /** Returns the size of the whole. */
   private merge(arena: Arena, chunk: number, head: number): number {
     const { memory } = this;
-    const top = arena.top | 0;
+    const { top } = this;
     const next = chunk + (head & ~7) | 0;
     const nextHead = memory.size(next + SIZE | 0);
     const nextSize = nextHead & ~7;
