@@ -1,6 +1,7 @@
 import { describe, exactUnsigned, inRange, int, text, unsigned } from "./base/arguments.ts";
 import { type Copier, COPY } from "./base/deep_copy.ts";
 import { EFAULT } from "./base/errno.ts";
+import { ADDRESS_LIMIT } from "./base/layout.ts";
 import { GiB, MiB, PAGE_SIZE } from "./base/units.ts";
 import type { Face } from "./face.ts";
 import { accessibleLength } from "./fault/fault.ts";
@@ -111,7 +112,9 @@ export class Memory {
 
   /** As `read`, but as the kernel reads for a system call: where that would send a signal, this gives `-EFAULT`. */
   tryRead(address: number | bigint, length: number | bigint): Uint8Array | number {
-    const count = inRange(length, "tryRead: the length", 0, LONGEST_READ);
+    const count = unsigned(length, "tryRead: the length");
+    // Linux refuses a range that leaves the address space before it touches any of it.
+    if (count > 0 && this.#address(address) + count > ADDRESS_LIMIT) return -EFAULT;
     return this.#reaches(address, count, false) < count ? -EFAULT : this.read(address, count);
   }
 

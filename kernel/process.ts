@@ -1,4 +1,5 @@
 import { describe, descriptor, exactUnsigned, int, knownOptions, text, unsigned } from "./base/arguments.ts";
+import type { DeathCause, Signal } from "./base/causes.ts";
 import type { Face } from "./face.ts";
 import { LARGEST_FILE } from "./fs/file.ts";
 import { FileError } from "./fs/file_error.ts";
@@ -102,6 +103,12 @@ export class Process {
   /** Whether it has neither exited nor been killed. */
   get alive(): boolean {
     return this.#task.ending === null;
+  }
+
+  /** What ended it, with a `signal` of null for an exit; or null while it lives. */
+  get ending(): { signal: Signal | null; cause: DeathCause } | null {
+    const { ending } = this.#task;
+    return ending && { ...ending };
   }
 
   /** What it has written to its standard error. */

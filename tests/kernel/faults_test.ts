@@ -133,6 +133,7 @@ describe("an access as the kernel makes it", () => {
     assertEquals(memory.tryRead(GUARD - 2, 2), Uint8Array.of(65, 66));
     assertEquals([memory.tryRead(GUARD - 2, 3), memory.tryReadString(GUARD - 2)], [-EFAULT, -EFAULT]);
     assertEquals([memory.tryReadString(GUARD - 2, 2), memory.tryReadString(START)], ["AB", ""]);
+    for (const length of [2 ** 32, brkmap.SIZE_MAX]) assertEquals(memory.tryRead(START, length), -EFAULT);
     for (const wild of [0, 2 ** 47, 0xdeadbeefdeadbeefn, brkmap.SIZE_MAX]) {
       const results = [memory.tryRead(wild, 1), memory.tryWrite(wild, Uint8Array.of(1)), memory.tryReadString(wild)];
       assertEquals(results, [-EFAULT, -EFAULT, -EFAULT]);

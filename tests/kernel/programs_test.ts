@@ -64,6 +64,20 @@ describe("execve", () => {
   });
 });
 
+describe("a process's ending", () => {
+  it("is null while it lives, and then says what ended it", () => {
+    const { process } = boot();
+    const child = process.fork();
+    assertEquals(process.ending, null);
+    process.exit(3);
+    child.kill();
+    assertEquals([process.ending, child.ending], [
+      { signal: null, cause: { kind: "exit", status: 3 } },
+      { signal: "SIGKILL", cause: { kind: "kill" } },
+    ]);
+  });
+});
+
 describe("a listener that spawns", () => {
   it("gets its process from the memory of the victim that it hears of", () => {
     const { kernel, libc } = boot({ ram: 64 * MiB });
