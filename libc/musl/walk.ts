@@ -25,6 +25,7 @@ export function walk(heap: Heap, walker: HeapWalker): void {
 
   const visit = (group: Group, arena: number | null): void => {
     const { lastSlot, freeSlots, slotSize: size } = group;
+    const state = arena === null ? "mmapped" : "in use";
     for (let index = 0; index <= lastSlot; index++) {
       const slot = new Slot(group, index);
       const inner = nested.get(slot.start);
@@ -32,12 +33,7 @@ export function walk(heap: Heap, walker: HeapWalker): void {
         walker.block({ address: slot.start, size, state: "free", arena });
         if (!slot.isIntact) walker.problem(`the header of the free slot at ${hex(slot.start)} was overwritten`);
       } else if (inner !== undefined) visit(inner, arena);
-      else {walker.block({
-          address: blockIn(slot, heap, walker),
-          size,
-          state: arena === 0 ? "in use" : "mmapped",
-          arena,
-        });}
+      else walker.block({ address: blockIn(slot, heap, walker), size, state, arena });
     }
   };
   for (const group of mapped.sort((a, b) => a.start - b.start)) {
