@@ -51,9 +51,9 @@ const ACCESSORS = words("Int8 Uint8 Int16 Uint16 Int32 Uint32 Float32 Float64 Bi
 
 const MEMBERS = {
   Kernel: `processes panicked spawn readFile writeFile mkdir dmesg usage on
-    cpus rmdir rm mount umount sync createFile files cgroups cgroup`,
+    cpus rmdir rm mount remount umount sync createFile files cgroups cgroup`,
   Process: `kernel pid name uid env memory alive stderr usage mappings kill
-    support image cgroup scanFile fillFile ${SYSTEM_CALLS}`,
+    support image cgroup ending scanFile fillFile ${SYSTEM_CALLS}`,
   Memory: `read readInto write fill copy touch scan ${ACCESSORS}
     stringLength compare readString writeString tryRead tryWrite tryReadString onFault getPointer setPointer`,
   LibrarySupport:
