@@ -10,6 +10,9 @@ const STEPS_FOR_PROCESS = 100;
 /** The search has a better answer than an explanation's guess at a cure. */
 const CURE = /would have let|brkmap fit/;
 
+/** The errors that say that something ran out. */
+const EXHAUSTED = /\bE(?:NOMEM|AGAIN|NOSPC|MFILE)\b/;
+
 export interface Attempt {
   /** Null if nothing failed before the run ended or was given up. */
   failure: Failure | null;
@@ -28,6 +31,7 @@ export function runAttempt(
   mostSteps: number,
   attempt: Attempt,
 ): void {
+  const lines = text.split(/\r\n?|\n/);
   let death: string | null = null;
   const onKill = ({ process, cause }: KernelEvents["kill"]): void => {
     attempt.steps += STEPS_FOR_PROCESS;
@@ -37,7 +41,7 @@ export function runAttempt(
   const onStep = (step: ScenarioStep): void => {
     if (attempt.steps++ === 0) step.kernel.on("kill", onKill);
     if (step.started) attempt.steps += STEPS_FOR_PROCESS;
-    const what = death ?? refusalIn(step, matters);
+    const what = death ?? (step.failed && isIntended(step, lines) ? null : refusalIn(step, matters));
     if (what) {
       attempt.failure = {
         line: step.line,
@@ -52,6 +56,12 @@ export function runAttempt(
   } catch (error) {
     if (!(error instanceof Stop)) throw error;
   }
+}
+
+/** Whether the file expects this error, and it is one that no amount of memory would change, such as ENOENT. */
+function isIntended({ line, result }: ScenarioStep, lines: string[]): boolean {
+  const errno = /\bE[A-Z0-9]+$/.exec(result)?.[0];
+  return errno !== undefined && !EXHAUSTED.test(errno) && new RegExp(`=>.*\\b${errno}\\b`).test(lines[line - 1]);
 }
 
 function refusalIn(

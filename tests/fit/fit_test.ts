@@ -80,6 +80,12 @@ describe("fitScenario", () => {
     assertEquals(fitScenario(WORKERS + "\nkill db\ndb: malloc(1)", { vary: "workers" }).value, 2);
   });
 
+  it("passes over an expected error, unless it says that something ran out", () => {
+    const edge = (line) => fitScenario(`${WORKERS}\n${line}`, { vary: "workers" }).value;
+    assertEquals(edge('db: open("/none", O_RDONLY) => -1 ENOENT'), 2);
+    assertEquals([edge('db: open("/none", O_RDONLY)'), edge("db: malloc(1T) => NULL ENOMEM")], [null, null]);
+  });
+
   it("says so if there is no edge", () => {
     const never = fitScenario(WORKERS, { vary: "adj" });
     assertEquals([never.value, never.edges], [null, []]);
