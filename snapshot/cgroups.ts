@@ -12,6 +12,9 @@ export interface Group {
   members: RealProcess[];
   max?: number;
   high?: number;
+  /** What `memory.min` and `memory.low` protect from reclaim. */
+  min?: number;
+  low?: number;
   swapMax?: number;
   killsWholeGroup?: boolean;
   /** What it and the groups below it hold, if that could be read. */
@@ -114,6 +117,8 @@ const FIGURES: Record<1 | 2, (files: MachineFiles, folder: string) => Figures | 
   },
   2: (files, folder) => {
     const limit = (name: string): number | undefined | null => limitIn(files.read(`${folder}/${name}`));
+    const protection = (name: string): number | undefined =>
+      limit(name) === undefined ? Infinity : limit(name) || undefined;
     const max = limit("memory.max");
     if (max === null) return null;
     const stat = byteFields(files.read(`${folder}/memory.stat`) ?? "");
@@ -129,6 +134,8 @@ const FIGURES: Record<1 | 2, (files: MachineFiles, folder: string) => Figures | 
     return {
       max,
       high: limit("memory.high") ?? undefined,
+      min: protection("memory.min"),
+      low: protection("memory.low"),
       swapMax: limit("memory.swap.max") ?? undefined,
       killsWholeGroup: wholeNumber(files.read(`${folder}/memory.oom.group`)) === 1,
       usage: anonymous === undefined ? undefined : { anonymous, shmem, cache: file - shmem, kernel },

@@ -67,12 +67,13 @@ function titled(title: string, lines: string[]): string[] {
   return lines.length > 0 ? [...comment(title), ...lines] : [];
 }
 
-function makeGroup({ path, max, high, swapMax, killsWholeGroup, children }: Group): string[] {
-  const limits = Object.entries({ "memory.max": max, "memory.high": high, "memory.swap.max": swapMax });
+function makeGroup({ path, max, high, min, low, swapMax, killsWholeGroup, children }: Group): string[] {
+  const limits = Object.entries({ max, high, min, low, "swap.max": swapMax });
+  const written = (pages: number): string => pages === Infinity ? "max" : pages === 0 ? "0" : pagesAsSize(pages);
   return [
     `mkdir ${CGROUPS}/${path}`,
     ...limits.flatMap(([file, pages]) =>
-      pages === undefined ? [] : [`echo ${pages && pagesAsSize(pages)} > ${CGROUPS}/${path}/${file}`]
+      pages === undefined ? [] : [`echo ${written(pages)} > ${CGROUPS}/${path}/memory.${file}`]
     ),
     ...killsWholeGroup ? [`echo 1 > ${CGROUPS}/${path}/memory.oom.group`] : [],
     ...children.length > 0 ? [`echo +memory > ${CGROUPS}/${path}/cgroup.subtree_control`] : [],

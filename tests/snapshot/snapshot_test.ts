@@ -101,6 +101,14 @@ describe("a snapshot of a real guest", () => {
     assertEquals(victims(scenario, ...inPod, "kill app_155", ...outside), ["proxy_156", "idle_153"]);
   });
 
+  it("copies memory.min and memory.low", () => {
+    const copy = { ...GUEST, [`${CGROUPS}/pod/memory.min`]: `${20 * MiB}\n`, [`${CGROUPS}/pod/memory.low`]: "max\n" };
+    const kernel = modelOf(snapshotOf(copy).scenario);
+    for (const file of [`${CGROUPS}/pod/memory.min`, `${CGROUPS}/pod/memory.low`]) {
+      assertEquals(kernel.readFile(file), copy[file]);
+    }
+  });
+
   it("keeps the scores when files are missing, and says what it could not see", () => {
     const cases = [
       [(path) => !path.startsWith(CGROUPS), /No cgroup files/],
