@@ -30,6 +30,13 @@ export interface Request {
   time: string | null;
 }
 
+/** A failed request for a buffer that need not be in one piece. */
+export interface Vmalloc {
+  bytes: number;
+  /** `sense` is for a size of zero, or of more than the machine has. */
+  lacked: "addresses" | "pages" | "sense";
+}
+
 /** The row's text after the pid. It ends in `…` if it was cut. */
 export interface Row {
   cells: string;
@@ -39,7 +46,8 @@ export interface Row {
 export type Fact =
   | MemoryFact
   | { kind: "sysrq" }
-  | ({ kind: "invoked" | "refused" } & Request)
+  | ({ kind: "invoked" | "refused"; vmalloc?: Vmalloc } & Request)
+  | { kind: "vmalloc"; vmalloc: Vmalloc }
   | { kind: "cpu"; task: Named; version: string | null }
   | { kind: "frame"; name: string }
   | { kind: "cgroup"; path: string }
@@ -63,6 +71,8 @@ const NAME = String.raw`\((.{0,64}?)\)(?=,? (?:UID|total-vm|vsz|vm:|score|\[Stat
 const TIME =
   /\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d|(?<=\[)[^[\]]{0,30}\d\d:\d\d:\d\d[^[\]]{0,20}(?=\])|\p{L}{3,5}\.? \d\d? \d\d:\d\d:\d\d/u;
 const LONGEST_NAME = 15;
+/** No 32-bit kernel has such a range of addresses, and no 64-bit one uses up its own. */
+const SENSELESS = 2 ** 31;
 
 /** The first pattern that matches reads the message. Rows come first, because a process can have any name. */
 const READERS: [RegExp, (match: string[], text: string, message: Message) => Fact | null][] = [
@@ -73,6 +83,7 @@ const READERS: [RegExp, (match: string[], text: string, message: Message) => Fac
   // In quotes, the words are someone's prose or grep pattern.
   [/^(.*?) ?(?<!["'`])invoked oom-killer(?!:?["'`|])/, ([, before], text) => readRequest("invoked", before, text)],
   [/^(.*?): page allocation failure[:.] order:/, ([, before], text) => readRequest("refused", before, text)],
+  [/vmalloc(?: error: size|: allocation failure[:,]| size) (?:allocated \d+ of )?(\d{1,20})(.*)/, readVmalloc],
   [/Manual OOM execution/, () => ({ kind: "sysrq" })],
   [/\b(?:PID: (\d+) Comm|Pid: (\d+), comm): (.*?)(?: Kdump: .*?)?(?: (?:Not tainted|Tainted:)(.*)|$)/, readCpu],
   [/oom-kill: ?constraint=(?:CONSTRAINT_)?(\w+)/, readSummary],
@@ -138,10 +149,22 @@ export function statesFact(text: string): boolean {
   return READERS.some(([pattern]) => pattern.test(text));
 }
 
-function readRequest(kind: "invoked" | "refused", before: string, text: string): Fact {
+function readRequest(kind: "invoked" | "refused", before: string, text: string): Request & { kind: typeof kind } {
   const [, flags, flagNames = null] = /(?:gfp_mask=|mode: ?)(0x[\da-f]{1,8}|0)\b(?:\(([\w|]*)\))?/.exec(text) ?? [];
   const order = numberAfter(/order[=:] ?(-?\d+)/, text);
   return { kind, name: lastName(before), order, flags: flags ? Number(flags) : null, flagNames, time: timeIn(before) };
+}
+
+/** Before Linux 4.9 this line names no thread, and a page allocation failure of order 0 follows it. */
+function readVmalloc([whole, size, after]: string[], text: string): Fact | null {
+  if (whole.startsWith("vmalloc size") && !after.includes("allocation failure")) return null;
+  const bytes = Number(size);
+  const vmalloc: Vmalloc = { bytes, lacked: "addresses" };
+  if (/allocated|failed to (?:allocate|map) pages|page (?:order|array)/.test(whole)) vmalloc.lacked = "pages";
+  else if (bytes === 0 || bytes >= SENSELESS || after.includes("exceeds total")) vmalloc.lacked = "sense";
+  const before = text.slice(0, text.indexOf(whole));
+  if (!/mode: ?0x|exceeds total|vm_struct|failed to/.test(after)) return { kind: "vmalloc", vmalloc };
+  return { ...readRequest("refused", before.replace(/: $/, ""), text), order: null, vmalloc };
 }
 
 function readCpu([, pid, oldPid, name, after = ""]: string[]): Fact {

@@ -12,6 +12,7 @@ const LONGEST_WAIT = 1000;
 const STAGE: Record<Fact["kind"], number> = {
   lookalike: 0,
   sysrq: 0,
+  vmalloc: 0,
   gap: 0,
   invoked: 0,
   refused: 0,
@@ -86,6 +87,7 @@ function isBystander(fact: Fact, report: Report, stage: number): boolean {
       return stage !== STAGE.row || !report.rows.has(fact.task.pid);
     case "refused":
     case "sysrq":
+    case "vmalloc":
       return underWay;
     case "cpu":
       return underWay && (report.cpu !== null || stage > STAGE.cpu);
@@ -109,11 +111,13 @@ function startsAnother(fact: Fact, report: Report, stage: number): boolean {
   }
   switch (fact.kind) {
     case "sysrq":
+    case "vmalloc":
       return true;
     case "invoked": // Some loggers write each line twice. SysRq hands its work to a kernel thread.
       if (report.sysrq && !report.invoked && stage === 0) return !/^(?:kworker|events)/.test(fact.name);
       return stage > 0 || report.invoked?.name !== fact.name;
     case "refused":
+      if (report.vmalloc && !report.refused && stage === 0) return false;
       return stage > 0 || report.refused?.name !== fact.name;
     case "cpu":
       return (report.invoked ?? report.refused) === null || stage > STAGE.cpu;

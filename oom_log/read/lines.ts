@@ -12,8 +12,8 @@ const ALONE = /oomd|earlyoom|memorykiller|OutOfMemory|OOM/;
 const RELEVANT = anyOf(
   /\]\s+-?\d+\s+\d|tgid|oom-kill|oom\\?_(?:kill|reap|sync)|invoked$|[Kk]ill(?:ed)?\sprocess|[Oo]ut\sof\smemory/,
   /, comm:|Comm:|out\\?_of\\?_memory|pages\s(?:RAM|reserved)|swap\s*[=:]\s*\d+kB|free:\d+kB|: \d+\\?\*\d+kB/,
-  /pages\\?_total=|unreclaimable:|shmem:|usage\s\d+kB|Tasks?\sin\b|cgroup\sstats|result\sof\slimit|&nbsp;/,
-  /allocation failure|_anon:|\dKB +\d+KB|rss:\d+KB/,
+  /pages\\?_total=|unreclaimable:| slab:\d|shmem:|usage\s\d+kB|Tasks?\sin\b|cgroup\sstats|result\sof\slimit|&nbsp;/,
+  /allocation failure|vmalloc error|_anon:|\dKB +\d+KB|rss:\d+KB/,
   ALONE,
 );
 /** The same for the lines that matter only near those. */

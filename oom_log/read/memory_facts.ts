@@ -41,7 +41,7 @@ export type MemoryFact =
 const ZONE = String.raw`(?:Node (\d+) )?\b(DMA32|DMA|Normal|HighMem|Movable)`;
 const COUNTS =
   "(?:[Aa]ctive|inactive|isolated)_(?:anon|file)|unevictable|dirty|writeback|slab(?:_(?:un)?reclaimable)?|" +
-  "mapped|shmem|(?:sec_)?pagetables|kernel_misc_reclaimable|free(?:_pcp|_cma)?";
+  "Active|inactive|mapped(?:-anon)?|shmem|(?:sec_)?pagetables|kernel_misc_reclaimable|free(?:_pcp|_cma)?";
 const STATISTICS = "(?:total_)?(?:anon|file|cache|rss|shmem|swap|kernel|kernel_stack|(?:sec_)?pagetables|percpu|sock|" +
   "vmalloc|zswap|hugetlb|slab|slab_(?:un)?reclaimable|(?:file_)?(?:dirty|writeback)|unevictable|" +
   "(?:in)?active_(?:anon|file)|(?:file_mapped|mapped_file))";
@@ -55,7 +55,7 @@ export const MEMORY_READERS: [RegExp, (match: string[], text: string) => MemoryF
   [/Memory cgroup stats for (\/\S*?):(?:[ "]|$|(?=anon |cache[ :]))/, ([, cgroup], text) => statistics(cgroup, text)],
   [/\b(\d+) pages (?:of )?RAM/, ([, pages]) => figure("ramPages", Number(pages))],
   [/\b(\d+) (?:pages reserved|reserved pages)/, ([, pages]) => figure("reservedPages", Number(pages))],
-  [/\b(\d+) total pagecache pages/, ([, pages]) => figure("cachePages", Number(pages))],
+  [/\b(\d+) (?:total )?pagecache pages/, ([, pages]) => figure("cachePages", Number(pages))],
   [/\b(\d+) pages in swap cache/, ([, pages]) => figure("swapCachePages", Number(pages))],
   [/Total swap ?[=:] ?(\d+)kB/, ([, size]) => figure("swap", fromKb(size))],
   [/Free swap ?[=:] ?(\d+)kB/, ([, size]) => figure("freeSwap", fromKb(size))],

@@ -1,5 +1,5 @@
 // What the log says about one shortage, before any reasoning.
-import type { Cause, Fact, Kill, Located, Request, Row } from "./facts.ts";
+import type { Cause, Fact, Kill, Located, Request, Row, Vmalloc } from "./facts.ts";
 import type { Counter, Figures, FreeList, MachineFigure, MemoryFact, Zone } from "./memory_facts.ts";
 import type { Cut, Named } from "./message.ts";
 
@@ -13,6 +13,8 @@ export interface Report {
   invoked: Request | null;
   /** The request that failed without starting it. */
   refused: Request | null;
+  /** What that request was part of, if vmalloc made it. */
+  vmalloc: Vmalloc | null;
   /** Whether SysRq announced the report. */
   sysrq: boolean;
   cpu: FactOf<"cpu"> | null;
@@ -70,6 +72,7 @@ export function emptyReport(line: number): Report {
     time: null,
     invoked: null,
     refused: null,
+    vmalloc: null,
     sysrq: false,
     cpu: null,
     frames: new Set(),
@@ -103,6 +106,7 @@ export function emptyReport(line: number): Report {
 export function addFact(report: Report, fact: Located): void {
   if ("time" in fact) report.time ??= fact.time;
   if ("cause" in fact) report.cause ??= fact.cause;
+  if ("vmalloc" in fact) report.vmalloc = fact.vmalloc ?? null;
   if (fact.cut && report.cut !== "pager") report.cut = fact.cut;
   if (fact.kind === "invoked" && !report.invoked) [report.invoked, report.line] = [fact, fact.line];
   else if (fact.kind === "refused") report.refused = fact;
@@ -125,7 +129,7 @@ export function addFact(report: Report, fact: Located): void {
     if (!report.kills.has(fact.kill.pid) && !setWithin(MOST_TASKS, report.kills, fact.kill.pid, fact.kill)) {
       report.overflow++;
     }
-  } else addMemoryFact(report, fact as MemoryFact);
+  } else if (fact.kind !== "vmalloc") addMemoryFact(report, fact as MemoryFact);
 }
 
 function addMemoryFact(report: Report, fact: MemoryFact): void {

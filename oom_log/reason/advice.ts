@@ -24,7 +24,8 @@ export function findAdvice(situation: Situation, cause: Cause): string[] {
     const futile = leader.kind === "processes" || situation.report.refused
       ? ""
       : "Changing oom_score_adj will not help: it only picks another victim. ";
-    const text = FOR_HOLDER[leader.kind](situation, leader.bytes);
+    const isBeside = leader.kind === "processes" && cause.code !== "shortage";
+    const text = isBeside ? null : FOR_HOLDER[leader.kind](situation, leader.bytes);
     advice.push(text && futile + text);
   }
   return advice.filter((text) => text !== null);
@@ -36,7 +37,15 @@ function wasShort({ holding: { free, capacity }, shortage, room }: Situation, { 
 }
 
 const FOR_CAUSE: Record<Cause["code"], (situation: Situation) => string | null> = {
-  "shortage": () => null,
+  "shortage": (situation) => {
+    const { holding: { source, capacity, holders }, shortage: { scope } } = situation;
+    if (source !== "victim" || capacity !== null || holders.length === 0) return null;
+    return `Compare the victim's ${size(sum(holders.map(({ bytes }) => bytes)))} with ` +
+      `${scope === "cgroup" ? "the limit" : "the RAM"}. If they are close, make it smaller or ${
+        moreRoom(situation)
+      }. ` +
+      "If not, something else held the memory, and the whole report in dmesg or journalctl -k says what.";
+  },
   "unknown": () => null,
   "sysrq": () =>
     "Find who pressed Alt-SysRq-f, or what wrote f to /proc/sysrq-trigger. More memory would not have helped.",
@@ -62,6 +71,10 @@ const FOR_CAUSE: Record<Cause["code"], (situation: Situation) => string | null> 
     `${situation.report.refused ? "" : "Changing oom_score_adj will not help. "}Watch /proc/buddyinfo. A higher ` +
     "vm.min_free_kbytes, or writing 1 to /proc/sys/vm/compact_memory, makes large blocks likelier; the sure cure is " +
     `for ${caller(situation)} to ask for smaller ones.`,
+  "vmalloc": (situation) =>
+    situation.report.vmalloc!.lacked === "addresses"
+      ? "Look at what fills the range in /proc/vmallocinfo. On a 32-bit kernel, the vmalloc= boot option widens it."
+      : `More memory is unlikely to help. Look at where ${caller(situation)} got that size.`,
   "no-wait": () =>
     "A few of these do no harm: the caller drops a packet or tries again. If they are frequent, raise " +
     "vm.min_free_kbytes, which is the reserve.",
@@ -140,16 +153,35 @@ const FOR_NAMED: Record<string, string> = {
   "the hypervisor's balloon": "The host took it back: look at this machine's memory settings there.",
 };
 
-/** The ranking lists single processes. It does not show that many small ones add up, or that an exempt one is large. */
-function largestProcesses({ table, holding, shortage }: Situation, bytes: number): string | null {
-  const withSwap = shortage.counter?.name === "memory+swap";
-  const [top] = groupsOf(table.tasks, (task) => (task.anonymous + (withSwap ? task.swapped : 0)) * table.pageSize);
-  if (!top || top.bytes < bytes / 4 || !holding.capacity) return null;
+/** The ranking is by points. It does not show who had the memory, as many small processes or an exempt one may. */
+function largestProcesses(situation: Situation, bytes: number): string | null {
+  const { table, holding, victimTask, report } = situation;
+  // What a process has in swap takes room that others' pages would have had.
+  const measure = (task: Task): number => (task.anonymous + task.swapped) * table.pageSize;
+  const [top] = groupsOf(table.tasks, measure);
+  if (!holding.capacity || report.refused) return null;
+  if (!top || top.bytes < bytes / 4) return `To give the processes more room, ${moreRoom(situation)}.`;
   if (top.tasks.every((task) => task.oomScoreAdj === OOM_EXEMPT || task.pid === 1)) {
     return `The most belongs to ${top.text}, which the OOM killer may not kill. Others die for as long as that grows.`;
   }
-  if (top.tasks.length < 3 || top.tasks.some((task) => task.anonymous * table.pageSize > top.bytes / 2)) return null;
-  return `The most belongs to ${top.text}, counting shared pages for each. Look at how many of them may run at once.`;
+  const giant = top.tasks.find((task) => measure(task) > top.bytes / 2);
+  if (!giant) {
+    return `The most belongs to ${top.text}, counting shared pages for each. Look at how many of them may run at once.`;
+  }
+  const swapped = giant.swapped > 0 ? " counting swap" : "";
+  const bystander = victimTask && victimTask !== giant ? `, and not to ${who(victimTask)}` : "";
+  return `The most belongs to ${who(giant)}, with ${
+    size(measure(giant))
+  }${swapped}${bystander}. If it needs that much, ` +
+    `${moreRoom(situation)}. If not, look at its own heap or cache settings, or for a leak: brkmap trace tells ` +
+    "one from fragmentation.";
+}
+
+function moreRoom({ shortage: { scope, cgroup } }: Situation): string {
+  if (scope !== "cgroup") return "add RAM or swap";
+  if (/kubepods/.test(cgroup ?? "")) return "raise resources.limits.memory";
+  if (/docker|libpod/.test(cgroup ?? "")) return "raise the container's --memory";
+  return /\.(?:service|slice|scope)$/.test(cgroup ?? "") ? "raise the unit's MemoryMax" : "raise the cgroup's limit";
 }
 
 /** Processes of one name, the group with the most first. */
@@ -167,7 +199,7 @@ function groupsOf(tasks: Task[], measure: (task: Task) => number): { tasks: Task
 function caller({ report: { frames } }: Situation): string {
   const reporting = /dump_|show_|backtrace|warn_|oom|out_of_memory/;
   const allocating =
-    /alloc_(?:frozen_)?pages|folio_alloc|free_pages|k[mz]alloc|kmem|slab|cache_(?:grow|alloc)|alloc_skb/;
+    /alloc_(?:frozen_)?pages|folio_alloc|free_pages|k[mz]alloc|v[mz]alloc|kmem|slab|cache_(?:grow|alloc)|alloc_skb/;
   const name = [...frames].find((name) => !reporting.test(name) && !allocating.test(name));
   return name ? `the kernel code that asked (${name})` : "the kernel code that asked";
 }

@@ -7,7 +7,16 @@ import { canWait } from "./zones.ts";
 /** Why the kernel wrote the report. */
 export interface Cause {
   /** docs/explain.md describes each. */
-  code: "shortage" | "sysrq" | "limit-lowered" | "kswapd" | "zone" | "fragmentation" | "no-wait" | "unknown";
+  code:
+    | "shortage"
+    | "sysrq"
+    | "limit-lowered"
+    | "kswapd"
+    | "zone"
+    | "fragmentation"
+    | "no-wait"
+    | "vmalloc"
+    | "unknown";
   /** The same in a sentence or two, with the limit. */
   text: string;
 }
@@ -19,7 +28,8 @@ const FAR_OVER = 1.1;
 
 export function findCause(situation: Situation): Cause {
   if (situation.shortage.scope === "cgroup") return limitLowered(situation) ?? fullCgroup(situation);
-  return bySysRq(situation) ?? byKswapd(situation) ?? inOneZone(situation) ?? fragmented(situation) ??
+  return inVmalloc(situation) ?? bySysRq(situation) ?? byKswapd(situation) ?? inOneZone(situation) ??
+    fragmented(situation) ??
     unableToWait(situation) ?? withMemoryFree(situation) ?? fullMachine(situation);
 }
 
@@ -50,6 +60,17 @@ function fullCgroup({ shortage: { cgroup, counter, swap } }: Situation): Cause {
   const text = `${subject} reached its ${counter.name} limit of ${size(counter.limit)} ` +
     `(${counter.limit / 1024} kB), with ${size(counter.usage)} in use${swapped}.`;
   return { code: "shortage", text };
+}
+
+/** The kernel maps its large buffers from single pages, in a range of addresses of their own. */
+function inVmalloc(situation: Situation): Cause | null {
+  const { vmalloc, refused } = situation.report;
+  if (!refused || !vmalloc || vmalloc.lacked === "pages") return null;
+  const subject = `a buffer of ${size(vmalloc.bytes)}`;
+  const text = vmalloc.lacked === "addresses"
+    ? `The kernel ran out of addresses, not of memory: its vmalloc range had no gap for ${subject}.`
+    : `Nothing ran out: the kernel asked vmalloc for ${subject}, which no amount of free memory would have met here.`;
+  return { code: "vmalloc", text: text + free(situation) };
 }
 
 /** Linux logs SysRq as order -1 since 4.3. */

@@ -17,7 +17,7 @@ export function onMachine(report: Report, pageSize: number, shortage: Shortage):
       ? undefined
       : active + inactive + (figure(`isolated_${kind}`) ?? 0);
   };
-  const [anonymousLists, fileLists] = [lists("anon"), lists("file")];
+  const [anonymousLists, fileLists] = splitOldLists(report, pageSize) ?? [lists("anon"), lists("file")];
   if (anonymousLists === undefined || fileLists === undefined) return null;
 
   // The anonymous lists hold shmem too, and the unevictable list holds anything. The page cache's total sorts that out.
@@ -56,6 +56,16 @@ export function onMachine(report: Report, pageSize: number, shortage: Shortage):
     },
   };
   return { source: "Mem-Info", bytes, capacity, free, parts };
+}
+
+/** Before Linux 2.6.28 anonymous and file pages share their lists. RHEL 5 says how many are anonymous. */
+function splitOldLists({ counts, figures }: Report, pageSize: number): [number, number] | null {
+  if (counts.active === undefined || counts.inactive === undefined) return null;
+  const all = counts.active + counts.inactive;
+  const anonymous = counts["mapped-anon"] ?? all - (figures.cachePages ?? NaN);
+  if (Number.isNaN(anonymous)) return null;
+  const pages = Math.max(0, Math.min(all, anonymous));
+  return [pages * pageSize, (all - pages) * pageSize];
 }
 
 /** A figure in bytes. Mem-Info gives most for the whole machine, and again for each node or each zone. */

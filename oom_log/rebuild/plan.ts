@@ -134,7 +134,7 @@ function limitAndSwap({ situation: { table, total, shortage } }: Entry): [number
 }
 
 /** `room` is what the processes leave. A lesser holder gets no more, since their sizes count some of it too. */
-function findUnheld({ situation: { holding, shortage } }: Entry, room: number): Unheld {
+function findUnheld({ situation: { holding }, explanation: { cause } }: Entry, room: number): Unheld {
   if (holding.source !== "Mem-Info" && holding.source !== "statistics") return { used: 0, usedBy: "", shmem: 0 };
   const pagesFor = (bytes: number): number => {
     const pages = Math.floor(
@@ -144,10 +144,11 @@ function findUnheld({ situation: { holding, shortage } }: Entry, room: number): 
     return pages < NEGLIGIBLE_PAGES ? 0 : pages;
   };
   const shmem = pagesFor(holding.bytes.shmem ?? 0);
-  // Other cache would be dropped here. The model has no kernel memory that a cgroup pays for.
-  const pinned = Math.min(holding.bytes["page cache"] ?? 0, holding.parts.unevictable ?? 0);
-  const kernel = shortage.scope === "cgroup" ? [] : holding.holders.flatMap(({ kind, bytes }) => {
-    if (kind === "page cache") return pinned > 0 ? [{ kind: "unevictable page cache", bytes: pinned }] : [];
+  // The model would drop any cache, but a real shortage shows that the kernel could not.
+  const cache = holding.bytes["page cache"] ?? 0;
+  const pinned = cause.code === "shortage" ? cache : Math.min(cache, holding.parts.unevictable ?? 0);
+  const kernel = holding.holders.flatMap(({ kind, bytes }) => {
+    if (kind === "page cache") return pinned > 0 ? [{ kind: "page cache that was not dropped", bytes: pinned }] : [];
     return ["slab", "huge pages", "unaccounted"].includes(kind) ? [{ kind: kind as string, bytes }] : [];
   });
   const usedBy = listed(kernel.map(({ kind, bytes }) => `${kind} (${size(bytes)} in the log)`));
@@ -159,6 +160,6 @@ function fillerStandsFor({ explanation: { cause, holdersFrom } }: Entry): string
     return "The model starts the OOM killer only when all memory is gone, so this takes what was free in the log.";
   }
   return holdersFrom === "Mem-Info" || holdersFrom === "statistics"
-    ? "What the model could still use, though the real kernel did not: cache, free swap, and kernel memory in a cgroup."
+    ? "What the model could still use, though the real kernel did not, such as free swap."
     : "Whatever else held memory, such as the kernel and tmpfs.";
 }

@@ -50,9 +50,11 @@ function rebuild(entry: Entry, adjustments: Adjustment[]): string {
       const script = writeScript(plan);
       const rehearsal = rehearse(script);
       // Lowering the limit starts no kill if the logged sizes fit under it.
-      if (!rehearsal && plan.trigger === null) plan.trigger = FILLER;
-      else if (!rehearsal) break;
-      if (!rehearsal) continue;
+      if (!rehearsal) {
+        if (plan.trigger !== null) break;
+        plan.trigger = FILLER;
+        continue;
+      }
       if (!victim || rehearsal.victim === victim.name) return script;
       const reason = adjustments.length > 0 ? undefined : entry.explanation.reason?.text;
       favour(victim, plan, rehearsal, reason, tries < MOST_TRIES / 2);

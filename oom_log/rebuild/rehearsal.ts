@@ -18,6 +18,7 @@ export function rehearse(script: string): Rehearsal | null {
   let listening = false;
   try {
     runScenario(script, {
+      rehearse: false,
       onLine: () => {},
       onStep: ({ kernel }) => {
         if (listening) return;

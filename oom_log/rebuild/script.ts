@@ -15,7 +15,7 @@ export interface Member {
 
 /** Memory that no process held, in the model's pages. */
 export interface Unheld {
-  /** The machine's `used`, and what that stands for. */
+  /** The machine's `used`, or a file in a cgroup, and what that stands for. */
   used: number;
   usedBy: string;
   shmem: number;
@@ -64,7 +64,7 @@ export function writeScript(plan: Plan): string {
   return joinSections([
     plan.introduction.flatMap(comment),
     [...machine(plan), ...grouped ? group(plan.cgroup) : []],
-    plan.unheld.shmem > 0 ? sharedMemory(plan, place(false)) : [],
+    files(plan, place(false)),
     plan.cut === 0 ? [] : comment(
       `The logged sizes do not fit, as they count shared pages once for each process. Every process is ` +
         `${pagesAsSize(plan.cut)} smaller here, down to nothing, which keeps the differences in points.`,
@@ -96,7 +96,7 @@ function machine(plan: Plan): string[] {
       : [line];
   }
   const most = plan.trigger === null
-    ? members.reduce((sum, member) => sum + member.pages, limit + shmem)
+    ? members.reduce((sum, member) => sum + member.pages, limit + shmem + used)
     : limit + swap;
   return [
     ...comment("The log does not give the machine's size. Any that is well above the limit will do."),
@@ -120,13 +120,17 @@ function group(cgroup: string | null): string[] {
   ];
 }
 
-function sharedMemory({ unheld: { shmem } }: Plan, place: string): string[] {
-  const size = pagesAsSize(shmem);
-  return [
-    ...comment("Shared memory and tmpfs files. They stay when their writer has gone, and no kill frees them."),
-    `mount -t tmpfs -o size=${size} tmpfs /mnt`,
+/** The model charges a cgroup no kernel memory but page tables, so there a file stands for that too. */
+function files({ cgroup, unheld: { shmem, used, usedBy } }: Plan, place: string): string[] {
+  const kernel = cgroup === null ? 0 : used;
+  const write = (name: string, pages: number, what: string): string[] =>
+    pages > 0 ? [...comment(what), `writer: write_file("/mnt/${name}", ${pagesAsSize(pages)})`] : [];
+  return shmem + kernel === 0 ? [] : [
+    ...comment("What no process held. These files stay when their writer has gone, and no kill frees them."),
+    `mount -t tmpfs -o size=${pagesAsSize(shmem + kernel)} tmpfs /mnt`,
     `spawn writer uid=0${place}`,
-    `writer: write_file("/mnt/shmem", ${size})`,
+    ...write("shmem", shmem, "Shared memory and tmpfs files."),
+    ...write("kernel", kernel, `This stands for ${usedBy}.`),
     "writer: exit(0)",
   ];
 }

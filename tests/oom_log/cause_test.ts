@@ -68,6 +68,25 @@ describe("explain on what held the memory", () => {
     assertMatch(textOf(report({ version: "6.1.0", tasks: [hog, app], victim: app })), /hog \(9\).*may not kill/);
   });
 
+  it("names the process that had the most, if another died too, and the limit as its owner sets it", () => {
+    const [db, sidecar] = [task(9, "db", 200_000), task(10, "sidecar", 100, { adj: 1000 })];
+    const log = report({
+      version: "6.1.0",
+      tasks: [db, sidecar],
+      victim: sidecar,
+      counters: [counter("memory", 8e5, 8e5)],
+    });
+    assertMatch(textOf(log), /belongs to db \(9\), with 781 MiB, and not to sidecar \(10\).*raise the cgroup's limit/);
+    assertMatch(textOf(log.replace("=/pod", "=/kubepods/pod1")), /raise resources.limits.memory/);
+  });
+
+  it("reads the Mem-Info of kernels with one list for all pages", () => {
+    const log = `java invoked oom-killer: gfp_mask=0x201d2, order=0, oomkilladj=0
+      Active:5120 inactive:2560 dirty:3 writeback:5 unstable:0 free:256 slab:256000 mapped-file:10 mapped-anon:6400 pagetables:512
+      Out of memory: Killed process 7 (java).`;
+    assertEquals(inMiB(explainOne(log)), { "slab": 1000, "processes": 25, "page cache": 5, "page tables": 2 });
+  });
+
   it("says if the rows do not account for the processes' memory, or for swap", () => {
     const { notes } = explainOne(withMemInfo(plain(), { zones: [zone("Normal", 1000, 4)], anon: 900, swap: 500 }));
     assertMatch(notes.join(), /only 7.8 MiB of the processes' memory.*of the 500 MiB in swap. The rest is shmem/);
@@ -202,6 +221,25 @@ describe("explain on a page allocation failure", () => {
       [],
     ]);
     assertMatch(formatExplanation(e), /64 KiB in one piece[^]*\(eth_refill\)/);
+  });
+
+  it("knows when vmalloc lacked addresses or was asked for too much, and not pages", () => {
+    const old = (line) => explainOne(`${line}\n${failure("order:0, mode:0xd2", 500, "3.10.0")}`);
+    const recent = (words, free = 500) => {
+      return explainOne(failure("", free).replace("page allocation failure: ", `${words}, mode:0xcc0(GFP_KERNEL)`));
+    };
+    const cases = [
+      [old("vmalloc: allocation failure: 37748736 bytes"), /no gap for a buffer of 36 MiB.*vmalloc=/],
+      [old("vmalloc: allocation failure: 0 bytes"), /Nothing ran out/],
+      [recent("vmalloc: allocation failure: 37748736 bytes"), /no gap/],
+      [recent("vmalloc error: size 327680, vm_struct allocation failed"), /no gap for a buffer of 320 KiB/],
+      [recent("vmalloc error: size 1073741848, exceeds total pages"), /Nothing ran out.*\(eth_refill\)/],
+    ];
+    for (const [{ cause, advice, trigger }, words] of cases) {
+      assertEquals([cause.code, trigger.name], ["vmalloc", "swapper/1"]);
+      assertMatch(cause.text + advice, words);
+    }
+    assertEquals(recent("vmalloc error: size 8192, failed to allocate pages", 2).cause.code, "shortage");
   });
 
   it("knows a request that could not wait", () => {

@@ -59,6 +59,16 @@ describe("explain --scenario", () => {
     assert(used > 190 * 1024 && used < 200 * 1024);
   });
 
+  it("rebuilds a cgroup's kernel memory as a file, and not as a process", () => {
+    const app = task(10, "app", 2500);
+    const stats = "Memory cgroup stats for /pod:\nanon 10240000\nfile 0\nslab 94371840";
+    const counters = [counter("memory", 102_400, 102_400), stats];
+    const scenario = scenarioOf(report({ version: "6.1.0", tasks: [app], victim: app, counters }));
+    assertMatch(scenario, /stands for slab \(90 MiB in the log\)/);
+    assertEquals(victimsOf(scenario), ["app_10"]);
+    assertEquals(victimsOf(scenario.replace("writer: exit(0)", "$&\nrm /mnt/kernel")), []);
+  });
+
   it("lowers the limit, if that is what happened", () => {
     assertMatch(scenarioOf(recorded("limit-lowered")), /echo 50M > \S+memory.max\n$/);
   });
