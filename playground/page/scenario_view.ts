@@ -137,6 +137,7 @@ export class ScenarioView {
     const mistake = remarks.find(({ kind }) => kind === "error");
     this.editor.showRemarks(remarks);
     this.element.classList.toggle("stale", !report);
+    if (!this.stage) this.#report.replaceChildren(kit.html("p.hint", {}, "The report comes once the scenario runs."));
     if (report || knobs.length > 0) this.#controls.show(knobs);
     const [first] = mistake ? [mistake] : remarks;
     if (!first) {
