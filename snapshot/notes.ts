@@ -23,9 +23,9 @@ export function findNotes(
     .join(", ");
   const mapped = Math.round(100 - 100 * ownShare);
   return [
-    !processes.some((process) => process.pid === 1) &&
+    !processes.some((process) => process.pid === 1) && (processes.length > 0 || unread === 0) &&
     "Process 1 was not seen, so those of other users are probably hidden too, as by hidepid. Root would see them.",
-    unread > 0 && `${count(unread)} could not be read, or ended meanwhile.`,
+    unread > 0 && `${count(unread)} could not be read (from /proc/PID/status), or ended meanwhile.`,
     withoutAdjustment > 0 && `The oom_score_adj of ${count(withoutAdjustment)} could not be read, and is 0 here.`,
     !settings.has("overcommit_memory") &&
     "The settings in /proc/sys/vm could not be read, and have their defaults here.",
