@@ -59,13 +59,9 @@ const FOR_CAUSE: Record<Cause["code"], (situation: Situation) => string | null> 
       return "Allow more nodes in cpuset.mems or numactl --membind, or use --preferred.";
     }
     const futile = "Changing oom_score_adj will not help, nor will more swap. ";
-    if (room!.setAside > room!.elsewhere) {
-      return futile + "Look at CmaTotal in /proc/meminfo, and the cma= boot option.";
-    }
-    return futile +
-      (room!.confinedTo!.includes("Normal")
-        ? LOW_MEMORY
-        : `Look at what fills the low zones in /proc/zoneinfo. ${LOW_ZONES}`);
+    const { setAside, elsewhere, size, isLowMemory } = room!;
+    if (setAside > elsewhere) return futile + CMA;
+    return futile + (isLowMemory ? LOW_MEMORY : LOW_ZONES) + (setAside > size / 4 ? ` ${CMA}` : "");
   },
   "fragmentation": (situation) =>
     `${situation.report.refused ? "" : "Changing oom_score_adj will not help. "}Watch /proc/buddyinfo. A higher ` +
@@ -82,7 +78,9 @@ const FOR_CAUSE: Record<Cause["code"], (situation: Situation) => string | null> 
 
 const LOW_MEMORY = "The kernel's own data must lie in low memory: look at LowFree and Slab in /proc/meminfo, and at " +
   "/proc/zoneinfo. A 64-bit kernel has no HighMem zone, and movablecore= sizes the Movable one.";
-const LOW_ZONES = "A smaller vm.lowmem_reserve_ratio keeps more of them for the requests that need them.";
+const LOW_ZONES = "Look at what fills the low zones in /proc/zoneinfo. A smaller vm.lowmem_reserve_ratio keeps more " +
+  "of them for the requests that need them.";
+const CMA = "Look at CmaTotal in /proc/meminfo, and the cma= boot option.";
 
 const FOR_HOLDER: Record<Holder["kind"], (situation: Situation, bytes: number) => string | null> = {
   "processes": largestProcesses,

@@ -113,7 +113,7 @@ function inOneZone(situation: Situation): Cause | null {
   if (!room || !shortage.limit || room.usable > room.reserve + requested(situation)) return null;
   // Before Linux 5.0 only this shows a cpuset: the report lists the nodes that it allows, and counts the pages of all.
   const unlisted = (situation.holding.free ?? 0) - sum([...report.zones.values()].map((zone) => zone.sizes.free));
-  if (unlisted > shortage.limit * PLENTY * 2 && report.freeLists.size > 0) {
+  if (unlisted - room.elsewhere > shortage.limit * PLENTY * 2 && report.freeLists.size > 0) {
     const text = `Only the NUMA nodes that the request could use ran out: others had ${size(unlisted)} free.`;
     return { code: "zone", text: text + machine(situation) };
   }
@@ -127,10 +127,11 @@ function inOneZone(situation: Situation): Cause | null {
     : `Only the memory that the kernel can use for itself ran out: ${size(room.setAside)} was free, but in the CMA ` +
       `area, which takes only movable pages. Outside it, ${size(room.free)} was free.`;
   const slab = situation.holding.bytes.slab ?? 0;
-  const filler = room.confinedTo?.includes("Normal") && slab > room.size / 2
-    ? ` The slab took ${size(slab)} of it.`
+  const filler = room.isLowMemory && slab > room.size / 2 ? ` The slab took ${size(slab)} of it.` : "";
+  const cma = room.elsewhere >= room.setAside && room.setAside > room.size / 4
+    ? ` Another ${size(room.setAside)} of it was free, but in the CMA area, which takes only movable pages.`
     : "";
-  return { code: "zone", text: text + filler + machine(situation) };
+  return { code: "zone", text: text + filler + cma + machine(situation) };
 }
 
 function fragmented(situation: Situation): Cause | null {

@@ -6,7 +6,7 @@ import type { Shortage } from "./shortage.ts";
 import { sum } from "./sum.ts";
 import type { Tally } from "./tally.ts";
 
-/** Null if the log lacks the statistics. `hasWholeTable` is whether the table seems to have every row. */
+/** Null if the log shows too little. `hasWholeTable` is whether the table seems to have every row. */
 export function inCgroup(report: Report, table: Table, { counter }: Shortage, hasWholeTable: boolean): Tally | null {
   const stats = addUp([...report.statistics.values()]);
   const { memory, kmem, "memory+swap": both } = report.counters;
@@ -14,7 +14,9 @@ export function inCgroup(report: Report, table: Table, { counter }: Shortage, ha
     return sum(table.tasks.map((task) => task[part])) * table.pageSize;
   };
   const isV1 = stats.rss !== undefined && stats.cache !== undefined;
-  if (!isV1 && (stats.anon === undefined || stats.file === undefined)) return null;
+  if (!isV1 && (stats.anon === undefined || stats.file === undefined)) {
+    return byCounters(report, inTable("anonymous"), inTable("pageTables"));
+  }
   const bytes = isV1 ? byV1Names(stats, kmem?.usage ?? 0, inTable("pageTables")) : byV2Names(stats);
   const named = {
     "socket buffers": stats.sock,
@@ -56,6 +58,15 @@ export function inCgroup(report: Report, table: Table, { counter }: Shortage, ha
   bytes.processes = sum([bytes.processes, parts.swapped]);
   bytes.shmem = sum([bytes.shmem, swap - parts.swapped]);
   return tally(bytes, both.usage);
+}
+
+/** Without statistics, version 1's counters still show when the kernel had the most. */
+function byCounters({ counters: { memory, kmem } }: Report, anonymous: number, pageTables: number): Tally | null {
+  if (!memory || !kmem || kmem.usage <= memory.usage / 2 || kmem.usage > memory.usage) return null;
+  const tables = Math.min(kmem.usage, pageTables);
+  const processes = Math.min(anonymous, memory.usage - kmem.usage);
+  const bytes = { "slab": kmem.usage - tables, "page tables": tables, processes };
+  return { source: "statistics", bytes, capacity: memory.usage, free: null, parts: {} };
 }
 
 function byV2Names(stats: Figures): Tally["bytes"] {

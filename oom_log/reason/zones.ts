@@ -8,6 +8,8 @@ import { sum } from "./sum.ts";
 export interface Room {
   /** The zones that the request could use, if there are others. It may be none of them. */
   confinedTo: string[] | null;
+  /** Whether it is the kernel's own data that is confined, as on 32 bits, and not a device's. */
+  isLowMemory: boolean;
   /** Their size. */
   size: number;
   /** What was free in them, and how much of that lay above what they keep in reserve. */
@@ -73,16 +75,27 @@ export function findRoom(report: Report, request: Request | null, pageSize: numb
     const isOpen = zone === allowed.at(-1) || spare(zone) > heldBack(zone);
     return list && isOpen ? [Math.floor(2 ** list.blocks.findLastIndex((count) => count > 0)) * pageSize] : [];
   });
+  const unlisted = highest < ZONES.length - 1 ? freeInUnlistedZones(report, pageSize) : 0;
+  const isConfined = barred.length > 0 || unlisted > 0;
   return {
-    confinedTo: barred.length > 0 ? [...new Set(allowed.map((zone) => zone.name))] : null,
+    isLowMemory: isConfined && ZONES[highest] === "Normal",
+    confinedTo: isConfined ? [...new Set(allowed.map((zone) => zone.name))] : null,
     size: sum(allowed.map(({ sizes }) => sizes.managed ?? sizes.present)),
     free: sum(allowed.map((zone) => zone.sizes.free! - setAside(zone))),
     usable: sum(allowed.map((zone) => Math.max(0, spare(zone) - setAside(zone) - heldBack(zone)))),
     reserve: sum(allowed.map((zone) => zone.sizes.min!)),
-    elsewhere: sum(barred.map((zone) => Math.max(0, spare(zone)) + cacheIn(zone))),
+    elsewhere: unlisted + sum(barred.map((zone) => Math.max(0, spare(zone)) + cacheIn(zone))),
     setAside: sum(allowed.map(setAside)),
     largestBlock: blocks.length > 0 ? Math.max(...blocks) : null,
   };
+}
+
+/** Since Linux 6.1 a report leaves out the zones above the request's. The last one listed keeps a reserve for them. */
+function freeInUnlistedZones({ zones, freeLists, counts, figures }: Report, pageSize: number): number {
+  const all = [...zones.values()];
+  const isWhole = freeLists.size === zones.size && Object.keys(figures).length > 0;
+  if (!isWhole || !all.at(-1)!.reserves.some((pages) => pages > 0)) return 0;
+  return Math.max(0, (counts.free ?? 0) * pageSize - sum(all.map((zone) => zone.sizes.free)));
 }
 
 /** Whether the request could wait for memory to be reclaimed. One from an interrupt cannot. */

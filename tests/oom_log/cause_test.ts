@@ -80,6 +80,12 @@ describe("explain on what held the memory", () => {
     assertMatch(textOf(log.replace("=/pod", "=/kubepods/pod1")), /raise resources.limits.memory/);
   });
 
+  it("blames the kernel by cgroup v1's kmem counter alone", () => {
+    const counters = [counter("memory", 102_400, 102_400), counter("kmem", 92_200)];
+    const e = explainOne(plain("3.10.0", { counters }));
+    assertEquals([inMiB(e), e.adjustingHelps], [{ "slab": 90, "processes": 8, "page tables": 0 }, false]);
+  });
+
   it("reads the Mem-Info of kernels with one list for all pages", () => {
     const log = `java invoked oom-killer: gfp_mask=0x201d2, order=0, oomkilladj=0
       Active:5120 inactive:2560 dirty:3 writeback:5 unstable:0 free:256 slab:256000 mapped-file:10 mapped-anon:6400 pagetables:512
@@ -148,6 +154,18 @@ describe("explain on the statistics of cgroup v1", () => {
 });
 
 describe("explain on why the kernel acted", () => {
+  it("knows that a recent kernel leaves out the zones that the request could not use", () => {
+    const zones = [zone("DMA", 650, 504, { cma: 500, reserves: "0 0 3188 3188" }), zone("HighMem", 3200, 3000)];
+    const whole = withMemInfo(plain("6.1.0"), { zones }, "gfp_mask=0xcc0(GFP_KERNEL), order=0");
+    for (const log of [whole, whole.replace(/Node 0 HighMem free.*\n.*\n/, "").replace(/Node 0 HighMem:.*\n/, "")]) {
+      assertMatch(
+        textOf(log),
+        /Only low memory ran out.*higher zones had 2.9 GiB.*500 MiB of it was free, but in the CMA/,
+      );
+      assertMatch(textOf(log), /A 64-bit kernel.*cma=/);
+    }
+  });
+
   const causeOf = (log) => explainOne(log).cause.code;
 
   for (const code of ["sysrq", "limit-lowered", "kswapd"]) {
