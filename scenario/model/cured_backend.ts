@@ -25,11 +25,12 @@ const RESOURCES = { RLIMIT_AS, RLIMIT_DATA, RLIMIT_STACK, RLIMIT_MEMLOCK, RLIMIT
 const DEFAULT_LIMIT = 8 * MiB;
 /** A trial is not worth much of the host's memory. */
 const MOST_STORED_BYTES = 64 * MiB;
+const START_COST = 30;
 const VM = "/proc/sys/vm/";
 
 export class CuredBackend extends ModelBackend {
-  /** What forks have copied, in mappings. They are the one statement whose cost has no small bound. */
-  copied = 0;
+  /** What starting processes and threads has cost, in ordinary statements. A fork adds one for each mapping. */
+  extraCost = 0;
   readonly #changes: readonly Cure[];
   /** What each file is set to at the start, and whenever the scenario writes it. */
   readonly #fixed = new Map<string, string>();
@@ -63,6 +64,7 @@ export class CuredBackend extends ModelBackend {
     if (this.cured("root") !== undefined) request.uid = 0;
     const locked = this.cured("RLIMIT_MEMLOCK") ?? 0;
     if (locked > (request.memlock ?? DEFAULT_LIMIT)) request.memlock = locked;
+    this.extraCost += START_COST;
     const thread = super.spawn(request);
     if (thread instanceof Failure) return thread;
     // These two limits hold even where no line sets them.
@@ -133,7 +135,7 @@ class CuredThread implements Thread {
   }
 
   fork(name: string): Thread | Failure {
-    this.#backend.copied += (this.#thread as ModelThread).libc!.process.usage().mappings;
+    this.#backend.extraCost += (this.#thread as ModelThread).libc!.process.usage().mappings;
     return this.#wrap(this.#thread.fork(name));
   }
 
@@ -159,6 +161,7 @@ class CuredThread implements Thread {
   }
 
   #wrap(started: Thread | Failure): Thread | Failure {
+    this.#backend.extraCost += START_COST;
     return started instanceof Failure ? started : new CuredThread(started, this.#backend);
   }
 }

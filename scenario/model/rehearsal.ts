@@ -98,7 +98,7 @@ export class Rehearsal {
       },
     };
     const tick = (): void => {
-      if (++cost + backend.copied > allowance) throw new Decided("unknown");
+      if (++cost + backend.extraCost > allowance) throw new Decided("unknown");
     };
     try {
       new Runner(this.#program, backend, reporter, { presets: this.#presets, tick }).run();
@@ -108,7 +108,7 @@ export class Rehearsal {
       if (error instanceof ScenarioError) return "unknown";
       throw error;
     } finally {
-      this.#budget -= cost + backend.copied;
+      this.#budget -= cost + backend.extraCost;
     }
   }
 }

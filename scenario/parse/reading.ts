@@ -1,6 +1,7 @@
 // The commands that print lines, and the pipes that may follow them.
 import { compile, type GrepOptions } from "../text/grep.ts";
 import { Mistake, quote } from "../syntax/errors.ts";
+import { MAX_PIPES, withCommas } from "../syntax/limits.ts";
 import { parseOption, parsePaths, parseWord } from "./words.ts";
 import type { Scanner } from "./scanner.ts";
 import type { Filter, Statement } from "../syntax/syntax.ts";
@@ -54,6 +55,9 @@ export function parsePipes(scanner: Scanner): Filter[] {
   const filters: Filter[] = [];
   while (scanner.take("|")) {
     const at = scanner.here();
+    if (filters.length === MAX_PIPES) {
+      throw new Mistake(`this pipe has more than the limit of ${withCommas(MAX_PIPES)} commands`, at);
+    }
     const name = scanner.name();
     if (name === "head" || name === "tail") filters.push({ kind: name, count: parseLineCount(scanner, name) });
     else if (name === "wc" && parseOption(scanner) === "-l") filters.push({ kind: "count" });

@@ -6,6 +6,7 @@ export const MAX_TEXT_LENGTH = 256 * 2 ** 20;
 export const MAX_NESTING = 100;
 /** Operands in one statement. It bounds the depth of an expression's tree. */
 export const MAX_OPERANDS = 1000;
+export const MAX_PIPES = 1000;
 export const MAX_INTEGER_BITS = 512;
 /** Variables and elements together. */
 export const MAX_VALUES = 10_000_000;
@@ -16,7 +17,7 @@ export const MAX_HELD_LINES = 1_000_000;
 /** Characters held by one `repeat`, or by all the names of processes. */
 export const MAX_HELD_TEXT = 64 * 2 ** 20;
 /** The words of one command, with the variables, quotes and escapes in them. Each takes many times what its text does. */
-export const MAX_WORDS = 5_000_000;
+export const MAX_WORDS = 2_000_000;
 /** Lines of output and comments between two statements. */
 export const MAX_LINES_BETWEEN = 25_000_000;
 export const MAX_WARNINGS = 100;

@@ -38,7 +38,8 @@ describe("a limit is met", () => {
     "environments take more than": `repeat 300 {\nspawn a A=${long}\n}`,
     "prints more than":
       `repeat 70 {\ncat /proc/meminfo | head -1\n${`spawn ${long}\ngrep '' /sys/fs/cgroup/cgroup.procs`}\n}`,
-    "5,000,000 words": `echo ${"''".repeat(2_500_001)} > /data/x`,
+    "2,000,000 words": `echo ${"''".repeat(1_000_001)} > /data/x`,
+    "1,000 commands": `dmesg${" | head".repeat(1001)}`,
     "lines stand between": `x = 1${"\n".repeat(25_000_002)}`,
     "braces make more than": "mkdir /sys/fs/cgroup/{1..200}-{1..200}",
   };
