@@ -132,20 +132,23 @@ export function runScenario(text: string, options: ScenarioOptions = {}): Scenar
   const presets = readPresets(Object.entries(set));
   const lines: string[] = [];
   const result: ScenarioResult = { transcript: "", differences: [], checked: 0, warnings: [], incidents: [] };
-  const hold = holder("take the lines with onLine");
+  const keep = lineKeeper("take the lines with onLine");
   result.checked = runOnModel(parseProgram(text, presets.keys()), {
     ...options,
     presets,
-    onLine: options.onLine ?? ((line) => lines.push(hold(line))),
+    onLine: options.onLine ?? ((line) => lines.push(keep(line))),
     onDifference(difference) {
       const { actual, why } = difference;
       result.differences.push({
         ...difference,
-        actual: { ...actual, output: actual.output.map(hold) },
-        why: why.map(hold),
+        actual: { ...actual, output: actual.output.map(keep) },
+        why: why.map(keep),
       });
     },
-    onIncident: (incident) => result.incidents.push({ ...incident, why: incident.why.map(hold) }),
+    onIncident(incident) {
+      const [statement, outcome, ...why] = [incident.statement, incident.result, ...incident.why].map(keep);
+      result.incidents.push({ ...incident, statement, result: outcome, why });
+    },
     onWarning(warning) {
       result.warnings.push(warning);
       options.onWarning?.(warning);
@@ -157,7 +160,7 @@ export function runScenario(text: string, options: ScenarioOptions = {}): Scenar
 }
 
 /** Gives a function that readies a line for keeping, and ends the run once too much is kept. */
-export function holder(advice: string): (line: string) => string {
+export function lineKeeper(advice: string): (line: string) => string {
   let held = 0;
   return (line) => {
     if ((held += line.length + LINE_OVERHEAD) <= 2 * MAX_TEXT_LENGTH) return detached(line);

@@ -3,7 +3,7 @@ import { ScenarioError, ScenarioWarning } from "../../scenario/syntax/errors.ts"
 import { MAX_TEXT_LENGTH, withCommas } from "../../scenario/syntax/limits.ts";
 import { printable } from "../../scenario/text/printable.ts";
 import { parseProgram, type Program } from "../../scenario/parse/program.ts";
-import { holder, runOnModel } from "../../scenario/run_scenario.ts";
+import { lineKeeper, runOnModel } from "../../scenario/run_scenario.ts";
 import { describeDifference } from "../difference.ts";
 import { encodeText } from "../files/encode.ts";
 import type { TextFormat } from "../files/encoding.ts";
@@ -148,13 +148,13 @@ class Check {
       );
     }
     const lines: string[] = [];
-    const hold = holder("'brkmap run' prints a transcript of any length");
+    const keep = lineKeeper("'brkmap run' prints a transcript of any length");
     runOnModel(program, {
       ...this.#settings,
       tick: this.#progress.ticker(path),
       inPlace: true,
       warnsOfIncidents: false,
-      onLine: (line) => lines.push(hold(line + "\n")),
+      onLine: (line) => lines.push(keep(line + "\n")),
       onWarning: (warning) => this.#warn(path, warning),
     });
     const text = lines.join("");

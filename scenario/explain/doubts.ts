@@ -2,7 +2,7 @@
 import { MiB, PAGE_SIZE } from "../../kernel/base/units.ts";
 import { quote } from "../syntax/errors.ts";
 import { sizeMeant } from "../text/sizes.ts";
-import { closest, didYouMean } from "../text/suggest.ts";
+import { adviceFor, closest, didYouMean } from "../text/suggest.ts";
 
 const MALLOC_VARIABLES = "ARENA_MAX ARENA_TEST CHECK_ MMAP_MAX_ MMAP_THRESHOLD_ PERTURB_ TOP_PAD_ TRIM_THRESHOLD_"
   .split(" ").map((name) => `MALLOC_${name}`);
@@ -52,7 +52,7 @@ export function doubtEnvironment(name: string, value: string, libc: string): str
     }`;
   }
   if (/_proxy$/.test(name) || !(/[a-z]/.test(name) || CAPITALISED_OPTION.test(name))) return undefined;
-  const advice = [...NOT_OPTIONS].find(([pattern]) => pattern.test(name))?.[1] ??
+  const advice = adviceFor(name, NOT_OPTIONS) ??
     "spawn has uid=, cgroup=, libc= and memlock=";
   return `${name}= is no option of spawn, and only sets an environment variable; ${advice}`;
 }

@@ -5,7 +5,7 @@ import type { Entry, StatementOf } from "../syntax/syntax.ts";
 
 export type Block = Entry & { statement: StatementOf<"repeat" | "frame"> };
 
-export function isBlock(entry: Entry): entry is Block {
+function isBlock(entry: Entry): entry is Block {
   return "body" in entry.statement;
 }
 

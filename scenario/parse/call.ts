@@ -1,6 +1,6 @@
 // What follows `NAME:`.
 import { RLIM_INFINITY } from "../../kernel/base/constants.ts";
-import { didYouMean } from "../text/suggest.ts";
+import { adviceFor, didYouMean } from "../text/suggest.ts";
 import { CALL_NAMES, type CType, type Signature, signatureOf } from "../syntax/calls.ts";
 import { constantNamed, PREDEFINED } from "../syntax/constants.ts";
 import { doubtArgument, doubtCall, doubtResource } from "./call_doubts.ts";
@@ -41,7 +41,7 @@ export function parseCall(scanner: Scanner, caller: Reference): Statement {
   let name = scanner.name(true);
   if (name === "frame" && scanner.take("{")) return { kind: "frame", caller, body: [] };
   if (scanner.peek() !== "(" && scanner.peek() !== "=") {
-    if (name === "ulimit") return parseUlimit(scanner, caller, at);
+    if (name === "ulimit" && scanner.peek() !== "[") return parseUlimit(scanner, caller, at);
     if (parseDeclaration(scanner, at)) [at, name] = [scanner.here(), scanner.name()];
   }
   let target: Reference | undefined;
@@ -86,7 +86,7 @@ function unknownCall(scanner: Scanner, name: string, at: number): Mistake {
   if (/^[ \t*]*[A-Za-z_]\w*(\[\w*\])?\s*;?\s*$/.test(scanner.rest()) && /^(void|char|int|long|\w+_t)$/.test(name)) {
     return new Mistake("variables need no declaration; for an array on the stack, write 'p = alloca(size)'", at);
   }
-  const hint = [...HINTS].find(([pattern]) => pattern.test(name))?.[1];
+  const hint = adviceFor(name, HINTS);
   return new Mistake(
     `unknown call ${quote(name)}${hint ? `; ${hint}` : didYouMean(name, [...CALL_NAMES, "frame"])}`,
     at,

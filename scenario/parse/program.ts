@@ -1,6 +1,6 @@
 // The first pass over a scenario: finds every mistake that can be found without running it.
 import { NameMap } from "../text/name_map.ts";
-import { didYouMean } from "../text/suggest.ts";
+import { adviceFor, didYouMean } from "../text/suggest.ts";
 import { outlineOf } from "../text/characters.ts";
 import { RECORDING_PREFIX } from "../syntax/comments.ts";
 import { constantNamed, constantNames, PREDEFINED } from "../syntax/constants.ts";
@@ -118,7 +118,7 @@ class FirstPass {
       if (!this.#sources.has(name) && !PREDEFINED.has(name)) throw this.#unknownVariable(name, at);
     }
     for (const [name, at] of this.#unread) {
-      const [, advice] = [...SETTINGS].find(([pattern]) => pattern.test(name))!;
+      const advice = adviceFor(name, SETTINGS);
       this.#warn(`${name} is only a variable here, and nothing reads it; ${advice}`, at);
     }
     program.hasExpectations = this.#answered;

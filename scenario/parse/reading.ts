@@ -8,6 +8,7 @@ import type { Filter, Statement } from "../syntax/syntax.ts";
 
 /** A word that begins so is a path wherever it stands. Any other is one only if it is the last. */
 const PATH_AHEAD = /(?:<[ \t]*)?["'‘“]?\/(?:(?:proc|sys|dev\/shm|data|mnt)\/|\S*[^\S\n]*(?:$|[#;|]|=>|\/[/*]))/my;
+const REDIRECTION = />>?[ \t]*\/[^\s#;]*/y;
 const COUNT = /[^\S\n]*(\d+)(?![\w.])/y;
 /** The operators of basic patterns, which is what grep reads without -E. */
 const BASIC_OPERATORS = /[|+?{]/;
@@ -38,7 +39,10 @@ export function parseLineCounter(scanner: Scanner): Statement {
 export function parseGrep(scanner: Scanner, flags = ""): Statement {
   const { options, letters } = parseSearch(scanner, flags, true);
   scanner.take("<");
-  const paths = parsePaths(scanner);
+  const paths = parsePaths(scanner, ">");
+  // Version 0.1.0 ran such a line, so it cannot be a mistake.
+  const at = scanner.here();
+  if (scanner.match(REDIRECTION)) scanner.warn("output cannot be redirected, so it is shown here; leave this out", at);
   const labels = letters.includes("H") || (letters.includes("h") ? false : undefined);
   return { kind: "read", paths, first: { kind: "grep", options }, labels, filters: parsePipes(scanner) };
 }

@@ -1,4 +1,4 @@
-import { didYouMean } from "../text/suggest.ts";
+import { adviceFor, didYouMean } from "../text/suggest.ts";
 import { signatureOf } from "../syntax/calls.ts";
 import { Mistake, quote } from "../syntax/errors.ts";
 import type { Operator } from "../syntax/integers.ts";
@@ -108,7 +108,7 @@ function unknownStatement(scanner: Scanner, word: string, at: number): Mistake {
     const example = `app: ${word}${word === "frame" ? " {" : "(...)"}`;
     return new Mistake(`${word} needs a process before it, as in '${example}'`, at);
   }
-  const hint = [...HINTS].find(([pattern]) => pattern.test(word))?.[1];
+  const hint = adviceFor(word, HINTS);
   if (!hint && /^\s*(\w+\s*=\s*)?\w+\s*\(/.test(scanner.rest())) {
     return scanner.unexpected(`':' after the process ${quote(word)}`);
   }

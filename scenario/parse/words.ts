@@ -101,10 +101,10 @@ export function parsePath(scanner: Scanner): Path {
   return { at, text, hasBraces: has(/\{/) };
 }
 
-/** One path or more. */
-export function parsePaths(scanner: Scanner): Path[] {
+/** One path or more, up to the statement's end, a pipe, or the character `stop`. */
+export function parsePaths(scanner: Scanner, stop = ""): Path[] {
   const paths = [parsePath(scanner)];
-  while (!scanner.atPipeOrEnd()) paths.push(parsePath(scanner));
+  while (!scanner.atPipeOrEnd() && scanner.peek() !== stop) paths.push(parsePath(scanner));
   return paths;
 }
 

@@ -43,7 +43,10 @@ export class Variables {
   assign({ name, index, at }: Reference, value: Integer): void {
     if (index === undefined) return void this.#scalars.set(name, value);
     let elements = this.#arrays.get(name);
-    if (!elements) this.#arrays.set(name, elements = new Map());
+    if (!elements) {
+      this.#arrays.set(name, elements = new Map());
+      this.#elementCount++; // The array itself takes more room than any element.
+    }
     const before = elements.size;
     const key = this.evaluate(index);
     const old = elements.get(key);

@@ -1,4 +1,5 @@
 import { printable } from "../text/printable.ts";
+import { adviceFor } from "../text/suggest.ts";
 
 /** How much of a long line an excerpt shows on each side of the mistake. */
 const EXCERPT_REACH = 60;
@@ -116,6 +117,6 @@ const HINTS = new Map([
 
 /** Advice to end a message with, if the text that was not expected is a known habit. */
 export function hintFor(text: string): string {
-  const hint = [...HINTS].find(([pattern]) => pattern.test(text.slice(0, 200)))?.[1];
+  const hint = adviceFor(text.slice(0, 200), HINTS);
   return hint ? `; ${hint}` : "";
 }

@@ -9,7 +9,7 @@ export const MAX_OPERANDS = 1000;
 export const MAX_PIPES = 1000;
 export const MAX_INTEGER_BITS = 512;
 /** Variables and elements together. */
-export const MAX_VALUES = 10_000_000;
+const MAX_VALUES = 10_000_000;
 /** Different names of processes and threads, living or dead. */
 export const MAX_NAMES = 1_000_000;
 /** A `repeat` prints its result first, so the output of all its rounds has to be held. */

@@ -32,3 +32,8 @@ function editDistance(a: string, b: string): number {
   }
   return rows[a.length][b.length];
 }
+
+/** The advice of the first pattern that the text matches. */
+export function adviceFor(text: string, table: ReadonlyMap<RegExp, string>): string | undefined {
+  for (const [pattern, advice] of table) if (pattern.test(text)) return advice;
+}

@@ -39,6 +39,7 @@ describe("a habit from C", () => {
   }
 
   const SAME = [
+    ["app: ulimit[1] = malloc(8)", "app: q[1] = malloc(8)"],
     ["app: c = vfork()\nc: execve()\nc: _exit(0)", "app: c = posix_spawn()\nc: execve()\nc: exit(0)"],
     ["app: q = (char *) malloc(8)\napp: free((void *) q)", "app: q = malloc(8)\napp: free(q)"],
     ["app: struct node *n = (struct node *)malloc(8);\napp: (void) free(n);", "app: n = malloc(8)\napp: free(n)"],

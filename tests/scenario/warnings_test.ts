@@ -46,6 +46,7 @@ describe("a warning", () => {
     [`${APP}app: §setrlimit(RLIMIT_RSS, 10M)`, "Linux ignores"],
     [`${APP}grep §[heap] /proc/app/maps`, "add -F"],
     ["grep MemFree,MemTotal §/proc/meminfo", "has no line"],
+    ["grep MemFree /proc/meminfo §> /data/out", "cannot be redirected"],
     ["§ram = 512M", "machine"],
     [`${APP}§p[0] = 1`, "poke(p, value)"],
     [`${APP}app: §memset(p, 4096, 1)`, "byte comes before the length"],
