@@ -13,6 +13,8 @@ const PART_NAMES: Record<keyof Breakdown, string> = {
   stacks: "stacks",
   rest: "the rest",
 };
+/** Too little to draw a conclusion from. */
+const SMALL_PEAK = 4 * 2 ** 20;
 const MOST_ARENAS = 4;
 const MOST_INCIDENTS = 5;
 
@@ -114,21 +116,26 @@ function whatPins({ freed, atTop, cached, liveBlocks, pin }: ArenaWaste): string
   if (atTop > freed / 2 || pin === null) return "at its top, not trimmed";
   if (cached > freed / 2) return "in thread caches and fast bins";
   const block = `${pin.state === "in use" ? "live" : "cached"} block of ${withCommas(pin.size)} bytes`;
-  return `pinned by a ${block}${liveBlocks > 1 ? `, and among ${withCommas(liveBlocks - 1)} more` : ""}`;
+  return `pinned by a ${block}${liveBlocks > 1 ? ` (${withCommas(liveBlocks)} live in all)` : ""}`;
 }
 
-function verdict({ breakdown, peakAnonymous, peakCharged, incidents, conditions }: Replay): string[] {
+function verdict(replay: Replay): string[] {
+  const { breakdown, peakAnonymous, peakCharged, incidents, conditions } = replay;
+  const fits = `It fits${
+    replay.cutOff || replay.unfinished.includes(replay.program) ? " as far as the trace goes" : ""
+  }`;
   const { freed, live, mappings } = breakdown;
   const { memoryMax, rlimitAs, rlimitData } = conditions;
   const lines = [];
   if (incidents.length === 0 && memoryMax !== null) {
-    lines.push(`It fits: with page tables and shared memory it is charged ${mebibytes(peakCharged)} at most.`);
+    lines.push(`${fits}: with page tables and shared memory it is charged ${mebibytes(peakCharged)} at most.`);
   } else if (incidents.length === 0 && (rlimitAs ?? rlimitData) !== null) {
-    lines.push("It fits: nothing is refused.");
+    lines.push(`${fits}: nothing is refused.`);
   } else if (peakCharged > peakAnonymous * 1.1 + 2 ** 22) {
     lines.push(`With page tables and shared memory, a cgroup would be charged ${mebibytes(peakCharged)}.`);
   }
-  if (freed > Math.max(peakAnonymous / 5, 2 ** 20)) {
+  if (peakAnonymous < SMALL_PEAK || incidents.some(({ kind }) => kind === "refused")) return lines;
+  if (freed > peakAnonymous / 5) {
     lines.push("Much of it is fragmentation, not a leak. 'brkmap tune' looks for a setting that helps.");
   } else if (live + mappings > peakAnonymous / 2) {
     lines.push("Most of it is in use. If that is more than the program needs, look for a leak or a cache.");

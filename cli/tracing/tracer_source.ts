@@ -1437,10 +1437,12 @@ static bool uses_glibc_malloc(void) {
   return (first.dli_fbase == here.dli_fbase || is_only_a_stub) && after.dli_fbase == libc.dli_fbase;
 }
 
-// Finds the trace's path, and makes it absolute for the sake of children in other folders.
+// Finds the trace's path, and makes it absolute for the sake of children in other folders. An empty one turns tracing off.
 static bool find_trace_path(void) {
   char **variable = environ;
   while (*variable && !starts_with(*variable, trace_variable)) variable++;
+  static const char message[] = "brkmap: not tracing, since BRKMAP_TRACE does not name a file\\n";
+  if (!*variable) SYS(write, 2, message, sizeof message - 1);
   const char *path = *variable ? strchr(*variable, '=') + 1 : "";
   if (*path == 0) return false;
   if (*path != '/' && SYS(getcwd, trace_path, sizeof trace_path) > 0) append(trace_path, sizeof trace_path, "/");
@@ -1451,11 +1453,7 @@ static bool find_trace_path(void) {
 }
 
 static void begin_tracing(void) {
-  if (!find_trace_path()) {
-    static const char message[] = "brkmap: not tracing, since BRKMAP_TRACE does not name a file\\n";
-    SYS(write, 2, message, sizeof message - 1);
-    return;
-  }
+  if (!find_trace_path()) return;
   bool *flag = own_memory(PAGE);
   long result = flag && (readings = own_memory(sizeof *readings)) && make_page_states() ? open_trace() : -ENOMEM;
   if (result < 0) return complain("cannot trace to ", -result);
@@ -2123,8 +2121,21 @@ static int launch_with(const struct launch *call, char *const *environment) {
   return -1;
 }
 
+// A sandbox outlasts exec, so there the next program is told not to trace.
+static bool is_sandboxed;
+
+static int launch_untraced(const struct launch *call, char *const *environment) {
+  u64 count = 0;
+  while (environment && environment[count]) count++;
+  char *changed[count + 1];
+  for (u64 i = 0; i < count; i++) changed[i] = starts_with(environment[i], "BRKMAP_TRACE=") ? "BRKMAP_TRACE=" : environment[i];
+  changed[count] = NULL;
+  return launch_with(call, changed);
+}
+
 // Puts back whichever of the tracer's two variables the environment lacks. All is on the stack, as vfork demands.
 static int launch(struct launch call, char *const *environment) {
+  if (is_sandboxed) return launch_untraced(&call, environment);
   if (!is_ready() || !*is_tracing || !library_path) return launch_with(&call, environment);
   const char *preloaded = "";
   bool names_trace = false;
@@ -2253,6 +2264,7 @@ static void before_sandbox(void) {
   if (!is_traced_process() || !enter()) return;
   catch_up_wholly();
   stop_tracing(EPERM);
+  is_sandboxed = true;
   leave();
   stop_sampler();
 }

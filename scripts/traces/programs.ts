@@ -9,24 +9,9 @@ export interface Program {
 }
 
 const PYTHON = "/usr/bin/python3";
+const INDEXER = new URL("../../examples/indexer.py", import.meta.url).pathname;
 const PARTIAL = new URL("../../tests/trace/programs/partial.c", import.meta.url).pathname;
 const NUMBERS = `perl -e 'srand 1; printf "%d %x line\\n", rand 1e9, rand 1e9 for 1 .. 1500000' > numbers.txt`;
-
-/** Eight threads take turns to read a batch of documents, and each keeps a summary. */
-export const THREADED_PYTHON = `
-import threading
-turn, done, kept = threading.Lock(), threading.Barrier(8), []
-def work():
-    for _ in range(2):
-        with turn:
-            batch = [b"x" * (1000 + i * 37 % 6000) for i in range(10000)]
-            kept.append(b"y" * 9000 + batch[-1])
-            del batch
-    done.wait()
-threads = [threading.Thread(target=work) for _ in range(8)]
-for thread in threads: thread.start()
-for thread in threads: thread.join()
-`;
 
 const WEB_APP = `
 import json, os
@@ -55,7 +40,7 @@ redis-cli -s redis.sock debug populate 500000 key 100; sleep 0.2; redis-cli -s r
 const written = (path: string, text: string): string => `cat > ${path} <<'END'\n${text}\nEND\n`;
 
 export const PROGRAMS: Program[] = [
-  { name: "Python, 8 threads", needs: "python3", command: [PYTHON, "-c", THREADED_PYTHON] },
+  { name: "Python, 8 threads", needs: "python3", command: [PYTHON, INDEXER] },
   {
     name: "Python, JSON",
     needs: "python3",

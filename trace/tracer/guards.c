@@ -54,6 +54,7 @@ static void before_sandbox(void) {
   if (!is_traced_process() || !enter()) return;
   catch_up_wholly();
   stop_tracing(EPERM);
+  is_sandboxed = true;
   leave();
   stop_sampler();
 }

@@ -81,8 +81,21 @@ static int launch_with(const struct launch *call, char *const *environment) {
   return -1;
 }
 
+// A sandbox outlasts exec, so there the next program is told not to trace.
+static bool is_sandboxed;
+
+static int launch_untraced(const struct launch *call, char *const *environment) {
+  u64 count = 0;
+  while (environment && environment[count]) count++;
+  char *changed[count + 1];
+  for (u64 i = 0; i < count; i++) changed[i] = starts_with(environment[i], "BRKMAP_TRACE=") ? "BRKMAP_TRACE=" : environment[i];
+  changed[count] = NULL;
+  return launch_with(call, changed);
+}
+
 // Puts back whichever of the tracer's two variables the environment lacks. All is on the stack, as vfork demands.
 static int launch(struct launch call, char *const *environment) {
+  if (is_sandboxed) return launch_untraced(&call, environment);
   if (!is_ready() || !*is_tracing || !library_path) return launch_with(&call, environment);
   const char *preloaded = "";
   bool names_trace = false;

@@ -137,10 +137,12 @@ static bool uses_glibc_malloc(void) {
   return (first.dli_fbase == here.dli_fbase || is_only_a_stub) && after.dli_fbase == libc.dli_fbase;
 }
 
-// Finds the trace's path, and makes it absolute for the sake of children in other folders.
+// Finds the trace's path, and makes it absolute for the sake of children in other folders. An empty one turns tracing off.
 static bool find_trace_path(void) {
   char **variable = environ;
   while (*variable && !starts_with(*variable, trace_variable)) variable++;
+  static const char message[] = "brkmap: not tracing, since BRKMAP_TRACE does not name a file\n";
+  if (!*variable) SYS(write, 2, message, sizeof message - 1);
   const char *path = *variable ? strchr(*variable, '=') + 1 : "";
   if (*path == 0) return false;
   if (*path != '/' && SYS(getcwd, trace_path, sizeof trace_path) > 0) append(trace_path, sizeof trace_path, "/");
@@ -151,11 +153,7 @@ static bool find_trace_path(void) {
 }
 
 static void begin_tracing(void) {
-  if (!find_trace_path()) {
-    static const char message[] = "brkmap: not tracing, since BRKMAP_TRACE does not name a file\n";
-    SYS(write, 2, message, sizeof message - 1);
-    return;
-  }
+  if (!find_trace_path()) return;
   bool *flag = own_memory(PAGE);
   long result = flag && (readings = own_memory(sizeof *readings)) && make_page_states() ? open_trace() : -ENOMEM;
   if (result < 0) return complain("cannot trace to ", -result);

@@ -18,7 +18,7 @@ export interface Tuning {
   pageFaults: number;
   /** Whether these are the settings that the program was traced with. */
   traced: boolean;
-  /** The warnings of its replay. */
+  /** Reasons to trust its figures less. */
   warnings: string[];
 }
 
@@ -51,7 +51,10 @@ function byRank(a: Tuning, b: Tuning): number {
 
 function tuningOf(replay: Replay, traced = false): Tuning {
   const { conditions: { env, libc }, peakAnonymous, systemCalls, pageFaults, warnings } = replay;
-  return { env, libc, peakAnonymous, systemCalls, pageFaults, traced, warnings };
+  const ending = replay.unfinished.includes(replay.program)
+    ? [`${replay.program} ended without exiting, as when killed, and a whole run may need more`]
+    : [];
+  return { env, libc, peakAnonymous, systemCalls, pageFaults, traced, warnings: [...warnings, ...ending] };
 }
 
 /** Asks for batches of replays, which the caller may make side by side, and returns the ranking. */

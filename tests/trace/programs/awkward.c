@@ -168,6 +168,7 @@ static void enters_sandbox(void) {
   REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
   REQUIRE(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, 0, &(struct sock_fprog){4, rules}) == 0);
   churn();
+  execl(program, program, "many_calls", NULL);
 }
 
 static void runs_out_of_room(void) {
