@@ -48,9 +48,6 @@ export function readReplayFlags(flags: Partial<Flags<typeof REPLAY_FLAGS>>): Rep
     rlimitData: readNumber(flags["rlimit-data"], "--rlimit-data", 0),
     libc: oneOf(flags.libc, "--libc", LIBC_NAMES),
   };
-  if (options.env && options.libc && !options.libc.startsWith("glibc")) {
-    throw new CliError(`--env sets glibc's variables, which ${options.libc} does not read`);
-  }
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
 }
 

@@ -1,5 +1,6 @@
 // Made from trace/tracer/ by scripts/embed_tracer.ts. Do not edit.
-export const TRACER_SOURCE: string = `// brkmap's tracer: a preloaded library that writes down what a program asks of malloc and of the kernel, and which
+export const TRACER_SOURCE: string =
+  `// brkmap's tracer: a preloaded library that writes down what a program asks of malloc and of the kernel, and which
 // pages it writes. docs/traces.md has the format.
 //
 //   cc -O2 -shared -fPIC -Wl,-z,now -o libbrkmap-trace.so tracer.c -ldl -lpthread
@@ -67,7 +68,10 @@ typedef uint64_t u64;
 // The result, or a negative errno.
 static long system_call(long number, long a, long b, long c, long d, long e, long f) {
   register long r10 __asm__("r10") = d, r8 __asm__("r8") = e, r9 __asm__("r9") = f;
-  __asm__ volatile("syscall" : "+a"(number) : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9) : "rcx", "r11", "memory");
+  __asm__ volatile("syscall"
+                   : "+a"(number)
+                   : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9)
+                   : "rcx", "r11", "memory");
   return number;
 }
 #define SYS_PADDED(number, a, b, c, d, e, f, ...) \\
@@ -329,7 +333,8 @@ static void stop_tracing(int error) {
   if (!*is_tracing) return;
   STORE(*is_tracing, false);
   if (stream.chunk) STORE(stream.chunk->state, STOPPED);
-  if (__atomic_exchange_n(&file_header->stop_errno, error, __ATOMIC_SEQ_CST) == 0) complain("stopped tracing to ", error);
+  if (__atomic_exchange_n(&file_header->stop_errno, error, __ATOMIC_SEQ_CST) == 0)
+    complain("stopped tracing to ", error);
 }
 
 // FNV-1a.
@@ -539,7 +544,8 @@ static struct range *range_at(u64 page) {
 static bool piece_at(u64 page, u64 end, struct range *piece) {
   u64 index = range_from(page);
   bool is_range = index < range_count && ranges[index].first <= page;
-  if (is_range) *piece = (struct range){page, LESSER(ranges[index].end, end), ranges[index].kind, ranges[index].protection};
+  if (is_range)
+    *piece = (struct range){page, LESSER(ranges[index].end, end), ranges[index].kind, ranges[index].protection};
   else *piece = (struct range){page, index < range_count ? LESSER(ranges[index].first, end) : end, HEAP, 0};
   return is_range;
 }
@@ -773,7 +779,8 @@ static bool is_own_copy(u64 entry) { return !(entry & OF_FILE) && (entry & (EXCL
 static const u64 *contents_of(u64 page, u64 end, enum peeking peeking) {
   if (peeking == PEEK_DIRECTLY) return (const u64 *)(page * PAGE);
   if (page < readings->first_page || page >= readings->end_page) {
-    long bytes = read_at(MEMORY_FILE, readings->pages, LESSER((end - page) * PAGE, sizeof readings->pages), page * PAGE);
+    long bytes =
+        read_at(MEMORY_FILE, readings->pages, LESSER((end - page) * PAGE, sizeof readings->pages), page * PAGE);
     if (bytes < (long)PAGE) return NULL;
     readings->first_page = page;
     readings->end_page = page + bytes / PAGE;
@@ -811,7 +818,8 @@ static void record_huge_page(enum tag tag, u64 first) {
   for (u64 page = first, next; page < end; page = next) {
     bool is_zero = is_blank(page, end);
     for (next = page + 1; next < end && is_blank(next, end) == is_zero;) next++;
-    if (is_zero && next - page < HUGE_PAGE_PAGES) record_pages(tag == MAP_WRITTEN ? MAP_BLANK : BLOCK_BLANK, page, next, ZEROED);
+    if (is_zero && next - page < HUGE_PAGE_PAGES)
+      record_pages(tag == MAP_WRITTEN ? MAP_BLANK : BLOCK_BLANK, page, next, ZEROED);
     else record_pages(tag, page, next, WRITTEN);
   }
 }
@@ -867,7 +875,8 @@ static void look_within(u64 first, u64 end, enum peeking peeking, bool for_copie
   struct range piece;
   for (u64 page = first; page < end; page = piece.end) {
     if (!piece_at(page, end, &piece)) {
-      look_at((struct range){GREATER(page, break_heap_first), LESSER(piece.end, break_heap_end), HEAP, 0}, peeking, for_copies);
+      look_at((struct range){GREATER(page, break_heap_first), LESSER(piece.end, break_heap_end), HEAP, 0}, peeking,
+              for_copies);
     } else if (piece.kind == HEAP || is_watched(&piece)) {
       look_at(piece, peeking, for_copies);
     }
@@ -1126,7 +1135,8 @@ static void catch_up_wholly(void) {
   u64 real = real_pages();
   // A child that goes straight on to exec has done nothing that is worth a walk through all of its parent's memory.
   bool is_costly = is_sharing && inspection.cost > MILLISECOND;
-  perform(is_costly && page_faults() < inspection.faults + 256 && real < inspection.real + 256 ? &glance : &inspection, real);
+  bool has_been_idle = page_faults() < inspection.faults + 256 && real < inspection.real + 256;
+  perform(is_costly && has_been_idle ? &glance : &inspection, real);
   stamp();
 }
 
@@ -1437,7 +1447,7 @@ static bool uses_glibc_malloc(void) {
   return (first.dli_fbase == here.dli_fbase || is_only_a_stub) && after.dli_fbase == libc.dli_fbase;
 }
 
-// Finds the trace's path, and makes it absolute for the sake of children in other folders. An empty one turns tracing off.
+// Finds the trace's path, and makes it absolute for children in other folders. An empty one turns tracing off.
 static bool find_trace_path(void) {
   char **variable = environ;
   while (*variable && !starts_with(*variable, trace_variable)) variable++;
@@ -1612,7 +1622,8 @@ static struct block block_at(void *pointer) {
   u64 start = (u64)pointer, head = words[-1], size = head & ~7ul;
   bool is_mapped = head & 2;
   u64 end = LESSER(start + size - (is_mapped ? 16 : 8), ADDRESS_LIMIT);
-  return (struct block){start, end, size >= LARGE_BLOCK, is_mapped, head & 4, is_mapped ? page_below(start - 16 - words[-2]) : 0};
+  u64 mapping = is_mapped ? page_below(start - 16 - words[-2]) : 0;
+  return (struct block){start, end, size >= LARGE_BLOCK, is_mapped, head & 4, mapping};
 }
 
 static bool enter_malloc(void) { return is_ready() && !has_own_malloc && enter(); }
@@ -1620,7 +1631,8 @@ static bool enter_malloc(void) { return is_ready() && !has_own_malloc && enter()
 // Keeps malloc's memory from being counted as the rest.
 static void note_place(const struct block *block) {
   u64 first = page_below(block->start), end = page_above(block->end);
-  if (block->is_mapped) return add_range((struct range){block->mapping, end, block->is_large ? BLOCK : HEAP, PROT_WRITE});
+  if (block->is_mapped)
+    return add_range((struct range){block->mapping, end, block->is_large ? BLOCK : HEAP, PROT_WRITE});
   if (first >= break_heap_first && block->end <= (u64)__curbrk) return;
   if (first >= known_heap_first && end <= known_heap_end) return;
   // The main arena comes here only when the break cannot move.
@@ -1633,7 +1645,8 @@ static void note_place(const struct block *block) {
 
 static void forget_block(const struct block *block) {
   if (block->is_mapped) unmap_ranges(block->mapping, page_above(block->end));
-  if (block->is_large) set_states(block->is_mapped ? block->mapping : page_above(block->start), page_below(block->end), UNSEEN);
+  if (block->is_large)
+    set_states(block->is_mapped ? block->mapping : page_above(block->start), page_below(block->end), UNSEEN);
 }
 
 // Records a new block, and leaves.
@@ -1648,7 +1661,8 @@ static void *allocated(enum tag tag, void *pointer, u64 size, u64 alignment) {
     if (tag == MEMALIGN) put(alignment);
     end_record();
     if (block.is_mapped) set_states(block.mapping, page_above(block.end), UNSEEN);
-    else if (size >= LARGE_BLOCK) watch_heap_pages(block.start, page_above(block.start), page_below(block.end), tag == CALLOC);
+    else if (size >= LARGE_BLOCK)
+      watch_heap_pages(block.start, page_above(block.start), page_below(block.end), tag == CALLOC);
   }
   leave();
   return pointer;
@@ -1684,7 +1698,9 @@ int posix_memalign(void **result, size_t alignment, size_t size) {
   return error;
 }
 
-void *valloc(size_t size) { return enter_malloc() ? allocated(MEMALIGN, next.valloc(size), size, PAGE) : next.valloc(size); }
+void *valloc(size_t size) {
+  return enter_malloc() ? allocated(MEMALIGN, next.valloc(size), size, PAGE) : next.valloc(size);
+}
 
 void *pvalloc(size_t size) {
   if (!enter_malloc()) return next.pvalloc(size);
@@ -1731,7 +1747,8 @@ void *realloc(void *pointer, size_t size) {
   if (!enter_malloc()) return next.realloc(pointer, size);
   struct block old = block_at(pointer);
   // Growth loses no page, and a buffer that grows in small steps would be looked at for each.
-  if (old.is_large) release_pages(old.start, old.end, size < old.end - old.start || size > (old.end - old.start) / 16 * 17);
+  if (old.is_large)
+    release_pages(old.start, old.end, size < old.end - old.start || size > (old.end - old.start) / 16 * 17);
   void *result = next.realloc(pointer, size);
   if (result) {
     struct block new = block_at(result);
@@ -1772,6 +1789,8 @@ int malloc_trim(size_t pad) {
 
 // Flags of a MAP record.
 enum { IS_SHARED = 1, IS_UNRESERVED = 2, IS_NEVER_HUGE = 4 };
+// Older headers lack these.
+#define ADVICE_KEEPONFORK 19
 #define ADVICE_DONTNEED_LOCKED 24
 
 static u64 end_page(const void *address, u64 length) {
@@ -1783,6 +1802,9 @@ static void look_before_change(const void *address, u64 length) {
   stamp();
   look_within(page_below((u64)address), end_page(address, length), PEEK_SAFELY, false);
 }
+
+// For pages that the tracer must no longer read or write. A block may be freed with its guard page still in place.
+static void keep_off(u64 first, u64 end) { replace_states(first, end, JUDGED_BY_CONTENTS | 1 << DROPPED, PENDING); }
 
 static void record_mapping(struct range range, int flags) {
   add_range(range);
@@ -1796,7 +1818,9 @@ static void record_mapping(struct range range, int flags) {
 void *mmap(void *address, size_t length, int protection, int flags, int fd, off_t offset) {
   if (!enter()) return (void *)with_errno(SYS(mmap, address, length, protection, flags, fd, offset));
   bool is_shared = (flags & MAP_TYPE) != MAP_PRIVATE, is_anonymous = flags & MAP_ANONYMOUS;
-  enum range_kind kind = (flags & MAP_HUGETLB) || (is_shared && !is_anonymous) ? FILE_MAP : is_shared ? SHARED_MAP : PRIVATE_MAP;
+  enum range_kind kind = (flags & MAP_HUGETLB) || (is_shared && !is_anonymous) ? FILE_MAP
+                         : is_shared                                           ? SHARED_MAP
+                                                                               : PRIVATE_MAP;
   // Populating can take long, and can be the death of the process. So it is done once the mapping is on record.
   bool populates = kind == PRIVATE_MAP && is_anonymous && (protection & PROT_WRITE) &&
                    (flags & (MAP_POPULATE | MAP_NONBLOCK)) == MAP_POPULATE;
@@ -1813,7 +1837,8 @@ void *mmap(void *address, size_t length, int protection, int flags, int fd, off_
   return (void *)with_errno(result);
 }
 
-void *mmap64(void *address, size_t length, int protection, int flags, int fd, off64_t offset) __attribute__((alias("mmap")));
+void *mmap64(void *address, size_t length, int protection, int flags, int fd, off64_t offset)
+    __attribute__((alias("mmap")));
 
 int munmap(void *address, size_t length) {
   if (!enter()) return with_errno(SYS(munmap, address, length));
@@ -1851,14 +1876,15 @@ static int protect(long call, void *address, size_t length, int protection, int 
   if (result == 0) {
     u64 first = page_below((u64)address), end = end_page(address, length);
     protect_ranges(first, end, protection & 7);
-    // A block may be freed with its guard page still in place, which the tracer must then leave alone.
-    if (!(protection & PROT_WRITE) || key > 0) replace_states(first, end, JUDGED_BY_CONTENTS | 1 << DROPPED, PENDING);
+    if (!(protection & PROT_WRITE) || key > 0) keep_off(first, end);
   }
   leave();
   return with_errno(result);
 }
 
-int mprotect(void *address, size_t length, int protection) { return protect(SYS_mprotect, address, length, protection, 0); }
+int mprotect(void *address, size_t length, int protection) {
+  return protect(SYS_mprotect, address, length, protection, 0);
+}
 
 int pkey_mprotect(void *address, size_t length, int protection, int key) {
   return protect(key == -1 ? SYS_mprotect : SYS_pkey_mprotect, address, length, protection, key);
@@ -1893,7 +1919,8 @@ void *mremap(void *address, size_t old_length, size_t length, int flags, ...) {
   else stamp();
   long result = SYS(mremap, address, old_length, length, flags, wanted);
   if (result >= 0) {
-    record_remap(page_below((u64)address), page_above(old_length), page_below(result), page_above(length), flags & KEEPS_OLD);
+    record_remap(page_below((u64)address), page_above(old_length), page_below(result), page_above(length),
+                 flags & KEEPS_OLD);
   }
   leave();
   return (void *)with_errno(result);
@@ -1916,8 +1943,10 @@ int madvise(void *address, size_t length, int advice) {
   bool drops = advice == MADV_DONTNEED || advice == ADVICE_DONTNEED_LOCKED || advice == MADV_REMOVE;
   if (drops) catch_up(LESSER(length, 64 * MiB)), look_before_change(address, length);
   if (advice == MADV_HUGEPAGE && huge_page_mode != NEVER) huge_pages_may_appear = true;
+  // The pages may be missing from a child, or become a guard.
+  if (advice == MADV_DONTFORK || advice >= MADV_HWPOISON) keep_off(page_below((u64)address), end_page(address, length));
   // Advice that populates or collapses can take long, and shows in the pages anyway.
-  if (!drops && advice > MADV_NOHUGEPAGE + 4) return leave(), with_errno(SYS(madvise, address, length, advice));
+  if (!drops && advice > ADVICE_KEEPONFORK) return leave(), with_errno(SYS(madvise, address, length, advice));
   long result = SYS(madvise, address, length, advice);
   if (result == 0) record_advice(page_below((u64)address), end_page(address, length), advice, drops);
   leave();
@@ -1984,7 +2013,8 @@ static void *run_thread(void *argument) {
     pthread_setspecific(thread_key, (void *)1);
     // glibc keeps a thread's descriptor at the top of its stack's mapping, and a guard page below.
     u64 end = page_above((u64)pthread_self() + 1024);
-    if (handover.stack_size != 0) add_range((struct range){end - page_above(handover.stack_size) - 1, end, STACK, PROT_WRITE});
+    if (handover.stack_size != 0)
+      add_range((struct range){end - page_above(handover.stack_size) - 1, end, STACK, PROT_WRITE});
     leave();
   }
   ADD(threads_starting, -1);
@@ -2059,7 +2089,8 @@ void _exit(int status) {
 void _Exit(int status) { _exit(status); }
 
 static void before_signal(int signal) {
-  bool may_be_fatal = signal == SIGKILL || signal == SIGTERM || signal == SIGABRT || signal == SIGSEGV || signal == SIGINT;
+  bool may_be_fatal =
+      signal == SIGKILL || signal == SIGTERM || signal == SIGABRT || signal == SIGSEGV || signal == SIGINT;
   if (is_traced_process() && may_be_fatal && enter()) catch_up_wholly(), leave();
 }
 
@@ -2128,7 +2159,8 @@ static int launch_untraced(const struct launch *call, char *const *environment) 
   u64 count = 0;
   while (environment && environment[count]) count++;
   char *changed[count + 1];
-  for (u64 i = 0; i < count; i++) changed[i] = starts_with(environment[i], "BRKMAP_TRACE=") ? "BRKMAP_TRACE=" : environment[i];
+  for (u64 i = 0; i < count; i++)
+    changed[i] = starts_with(environment[i], "BRKMAP_TRACE=") ? "BRKMAP_TRACE=" : environment[i];
   changed[count] = NULL;
   return launch_with(call, changed);
 }
@@ -2165,7 +2197,9 @@ static int exec(int way, const char *path, char *const *arguments, char *const *
 
 int execve(const char *path, char *const arguments[], char *const env[]) { return exec(BY_PATH, path, arguments, env); }
 int execv(const char *path, char *const arguments[]) { return exec(BY_PATH, path, arguments, environ); }
-int execvpe(const char *file, char *const arguments[], char *const env[]) { return exec(BY_SEARCH, file, arguments, env); }
+int execvpe(const char *file, char *const arguments[], char *const env[]) {
+  return exec(BY_SEARCH, file, arguments, env);
+}
 int execvp(const char *file, char *const arguments[]) { return exec(BY_SEARCH, file, arguments, environ); }
 
 int fexecve(int fd, char *const arguments[], char *const env[]) {
@@ -2277,16 +2311,23 @@ int prctl(int option, ...) {
   // A filter of NULL only asks whether there is seccomp.
   if (option == PR_SET_SECCOMP && (a == 1 || b != 0)) before_sandbox();
   long result = SYS(prctl, option, a, b, c, d);
-  if (option == PR_SET_THP_DISABLE && result == 0 && is_traced_process() && enter()) RECORD(NO_HUGE_PAGES, a != 0), leave();
+  if (option == PR_SET_THP_DISABLE && result == 0 && is_traced_process() && enter())
+    RECORD(NO_HUGE_PAGES, a != 0), leave();
   return with_errno(result);
 }
 
 // Sees the same calls when they are made by number. All others go straight to the kernel, with no frame on the stack
 // and with the registers as libc's \`syscall\` leaves them, since some return twice.
 __attribute__((used, visibility("hidden"))) long brkmap_watched_call(long number, long a, long b, long c, long d) {
-  if (number == SYS_unshare) return unshare(a);
-  if (number == SYS_setns) return setns(a, b);
-  if (number == SYS_mprotect) return mprotect((void *)a, b, c);
+  // Not by way of the wrappers: the program may have functions of those names, which would lead back here.
+  if (number == SYS_mprotect) return protect(number, (void *)a, b, c, 0);
+  if (number != SYS_seccomp) {
+    bool was_paused = pause_sampler();
+    long result = system_call(number, a, b, 0, 0, 0, 0);
+    resume_sampler(was_paused);
+    return with_errno(result);
+  }
+  // Strict mode, or a filter that is not NULL.
   if ((a == 0 && b == 0) || (a == 1 && c != 0)) before_sandbox();
   return with_errno(SYS(seccomp, a, b, c, d));
 }

@@ -144,6 +144,14 @@ describe("a trace that is not whole", () => {
     assertEquals(calls, plain.calls);
   });
 
+  it("leaves out what a running program adds while it is read", () => {
+    const growing = TRACE.slice();
+    new DataView(growing.buffer).setBigUint64(24, 65536n, true);
+    const replay = replayTrace(growing);
+    assert(replay.calls > 0 && replay.calls < plain.calls);
+    assertMatch(replay.warnings[0], /still being written/);
+  });
+
   it("is refused if it is damaged, empty, of a later version or something else", () => {
     const withoutChunk = TRACE.slice().fill(0, 8192, 12288);
     for (

@@ -64,6 +64,8 @@ export class ChunkReader {
   readonly header: FileHeader;
   /** How many bytes have been read. */
   position = 0;
+  /** Whether it has grown while it was read. What was added is left out. */
+  isGrowing = false;
   readonly #pieces: Iterator<Uint8Array>;
   #piece: Uint8Array = new Uint8Array(0);
 
@@ -72,9 +74,9 @@ export class ChunkReader {
     this.header = parseFileHeader(this.#take(UNIT));
   }
 
-  /** Whether the file, once read, has proved shorter than it was. */
+  /** Whether the file, once read, has proved to end before the run. */
   get isCutOff(): boolean {
-    return this.position < this.header.length;
+    return this.isGrowing || this.position < this.header.length;
   }
 
   next(): Chunk | null {
@@ -83,7 +85,10 @@ export class ChunkReader {
       const head = this.#take(CHUNK_HEADER_SIZE);
       if (head.length < CHUNK_HEADER_SIZE) return null;
       const magic = viewOf(head).getUint32(0, true);
-      if (magic === CHUNK_MAGIC) return this.#chunk(head, offset);
+      if (magic === CHUNK_MAGIC) {
+        this.isGrowing = offset >= this.header.length;
+        return this.isGrowing ? null : this.#chunk(head, offset);
+      }
       // A process that died while it made a chunk leaves a hole, with at most a part of a header.
       if (magic !== 0 || this.#take(UNIT - CHUNK_HEADER_SIZE).some((byte) => byte !== 0)) {
         throw TraceError.damaged(`no chunk starts at byte ${offset}`);

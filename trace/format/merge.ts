@@ -121,11 +121,10 @@ class Merger {
   }
 }
 
-/** Plays a whole file, or as much of it as there is. Returns whether it was cut off. */
-export function playTrace(file: ChunkReader, listener: TraceListener): boolean {
+/** Plays a whole file, or as much of it as there is. */
+export function playTrace(file: ChunkReader, listener: TraceListener): void {
   const merger = new Merger(listener);
   for (let chunk; !merger.isCut && (chunk = file.next()) !== null; listener.progress()) merger.add(chunk);
   merger.finish();
   if (merger.isCut && !file.isCutOff) throw TraceError.damaged("the last chunk of a stream is missing");
-  return file.isCutOff;
 }

@@ -91,6 +91,9 @@ export class RecordReader {
         continue;
       }
       const value = this.#number();
+      if (kinds[i] === "p" && value > ADDRESS_LIMIT / 4096) {
+        throw TraceError.damaged("a count of pages is out of range");
+      }
       if (kinds[i] === "t") this.text = decoder.decode(this.#bytes.subarray(this.#position, this.#position += value));
       else this.fields[i] = kinds[i] === "p" ? value * 4096 : kinds[i] === "s" ? unzigzag(value) : value;
     }

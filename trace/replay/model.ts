@@ -50,6 +50,9 @@ export class Model implements Surroundings {
     this.family = libc === "musl" ? libc : libc === "glibc" || libc === "glibc-2.39" ? "glibc" : "other";
     this.writesBlankPages = THP_MODES.indexOf(thp) >= THP_MODES.indexOf(traced.thp);
 
+    this.script?.line(
+      "# A traced run. From 0x400000000000 up, three mappings stand for the program's data, stacks and code.",
+    );
     this.script?.line(`machine ram=${ram} swap=${swap} cpus=${cpus}`);
     this.#write("/proc/sys/vm/overcommit_memory", overcommit);
     if (thp !== "never") this.#write("/sys/kernel/mm/transparent_hugepage/enabled", thp);

@@ -28,7 +28,7 @@ export function replayTrace(trace: Uint8Array | Iterable<Uint8Array>, options: R
 function replayFile(file: ChunkReader, options: ReplayOptions): Replay {
   const run = new Run(options);
   let seconds = 0;
-  const wasCut = playTrace(file, {
+  playTrace(file, {
     beginStream: (number) => run.beginStream(number),
     advance(time): void {
       seconds = time / 1e6;
@@ -36,9 +36,9 @@ function replayFile(file: ChunkReader, options: ReplayOptions): Replay {
     },
     progress: () => options.onProgress?.(file.position, run.calls),
   });
-  const { stopErrno } = file.header;
+  const { isCutOff, header: { stopErrno } } = file;
   if (run.setup === null) {
-    if (wasCut) throw new TraceError("the trace is cut off before its first record");
+    if (isCutOff) throw new TraceError("the trace is cut off before its first record");
     throw new TraceError(`the trace holds no process${stopErrno ? `, because ${stopReason(stopErrno)}` : ""}`);
   }
   const { model, program, traced, conditions } = run.setup;
@@ -60,13 +60,13 @@ function replayFile(file: ChunkReader, options: ReplayOptions): Replay {
     processes: run.pids.size,
     threads: run.pids.size + run.threads,
     seconds,
-    unfinished: wasCut ? [] : run.unfinished,
-    cutOff: wasCut || stopErrno !== 0,
+    unfinished: isCutOff ? [] : run.unfinished,
+    cutOff: isCutOff || stopErrno !== 0,
     traced,
     conditions,
     warnings: [],
     timeline,
   };
-  replay.warnings = warningsFor(replay, run, file.header, wasCut);
+  replay.warnings = warningsFor(replay, run, file);
   return replay;
 }

@@ -107,7 +107,11 @@ export class SmallBlocks {
 
   /** Visits the parts of blocks that lay from `start` to `end` in the traced run, at their places in the model. */
   forEachPart(start: number, end: number, visit: (block: number, offset: number, length: number) => void): void {
-    for (let number = shardNumber(start - 2 ** SIZE_BITS); number <= shardNumber(end - 1); number++) {
+    const [first, last] = [shardNumber(Math.max(0, start - 2 ** SIZE_BITS)), shardNumber(end - 1)];
+    const numbers = last - first < this.#shards.size
+      ? Array.from({ length: last - first + 1 }, (_, i) => first + i)
+      : this.#shards.keys();
+    for (const number of numbers) {
       const shard = this.#shards.get(number);
       for (let slot = 0; shard !== undefined && slot <= shard.mask; slot++) {
         const key = shard.words[slot * SLOT_WORDS];

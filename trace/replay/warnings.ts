@@ -1,6 +1,6 @@
 // The reasons to trust a replay less, in words.
-import type { FileHeader } from "../format/chunks.ts";
-import { counted, listed, mebibytes, withCommas } from "../words.ts";
+import type { ChunkReader } from "../format/chunks.ts";
+import { assignments, counted, listed, mebibytes, withCommas } from "../words.ts";
 import { areAlike, THP_MODES } from "./options.ts";
 import type { Replay } from "./result.ts";
 import type { Run } from "./run.ts";
@@ -27,11 +27,14 @@ function differsFromReal({ peakAnonymous, realPeakAnonymous: real, incidents, tr
   return Math.abs(peakAnonymous - real) > Math.max(real / 10, 2 ** 20);
 }
 
-export function warningsFor(replay: Replay, run: Run, header: FileHeader, wasCut: boolean): string[] {
+export function warningsFor(replay: Replay, run: Run, { header, isCutOff, isGrowing }: ChunkReader): string[] {
   const { traced, conditions, peakAnonymous, realPeakAnonymous } = replay;
   const otherGlibcs = [...run.glibcVersions].filter((minor) => !MODELLED_GLIBCS.includes(minor));
   const warnings = [
-    wasCut && `the file is cut off, so the replay ends after ${withCommas(replay.totalCalls)} calls`,
+    isCutOff &&
+    `the file is ${isGrowing ? "still being written" : "cut off"}, so the replay ends after ${
+      withCommas(replay.totalCalls)
+    } calls`,
     header.stopErrno !== 0 &&
     `the trace ${run.abandoned.size > 0 ? `of ${listed(run.abandoned)} ` : ""}ends early, because ${
       stopReason(header.stopErrno)
@@ -42,15 +45,18 @@ export function warningsFor(replay: Replay, run: Run, header: FileHeader, wasCut
     `${
       listed(run.ownMallocs)
     } had a malloc of its own, not glibc's: that memory counts as mappings, and no setting or libc changes it`,
-    run.awaited.size > 0 && !wasCut &&
+    run.awaited.size > 0 && !isCutOff &&
     `${
       listed(run.awaited.values())
     } ran without being traced: a static or setuid program, or one that could not open the trace`,
+    !conditions.libc.startsWith("glibc") && assignments(conditions.env) !== assignments(traced.env) &&
+    `${conditions.libc} does not read glibc's variables`,
     otherGlibcs.length > 0 &&
     `the program used glibc ${listed(otherGlibcs.map((minor) => `2.${minor}`))}, and the model has 2.36 and 2.39`,
     run.hasBlankPages && THP_MODES.indexOf(conditions.thp) < THP_MODES.indexOf(traced.thp) &&
     "the trace was made with huge pages, in which a page of zeros is taken to be unwritten",
-    realPeakAnonymous === 0 && !wasCut && "the program could not read /proc, so its real peak and its data are missing",
+    realPeakAnonymous === 0 && !isCutOff &&
+    "the program could not read /proc, so its real peak and its data are missing",
     header.withoutPagemap > 0 &&
     `${
         counted(header.withoutPagemap, "process", "processes")

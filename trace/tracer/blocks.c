@@ -19,7 +19,8 @@ static struct block block_at(void *pointer) {
   u64 start = (u64)pointer, head = words[-1], size = head & ~7ul;
   bool is_mapped = head & 2;
   u64 end = LESSER(start + size - (is_mapped ? 16 : 8), ADDRESS_LIMIT);
-  return (struct block){start, end, size >= LARGE_BLOCK, is_mapped, head & 4, is_mapped ? page_below(start - 16 - words[-2]) : 0};
+  u64 mapping = is_mapped ? page_below(start - 16 - words[-2]) : 0;
+  return (struct block){start, end, size >= LARGE_BLOCK, is_mapped, head & 4, mapping};
 }
 
 static bool enter_malloc(void) { return is_ready() && !has_own_malloc && enter(); }
@@ -27,7 +28,8 @@ static bool enter_malloc(void) { return is_ready() && !has_own_malloc && enter()
 // Keeps malloc's memory from being counted as the rest.
 static void note_place(const struct block *block) {
   u64 first = page_below(block->start), end = page_above(block->end);
-  if (block->is_mapped) return add_range((struct range){block->mapping, end, block->is_large ? BLOCK : HEAP, PROT_WRITE});
+  if (block->is_mapped)
+    return add_range((struct range){block->mapping, end, block->is_large ? BLOCK : HEAP, PROT_WRITE});
   if (first >= break_heap_first && block->end <= (u64)__curbrk) return;
   if (first >= known_heap_first && end <= known_heap_end) return;
   // The main arena comes here only when the break cannot move.
@@ -40,7 +42,8 @@ static void note_place(const struct block *block) {
 
 static void forget_block(const struct block *block) {
   if (block->is_mapped) unmap_ranges(block->mapping, page_above(block->end));
-  if (block->is_large) set_states(block->is_mapped ? block->mapping : page_above(block->start), page_below(block->end), UNSEEN);
+  if (block->is_large)
+    set_states(block->is_mapped ? block->mapping : page_above(block->start), page_below(block->end), UNSEEN);
 }
 
 // Records a new block, and leaves.
@@ -55,7 +58,8 @@ static void *allocated(enum tag tag, void *pointer, u64 size, u64 alignment) {
     if (tag == MEMALIGN) put(alignment);
     end_record();
     if (block.is_mapped) set_states(block.mapping, page_above(block.end), UNSEEN);
-    else if (size >= LARGE_BLOCK) watch_heap_pages(block.start, page_above(block.start), page_below(block.end), tag == CALLOC);
+    else if (size >= LARGE_BLOCK)
+      watch_heap_pages(block.start, page_above(block.start), page_below(block.end), tag == CALLOC);
   }
   leave();
   return pointer;
@@ -91,7 +95,9 @@ int posix_memalign(void **result, size_t alignment, size_t size) {
   return error;
 }
 
-void *valloc(size_t size) { return enter_malloc() ? allocated(MEMALIGN, next.valloc(size), size, PAGE) : next.valloc(size); }
+void *valloc(size_t size) {
+  return enter_malloc() ? allocated(MEMALIGN, next.valloc(size), size, PAGE) : next.valloc(size);
+}
 
 void *pvalloc(size_t size) {
   if (!enter_malloc()) return next.pvalloc(size);
@@ -138,7 +144,8 @@ void *realloc(void *pointer, size_t size) {
   if (!enter_malloc()) return next.realloc(pointer, size);
   struct block old = block_at(pointer);
   // Growth loses no page, and a buffer that grows in small steps would be looked at for each.
-  if (old.is_large) release_pages(old.start, old.end, size < old.end - old.start || size > (old.end - old.start) / 16 * 17);
+  if (old.is_large)
+    release_pages(old.start, old.end, size < old.end - old.start || size > (old.end - old.start) / 16 * 17);
   void *result = next.realloc(pointer, size);
   if (result) {
     struct block new = block_at(result);

@@ -67,16 +67,23 @@ int prctl(int option, ...) {
   // A filter of NULL only asks whether there is seccomp.
   if (option == PR_SET_SECCOMP && (a == 1 || b != 0)) before_sandbox();
   long result = SYS(prctl, option, a, b, c, d);
-  if (option == PR_SET_THP_DISABLE && result == 0 && is_traced_process() && enter()) RECORD(NO_HUGE_PAGES, a != 0), leave();
+  if (option == PR_SET_THP_DISABLE && result == 0 && is_traced_process() && enter())
+    RECORD(NO_HUGE_PAGES, a != 0), leave();
   return with_errno(result);
 }
 
 // Sees the same calls when they are made by number. All others go straight to the kernel, with no frame on the stack
 // and with the registers as libc's `syscall` leaves them, since some return twice.
 __attribute__((used, visibility("hidden"))) long brkmap_watched_call(long number, long a, long b, long c, long d) {
-  if (number == SYS_unshare) return unshare(a);
-  if (number == SYS_setns) return setns(a, b);
-  if (number == SYS_mprotect) return mprotect((void *)a, b, c);
+  // Not by way of the wrappers: the program may have functions of those names, which would lead back here.
+  if (number == SYS_mprotect) return protect(number, (void *)a, b, c, 0);
+  if (number != SYS_seccomp) {
+    bool was_paused = pause_sampler();
+    long result = system_call(number, a, b, 0, 0, 0, 0);
+    resume_sampler(was_paused);
+    return with_errno(result);
+  }
+  // Strict mode, or a filter that is not NULL.
   if ((a == 0 && b == 0) || (a == 1 && c != 0)) before_sandbox();
   return with_errno(SYS(seccomp, a, b, c, d));
 }

@@ -74,7 +74,8 @@ static void stop_tracing(int error) {
   if (!*is_tracing) return;
   STORE(*is_tracing, false);
   if (stream.chunk) STORE(stream.chunk->state, STOPPED);
-  if (__atomic_exchange_n(&file_header->stop_errno, error, __ATOMIC_SEQ_CST) == 0) complain("stopped tracing to ", error);
+  if (__atomic_exchange_n(&file_header->stop_errno, error, __ATOMIC_SEQ_CST) == 0)
+    complain("stopped tracing to ", error);
 }
 
 // FNV-1a.

@@ -77,7 +77,8 @@ static bool is_own_copy(u64 entry) { return !(entry & OF_FILE) && (entry & (EXCL
 static const u64 *contents_of(u64 page, u64 end, enum peeking peeking) {
   if (peeking == PEEK_DIRECTLY) return (const u64 *)(page * PAGE);
   if (page < readings->first_page || page >= readings->end_page) {
-    long bytes = read_at(MEMORY_FILE, readings->pages, LESSER((end - page) * PAGE, sizeof readings->pages), page * PAGE);
+    long bytes =
+        read_at(MEMORY_FILE, readings->pages, LESSER((end - page) * PAGE, sizeof readings->pages), page * PAGE);
     if (bytes < (long)PAGE) return NULL;
     readings->first_page = page;
     readings->end_page = page + bytes / PAGE;
@@ -115,7 +116,8 @@ static void record_huge_page(enum tag tag, u64 first) {
   for (u64 page = first, next; page < end; page = next) {
     bool is_zero = is_blank(page, end);
     for (next = page + 1; next < end && is_blank(next, end) == is_zero;) next++;
-    if (is_zero && next - page < HUGE_PAGE_PAGES) record_pages(tag == MAP_WRITTEN ? MAP_BLANK : BLOCK_BLANK, page, next, ZEROED);
+    if (is_zero && next - page < HUGE_PAGE_PAGES)
+      record_pages(tag == MAP_WRITTEN ? MAP_BLANK : BLOCK_BLANK, page, next, ZEROED);
     else record_pages(tag, page, next, WRITTEN);
   }
 }
@@ -171,7 +173,8 @@ static void look_within(u64 first, u64 end, enum peeking peeking, bool for_copie
   struct range piece;
   for (u64 page = first; page < end; page = piece.end) {
     if (!piece_at(page, end, &piece)) {
-      look_at((struct range){GREATER(page, break_heap_first), LESSER(piece.end, break_heap_end), HEAP, 0}, peeking, for_copies);
+      look_at((struct range){GREATER(page, break_heap_first), LESSER(piece.end, break_heap_end), HEAP, 0}, peeking,
+              for_copies);
     } else if (piece.kind == HEAP || is_watched(&piece)) {
       look_at(piece, peeking, for_copies);
     }

@@ -3,6 +3,8 @@
 
 // Flags of a MAP record.
 enum { IS_SHARED = 1, IS_UNRESERVED = 2, IS_NEVER_HUGE = 4 };
+// Older headers lack these.
+#define ADVICE_KEEPONFORK 19
 #define ADVICE_DONTNEED_LOCKED 24
 
 static u64 end_page(const void *address, u64 length) {
@@ -14,6 +16,9 @@ static void look_before_change(const void *address, u64 length) {
   stamp();
   look_within(page_below((u64)address), end_page(address, length), PEEK_SAFELY, false);
 }
+
+// For pages that the tracer must no longer read or write. A block may be freed with its guard page still in place.
+static void keep_off(u64 first, u64 end) { replace_states(first, end, JUDGED_BY_CONTENTS | 1 << DROPPED, PENDING); }
 
 static void record_mapping(struct range range, int flags) {
   add_range(range);
@@ -27,7 +32,9 @@ static void record_mapping(struct range range, int flags) {
 void *mmap(void *address, size_t length, int protection, int flags, int fd, off_t offset) {
   if (!enter()) return (void *)with_errno(SYS(mmap, address, length, protection, flags, fd, offset));
   bool is_shared = (flags & MAP_TYPE) != MAP_PRIVATE, is_anonymous = flags & MAP_ANONYMOUS;
-  enum range_kind kind = (flags & MAP_HUGETLB) || (is_shared && !is_anonymous) ? FILE_MAP : is_shared ? SHARED_MAP : PRIVATE_MAP;
+  enum range_kind kind = (flags & MAP_HUGETLB) || (is_shared && !is_anonymous) ? FILE_MAP
+                         : is_shared                                           ? SHARED_MAP
+                                                                               : PRIVATE_MAP;
   // Populating can take long, and can be the death of the process. So it is done once the mapping is on record.
   bool populates = kind == PRIVATE_MAP && is_anonymous && (protection & PROT_WRITE) &&
                    (flags & (MAP_POPULATE | MAP_NONBLOCK)) == MAP_POPULATE;
@@ -44,7 +51,8 @@ void *mmap(void *address, size_t length, int protection, int flags, int fd, off_
   return (void *)with_errno(result);
 }
 
-void *mmap64(void *address, size_t length, int protection, int flags, int fd, off64_t offset) __attribute__((alias("mmap")));
+void *mmap64(void *address, size_t length, int protection, int flags, int fd, off64_t offset)
+    __attribute__((alias("mmap")));
 
 int munmap(void *address, size_t length) {
   if (!enter()) return with_errno(SYS(munmap, address, length));
@@ -82,14 +90,15 @@ static int protect(long call, void *address, size_t length, int protection, int 
   if (result == 0) {
     u64 first = page_below((u64)address), end = end_page(address, length);
     protect_ranges(first, end, protection & 7);
-    // A block may be freed with its guard page still in place, which the tracer must then leave alone.
-    if (!(protection & PROT_WRITE) || key > 0) replace_states(first, end, JUDGED_BY_CONTENTS | 1 << DROPPED, PENDING);
+    if (!(protection & PROT_WRITE) || key > 0) keep_off(first, end);
   }
   leave();
   return with_errno(result);
 }
 
-int mprotect(void *address, size_t length, int protection) { return protect(SYS_mprotect, address, length, protection, 0); }
+int mprotect(void *address, size_t length, int protection) {
+  return protect(SYS_mprotect, address, length, protection, 0);
+}
 
 int pkey_mprotect(void *address, size_t length, int protection, int key) {
   return protect(key == -1 ? SYS_mprotect : SYS_pkey_mprotect, address, length, protection, key);
@@ -124,7 +133,8 @@ void *mremap(void *address, size_t old_length, size_t length, int flags, ...) {
   else stamp();
   long result = SYS(mremap, address, old_length, length, flags, wanted);
   if (result >= 0) {
-    record_remap(page_below((u64)address), page_above(old_length), page_below(result), page_above(length), flags & KEEPS_OLD);
+    record_remap(page_below((u64)address), page_above(old_length), page_below(result), page_above(length),
+                 flags & KEEPS_OLD);
   }
   leave();
   return (void *)with_errno(result);
@@ -147,8 +157,10 @@ int madvise(void *address, size_t length, int advice) {
   bool drops = advice == MADV_DONTNEED || advice == ADVICE_DONTNEED_LOCKED || advice == MADV_REMOVE;
   if (drops) catch_up(LESSER(length, 64 * MiB)), look_before_change(address, length);
   if (advice == MADV_HUGEPAGE && huge_page_mode != NEVER) huge_pages_may_appear = true;
+  // The pages may be missing from a child, or become a guard.
+  if (advice == MADV_DONTFORK || advice >= MADV_HWPOISON) keep_off(page_below((u64)address), end_page(address, length));
   // Advice that populates or collapses can take long, and shows in the pages anyway.
-  if (!drops && advice > MADV_NOHUGEPAGE + 4) return leave(), with_errno(SYS(madvise, address, length, advice));
+  if (!drops && advice > ADVICE_KEEPONFORK) return leave(), with_errno(SYS(madvise, address, length, advice));
   long result = SYS(madvise, address, length, advice);
   if (result == 0) record_advice(page_below((u64)address), end_page(address, length), advice, drops);
   leave();

@@ -19,7 +19,8 @@ void _exit(int status) {
 void _Exit(int status) { _exit(status); }
 
 static void before_signal(int signal) {
-  bool may_be_fatal = signal == SIGKILL || signal == SIGTERM || signal == SIGABRT || signal == SIGSEGV || signal == SIGINT;
+  bool may_be_fatal =
+      signal == SIGKILL || signal == SIGTERM || signal == SIGABRT || signal == SIGSEGV || signal == SIGINT;
   if (is_traced_process() && may_be_fatal && enter()) catch_up_wholly(), leave();
 }
 
@@ -88,7 +89,8 @@ static int launch_untraced(const struct launch *call, char *const *environment) 
   u64 count = 0;
   while (environment && environment[count]) count++;
   char *changed[count + 1];
-  for (u64 i = 0; i < count; i++) changed[i] = starts_with(environment[i], "BRKMAP_TRACE=") ? "BRKMAP_TRACE=" : environment[i];
+  for (u64 i = 0; i < count; i++)
+    changed[i] = starts_with(environment[i], "BRKMAP_TRACE=") ? "BRKMAP_TRACE=" : environment[i];
   changed[count] = NULL;
   return launch_with(call, changed);
 }
@@ -125,7 +127,9 @@ static int exec(int way, const char *path, char *const *arguments, char *const *
 
 int execve(const char *path, char *const arguments[], char *const env[]) { return exec(BY_PATH, path, arguments, env); }
 int execv(const char *path, char *const arguments[]) { return exec(BY_PATH, path, arguments, environ); }
-int execvpe(const char *file, char *const arguments[], char *const env[]) { return exec(BY_SEARCH, file, arguments, env); }
+int execvpe(const char *file, char *const arguments[], char *const env[]) {
+  return exec(BY_SEARCH, file, arguments, env);
+}
 int execvp(const char *file, char *const arguments[]) { return exec(BY_SEARCH, file, arguments, environ); }
 
 int fexecve(int fd, char *const arguments[], char *const env[]) {

@@ -48,7 +48,8 @@ static struct range *range_at(u64 page) {
 static bool piece_at(u64 page, u64 end, struct range *piece) {
   u64 index = range_from(page);
   bool is_range = index < range_count && ranges[index].first <= page;
-  if (is_range) *piece = (struct range){page, LESSER(ranges[index].end, end), ranges[index].kind, ranges[index].protection};
+  if (is_range)
+    *piece = (struct range){page, LESSER(ranges[index].end, end), ranges[index].kind, ranges[index].protection};
   else *piece = (struct range){page, index < range_count ? LESSER(ranges[index].first, end) : end, HEAP, 0};
   return is_range;
 }

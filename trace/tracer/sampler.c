@@ -104,7 +104,8 @@ static void catch_up_wholly(void) {
   u64 real = real_pages();
   // A child that goes straight on to exec has done nothing that is worth a walk through all of its parent's memory.
   bool is_costly = is_sharing && inspection.cost > MILLISECOND;
-  perform(is_costly && page_faults() < inspection.faults + 256 && real < inspection.real + 256 ? &glance : &inspection, real);
+  bool has_been_idle = page_faults() < inspection.faults + 256 && real < inspection.real + 256;
+  perform(is_costly && has_been_idle ? &glance : &inspection, real);
   stamp();
 }
 

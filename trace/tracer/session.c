@@ -137,7 +137,7 @@ static bool uses_glibc_malloc(void) {
   return (first.dli_fbase == here.dli_fbase || is_only_a_stub) && after.dli_fbase == libc.dli_fbase;
 }
 
-// Finds the trace's path, and makes it absolute for the sake of children in other folders. An empty one turns tracing off.
+// Finds the trace's path, and makes it absolute for children in other folders. An empty one turns tracing off.
 static bool find_trace_path(void) {
   char **variable = environ;
   while (*variable && !starts_with(*variable, trace_variable)) variable++;

@@ -24,7 +24,8 @@ static void *run_thread(void *argument) {
     pthread_setspecific(thread_key, (void *)1);
     // glibc keeps a thread's descriptor at the top of its stack's mapping, and a guard page below.
     u64 end = page_above((u64)pthread_self() + 1024);
-    if (handover.stack_size != 0) add_range((struct range){end - page_above(handover.stack_size) - 1, end, STACK, PROT_WRITE});
+    if (handover.stack_size != 0)
+      add_range((struct range){end - page_above(handover.stack_size) - 1, end, STACK, PROT_WRITE});
     leave();
   }
   ADD(threads_starting, -1);

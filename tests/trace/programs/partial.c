@@ -14,7 +14,9 @@ static void write_every(char *start, size_t length, size_t step) {
   for (size_t at = 0; at < length; at += step) start[at] = 1;
 }
 
-static char *map(size_t length, int protection) { return mmap(NULL, length, protection, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0); }
+static char *map(size_t length, int protection) {
+  return mmap(NULL, length, protection, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+}
 
 int main(void) {
   // Freeing a mapped block raises the threshold, so that the next ones come from the heap and leave it resident.
