@@ -6,7 +6,8 @@ export const MODULE: URL = new URL("../cli/tracing/tracer_source.ts", import.met
 export function embeddedTracer(): string {
   const read = (name: string): string => Deno.readTextFileSync(new URL(name, FOLDER));
   const source = read("tracer.c").replace(/^#include "(.*)"\n/gm, (_, name) => `// ---- ${name}\n${read(name)}\n`);
-  return `// Made from trace/tracer/ by scripts/embed_tracer.ts. Do not edit.
+  return `// deno-fmt-ignore-file
+// Made from trace/tracer/ by scripts/embed_tracer.ts. Do not edit.
 export const TRACER_SOURCE: string = \`${source.trimEnd().replace(/[\\`]|\$\{/g, "\\$&")}\n\`;\n`;
 }
 

@@ -133,7 +133,7 @@ function report(path: string, program: string, { signal }: Ending): boolean {
   if (!isTrace(head)) {
     if (head.length === 0) rmSync(path);
     say(
-      `there is no trace: ${program} did not load the tracer, as a program with capabilities or a security label does not`,
+      `there is no trace: ${program} did not load the tracer, as happens with a sanitizer, capabilities or a security label`,
     );
     return false;
   }

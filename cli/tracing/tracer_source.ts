@@ -1,6 +1,6 @@
+// deno-fmt-ignore-file
 // Made from trace/tracer/ by scripts/embed_tracer.ts. Do not edit.
-export const TRACER_SOURCE: string =
-  `// brkmap's tracer: a preloaded library that writes down what a program asks of malloc and of the kernel, and which
+export const TRACER_SOURCE: string = `// brkmap's tracer: a preloaded library that writes down what a program asks of malloc and of the kernel, and which
 // pages it writes. docs/traces.md has the format.
 //
 //   cc -O2 -shared -fPIC -Wl,-z,now -o libbrkmap-trace.so tracer.c -ldl -lpthread
@@ -276,7 +276,7 @@ enum tag {
   MAP, UNMAP, PROTECT, REMAP, ADVISE, MAP_WRITTEN, MAP_BLANK,
   THREAD, THREAD_START, THREAD_END,
   TIME, MACHINE, SETTING, START, FORK, FORKED, EXEC, EXEC_FAILED, SPAWN, EXIT, NO_HUGE_PAGES,
-  REST, REAL, REAL_SHARED,
+  REST, REAL, REAL_SHARED, BLOCK_FILLED,
 };
 
 static struct file_header {
@@ -699,8 +699,8 @@ static void mark_all_inherited(void) {
   }
 }
 
-// ---- looking.c
-// Finds the pages that the program has written, and reports each once.
+// ---- pagemap.c
+// Asks the kernel about pages, and reads their contents.
 
 // Bits of an entry in /proc/self/pagemap. A page that was only read is the kernel's zero page, and one that fork has
 // shared is another process's too: neither is exclusive.
@@ -710,6 +710,7 @@ static void mark_all_inherited(void) {
 #define EXCLUSIVE (1ul << 56)
 #define PAGEMAP_SCAN_REQUEST 0xc0606610
 #define ENTRIES_AT_ONCE 2048
+#define BLOCK_ENDS 16384
 #define HUGE_PAGE_PAGES 512
 
 // How much trouble to take over pages that are judged by their contents.
@@ -726,13 +727,12 @@ static struct readings {
   u64 first_entry, end_entry, first_page, end_page;
   u64 entries[ENTRIES_AT_ONCE];
   u64 pages[16][PAGE / 8];
+  u64 block_ends[BLOCK_ENDS]; // These do not go stale.
 } *readings;
 
 static bool huge_pages_may_appear;
 // The page at which malloc's heap at the break begins.
 static u64 break_heap_first;
-// Pages that are yet to be reported, in the hope that the run goes on.
-static struct { enum tag tag; u64 first, end; } unreported;
 
 static void forget_readings(void) { readings->end_entry = readings->end_page = 0; }
 
@@ -803,6 +803,12 @@ static bool is_unchanged(enum page_state state, const u64 *words) {
 
 static bool is_blank(u64 page, u64 end) { return is_unchanged(ZEROED, contents_of(page, end, PEEK_SAFELY)); }
 
+// ---- looking.c
+// Finds the pages that the program has written, and reports each once.
+
+// Pages that are yet to be reported, in the hope that the run goes on.
+static struct { enum tag tag; u64 first, end; } unreported;
+
 static void record_pages(enum tag tag, u64 first, u64 end, enum page_state state) {
   if (first == end) return;
   stamp_if_stale();
@@ -824,6 +830,57 @@ static void record_huge_page(enum tag tag, u64 first) {
   }
 }
 
+// A block in a heap starts anywhere in a page, so what spills into one more page here may fit without it under other
+// settings. Hence the last page of a run is measured to 16 bytes, with the block's partial page if that comes next.
+struct last_page {
+  u64 page, blank, unwritten;
+};
+
+// The latest of them, where the program may still be writing.
+static struct last_page last_pages[32];
+
+// Where a large block that was lately allocated ends, if that is in this page.
+static u64 *block_end_in(u64 page) { return &readings->block_ends[(page + page / BLOCK_ENDS * 4099) % BLOCK_ENDS]; }
+
+static u64 unwritten_bytes(struct last_page last) {
+  u64 start = last.page * PAGE, end = *block_end_in(last.page + 1);
+  if (page_below(end) != last.page + 1 || state_of(last.page + 1) != UNSEEN) end = start + PAGE;
+  for (u64 at = end / 8 * 8; at > start; at -= 8) {
+    const u64 *words = contents_of(page_below(at - 8), page_below(at - 8) + 1, PEEK_SAFELY);
+    if (!words || words[(at - 8) % PAGE / 8] != last.blank) return (end - at) / 16 * 16;
+  }
+  return 0; // A page of nothing but zeros was filled with them.
+}
+
+static void record_filled(u64 first, struct last_page last) {
+  stamp_if_stale();
+  begin_pages(BLOCK_FILLED, first, last.page + 1);
+  put(last.unwritten);
+  end_record();
+}
+
+static void measure_again(struct last_page *last) {
+  if (last->unwritten == 0 || state_of(last->page) != WRITTEN) return;
+  u64 unwritten = unwritten_bytes(*last);
+  if (unwritten >= last->unwritten) return;
+  last->unwritten = unwritten;
+  record_filled(last->page, *last);
+}
+
+// Reports the run if it may go on from a block's beginning, and ends short. Returns whether it did.
+static bool report_filled(u64 first, u64 end) {
+  static u8 turn;
+  const struct range *range = range_at(first);
+  enum page_state before = state_of(first - 1);
+  if (first == end || (range && range->kind != HEAP) || (before != UNSEEN && before != WRITTEN)) return false;
+  struct last_page last = {end - 1, state_of(end - 1) == POISONED ? POISON : 0, 0};
+  if ((last.unwritten = unwritten_bytes(last)) == 0) return false;
+  record_filled(first, last);
+  set_states(first, end, WRITTEN);
+  last_pages[turn++ % 32] = last;
+  return true;
+}
+
 static void flush_reports(void) {
   u64 first = unreported.first, end = unreported.end;
   if (huge_pages_may_appear && unreported.tag != BLOCK_COPIED) {
@@ -833,7 +890,7 @@ static void flush_reports(void) {
       record_huge_page(unreported.tag, huge);
     }
   }
-  record_pages(unreported.tag, first, end, WRITTEN);
+  if (unreported.tag != BLOCK_WRITTEN || !report_filled(first, end)) record_pages(unreported.tag, first, end, WRITTEN);
   unreported.first = unreported.end = 0;
 }
 
@@ -885,6 +942,7 @@ static void look_within(u64 first, u64 end, enum peeking peeking, bool for_copie
 
 static void look_everywhere(enum peeking peeking, bool for_copies) {
   look_within(0, ADDRESS_LIMIT / PAGE, peeking, for_copies);
+  for (int i = 0; i < 32 && peeking != NO_PEEKING; i++) measure_again(&last_pages[i]);
 }
 
 // ---- survey.c
@@ -1317,7 +1375,7 @@ int __register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)
   X(malloc) X(free) X(calloc) X(realloc) X(memalign) X(aligned_alloc) X(posix_memalign) X(valloc) X(pvalloc) \\
   X(mallopt) X(malloc_trim) X(sbrk) X(brk) X(pthread_create) X(__register_atfork) X(execve) X(execvpe) X(fexecve) \\
   X(posix_spawn) X(posix_spawnp) X(raise) X(kill) X(abort) X(close) X(unshare) X(setns) X(chroot) X(setuid) \\
-  X(setreuid) X(setresuid)
+  X(setreuid) X(setresuid) X(daemon)
 #define MEMBER(name) __typeof__(name) *name;
 static struct { WRAPPED(MEMBER) } next;
 #define NEXT(name) ((__typeof__(name) *)dlsym(RTLD_NEXT, #name))
@@ -1385,6 +1443,8 @@ static bool enter(void) {
 static bool is_traced_process(void) { return is_ready() && LOAD(*is_tracing) && SYS(getpid, 0) == traced_pid; }
 
 PER_THREAD bool is_forking, holds_stdio;
+// Set within \`daemon\`, whose parent leaves by a way that no wrapper sees.
+PER_THREAD bool exits_after_fork;
 // The parent makes the child's first chunk, so that every FORK has a stream, even if the fork fails.
 static struct chunk *childs_chunk;
 
@@ -1403,6 +1463,7 @@ static void after_fork_in_parent(void) {
   if (is_forking) {
     if (childs_chunk) SYS(munmap, childs_chunk, PAGE);
     stamp();
+    if (exits_after_fork) record_numbers(EXIT, NULL, 0);
     leave();
   }
   if (holds_stdio) _IO_list_unlock();
@@ -1537,6 +1598,35 @@ static void add_recent_block(u64 first, u64 end) {
   allowance -= COST_OF_ASKING;
 }
 
+// The partial last pages of the latest blocks. They are shared with what follows, so only their contents can tell of a
+// write that leaves out the page before, such as one to the block's last byte.
+static struct tail {
+  u64 end, blank;
+} recent_tails[4];
+
+static bool is_blank_tail(const u64 *words, struct tail tail) {
+  for (u64 i = 0; words && i < tail.end % PAGE / 8; i++) {
+    if (words[i] != tail.blank) return false;
+  }
+  return true;
+}
+
+static void add_recent_tail(struct tail tail) {
+  static u8 turn;
+  struct tail *slot = &recent_tails[turn++ % 4], old = *slot;
+  *slot = is_blank_tail((u64 *)(tail.end / PAGE * PAGE), tail) ? tail : (struct tail){0, 0};
+  u64 page = page_below(old.end);
+  if (page == 0 || state_of(page - 1) == WRITTEN || state_of(page - 1) == UNSEEN || !can_afford(0)) return;
+  allowance -= COST_OF_ASKING;
+  forget_readings();
+  if (is_blank_tail(contents_of(page, page + 1, PEEK_SAFELY), old)) return;
+  // If the page before has been written too, that will be seen, and takes this one with it.
+  enum page_state before = state_of(page - 1);
+  bool goes_with_it = JUDGED_BY_CONTENTS >> before & 1 ? !is_unchanged(before, contents_of(page - 1, page, PEEK_SAFELY))
+                                                       : is_own_copy(entry_of(page - 1, page));
+  if (!goes_with_it) record_pages(BLOCK_WRITTEN, page, page + 1, state_of(page));
+}
+
 // Gives resident pages of a new block the state that will show a write. malloc promises nothing of their contents.
 static void prepare_pages(u64 block, u64 first, u64 end, bool must_be_zero) {
   bool has_time = allowance > FULL_ALLOWANCE / 2;
@@ -1649,6 +1739,14 @@ static void forget_block(const struct block *block) {
     set_states(block->is_mapped ? block->mapping : page_above(block->start), page_below(block->end), UNSEEN);
 }
 
+static void watch_new_block(const struct block *block, u64 size, bool must_be_zero) {
+  u64 end = block->start + size, tail = page_below(block->end);
+  watch_heap_pages(block->start, page_above(block->start), tail, must_be_zero);
+  *block_end_in(page_below(end)) = end;
+  for (u64 at = tail * PAGE; state_of(tail - 1) == POISONED && at + 8 <= end; at += 8) *(u64 *)at = POISON;
+  if (end > tail * PAGE) add_recent_tail((struct tail){end, state_of(tail - 1) == POISONED ? POISON : 0});
+}
+
 // Records a new block, and leaves.
 static void *allocated(enum tag tag, void *pointer, u64 size, u64 alignment) {
   if (pointer) {
@@ -1661,8 +1759,7 @@ static void *allocated(enum tag tag, void *pointer, u64 size, u64 alignment) {
     if (tag == MEMALIGN) put(alignment);
     end_record();
     if (block.is_mapped) set_states(block.mapping, page_above(block.end), UNSEEN);
-    else if (size >= LARGE_BLOCK)
-      watch_heap_pages(block.start, page_above(block.start), page_below(block.end), tag == CALLOC);
+    else if (size >= LARGE_BLOCK) watch_new_block(&block, size, tag == CALLOC);
   }
   leave();
   return pointer;
@@ -2087,6 +2184,13 @@ void _exit(int status) {
 }
 
 void _Exit(int status) { _exit(status); }
+
+int daemon(int keeps_folder, int keeps_descriptors) {
+  exits_after_fork = is_ready();
+  int result = next.daemon(keeps_folder, keeps_descriptors);
+  exits_after_fork = false;
+  return result;
+}
 
 static void before_signal(int signal) {
   bool may_be_fatal =

@@ -46,6 +46,7 @@ export function isTrace(head: Uint8Array): boolean {
 
 export function parseFileHeader(bytes: Uint8Array): FileHeader {
   if (bytes.length === 0) throw new TraceError("the file is empty");
+  if (bytes[0] === 0x1f && bytes[1] === 0x8b) throw new TraceError("it is compressed; gunzip it first");
   if (!isTrace(bytes)) throw new TraceError("it is not a trace; 'brkmap trace' makes one");
   if (bytes.length < FILE_HEADER_SIZE) throw new TraceError("the trace is cut off before its first record");
   const view = viewOf(bytes);

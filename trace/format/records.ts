@@ -11,7 +11,7 @@ export const Tag = {
   MAP: 13, UNMAP: 14, PROTECT: 15, REMAP: 16, ADVISE: 17, MAP_WRITTEN: 18, MAP_BLANK: 19,
   THREAD: 20, THREAD_START: 21, THREAD_END: 22,
   TIME: 23, MACHINE: 24, SETTING: 25, START: 26, FORK: 27, FORKED: 28, EXEC: 29, EXEC_FAILED: 30, SPAWN: 31, EXIT: 32,
-  NO_HUGE_PAGES: 33, REST: 34, REAL: 35, REAL_SHARED: 36,
+  NO_HUGE_PAGES: 33, REST: 34, REAL: 35, REAL_SHARED: 36, BLOCK_FILLED: 37,
 } as const;
 
 /** What `next` returns when the chunk has no more. */
@@ -25,7 +25,7 @@ const FIELDS: Record<keyof typeof Tag, string> = {
   MAP: "apnn", UNMAP: "ap", PROTECT: "apn", REMAP: "apapn", ADVISE: "apn", MAP_WRITTEN: "ap", MAP_BLANK: "ap",
   THREAD: "n", THREAD_START: "nn", THREAD_END: "n",
   TIME: "n", MACHINE: "nnnnnn", SETTING: "t", START: "nnnnnt", FORK: "n", FORKED: "n", EXEC: "nt", EXEC_FAILED: "n",
-  SPAWN: "nt", EXIT: "", NO_HUGE_PAGES: "n", REST: "pppppp", REAL: "p", REAL_SHARED: "p",
+  SPAWN: "nt", EXIT: "", NO_HUGE_PAGES: "n", REST: "pppppp", REAL: "p", REAL_SHARED: "p", BLOCK_FILLED: "apn",
 };
 
 /** The records that stand for a call by the program. */

@@ -148,9 +148,10 @@ export class Heap {
   }
 
   /** The program has written these pages of large blocks. Unless that is the `firstTime`, it is after a fork. */
-  writeLarge(start: number, length: number, firstTime: boolean): void {
+  writeLarge(start: number, length: number, firstTime: boolean, unwritten = 0): void {
     for (const block of this.#large.within(start, start + length)) {
-      const [from, to] = block.offsetsOf(start, start + length);
+      const end = start + length;
+      const [from, to] = firstTime ? block.fill(start, end, unwritten) : block.offsetsOf(start, end);
       const bytes = to - from;
       if (block.isFromBreak) {
         this.#caller.onMappings(() => this.#touch(block.address, from, bytes));

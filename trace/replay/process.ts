@@ -117,6 +117,8 @@ export class ReplayedProcess implements Caller {
         return;
       case Tag.BLOCK_WRITTEN:
         return heap.writeLarge(a, b, true);
+      case Tag.BLOCK_FILLED:
+        return heap.writeLarge(a, b, true, c);
       case Tag.BLOCK_COPIED:
         if (this.relatives.size === 1) return;
         heap.writeLarge(a, b, false);

@@ -44,7 +44,7 @@ class StandIn {
       size > this.size &&
       systemCall(caller, "mmap", this.start + this.size, size - this.size, this.protection, FLAGS) < 0
     ) {
-      throw new Refused(`${size - this.size} more bytes for ${this.what}`);
+      throw new Refused(`${(size - this.size) / 1024} KiB more for ${this.what}`);
     }
     this.size = size;
   }

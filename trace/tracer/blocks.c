@@ -46,6 +46,14 @@ static void forget_block(const struct block *block) {
     set_states(block->is_mapped ? block->mapping : page_above(block->start), page_below(block->end), UNSEEN);
 }
 
+static void watch_new_block(const struct block *block, u64 size, bool must_be_zero) {
+  u64 end = block->start + size, tail = page_below(block->end);
+  watch_heap_pages(block->start, page_above(block->start), tail, must_be_zero);
+  *block_end_in(page_below(end)) = end;
+  for (u64 at = tail * PAGE; state_of(tail - 1) == POISONED && at + 8 <= end; at += 8) *(u64 *)at = POISON;
+  if (end > tail * PAGE) add_recent_tail((struct tail){end, state_of(tail - 1) == POISONED ? POISON : 0});
+}
+
 // Records a new block, and leaves.
 static void *allocated(enum tag tag, void *pointer, u64 size, u64 alignment) {
   if (pointer) {
@@ -58,8 +66,7 @@ static void *allocated(enum tag tag, void *pointer, u64 size, u64 alignment) {
     if (tag == MEMALIGN) put(alignment);
     end_record();
     if (block.is_mapped) set_states(block.mapping, page_above(block.end), UNSEEN);
-    else if (size >= LARGE_BLOCK)
-      watch_heap_pages(block.start, page_above(block.start), page_below(block.end), tag == CALLOC);
+    else if (size >= LARGE_BLOCK) watch_new_block(&block, size, tag == CALLOC);
   }
   leave();
   return pointer;

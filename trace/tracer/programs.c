@@ -18,6 +18,13 @@ void _exit(int status) {
 
 void _Exit(int status) { _exit(status); }
 
+int daemon(int keeps_folder, int keeps_descriptors) {
+  exits_after_fork = is_ready();
+  int result = next.daemon(keeps_folder, keeps_descriptors);
+  exits_after_fork = false;
+  return result;
+}
+
 static void before_signal(int signal) {
   bool may_be_fatal =
       signal == SIGKILL || signal == SIGTERM || signal == SIGABRT || signal == SIGSEGV || signal == SIGINT;

@@ -28,6 +28,35 @@ static void add_recent_block(u64 first, u64 end) {
   allowance -= COST_OF_ASKING;
 }
 
+// The partial last pages of the latest blocks. They are shared with what follows, so only their contents can tell of a
+// write that leaves out the page before, such as one to the block's last byte.
+static struct tail {
+  u64 end, blank;
+} recent_tails[4];
+
+static bool is_blank_tail(const u64 *words, struct tail tail) {
+  for (u64 i = 0; words && i < tail.end % PAGE / 8; i++) {
+    if (words[i] != tail.blank) return false;
+  }
+  return true;
+}
+
+static void add_recent_tail(struct tail tail) {
+  static u8 turn;
+  struct tail *slot = &recent_tails[turn++ % 4], old = *slot;
+  *slot = is_blank_tail((u64 *)(tail.end / PAGE * PAGE), tail) ? tail : (struct tail){0, 0};
+  u64 page = page_below(old.end);
+  if (page == 0 || state_of(page - 1) == WRITTEN || state_of(page - 1) == UNSEEN || !can_afford(0)) return;
+  allowance -= COST_OF_ASKING;
+  forget_readings();
+  if (is_blank_tail(contents_of(page, page + 1, PEEK_SAFELY), old)) return;
+  // If the page before has been written too, that will be seen, and takes this one with it.
+  enum page_state before = state_of(page - 1);
+  bool goes_with_it = JUDGED_BY_CONTENTS >> before & 1 ? !is_unchanged(before, contents_of(page - 1, page, PEEK_SAFELY))
+                                                       : is_own_copy(entry_of(page - 1, page));
+  if (!goes_with_it) record_pages(BLOCK_WRITTEN, page, page + 1, state_of(page));
+}
+
 // Gives resident pages of a new block the state that will show a write. malloc promises nothing of their contents.
 static void prepare_pages(u64 block, u64 first, u64 end, bool must_be_zero) {
   bool has_time = allowance > FULL_ALLOWANCE / 2;

@@ -7,7 +7,7 @@ int __register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)
   X(malloc) X(free) X(calloc) X(realloc) X(memalign) X(aligned_alloc) X(posix_memalign) X(valloc) X(pvalloc) \
   X(mallopt) X(malloc_trim) X(sbrk) X(brk) X(pthread_create) X(__register_atfork) X(execve) X(execvpe) X(fexecve) \
   X(posix_spawn) X(posix_spawnp) X(raise) X(kill) X(abort) X(close) X(unshare) X(setns) X(chroot) X(setuid) \
-  X(setreuid) X(setresuid)
+  X(setreuid) X(setresuid) X(daemon)
 #define MEMBER(name) __typeof__(name) *name;
 static struct { WRAPPED(MEMBER) } next;
 #define NEXT(name) ((__typeof__(name) *)dlsym(RTLD_NEXT, #name))
@@ -75,6 +75,8 @@ static bool enter(void) {
 static bool is_traced_process(void) { return is_ready() && LOAD(*is_tracing) && SYS(getpid, 0) == traced_pid; }
 
 PER_THREAD bool is_forking, holds_stdio;
+// Set within `daemon`, whose parent leaves by a way that no wrapper sees.
+PER_THREAD bool exits_after_fork;
 // The parent makes the child's first chunk, so that every FORK has a stream, even if the fork fails.
 static struct chunk *childs_chunk;
 
@@ -93,6 +95,7 @@ static void after_fork_in_parent(void) {
   if (is_forking) {
     if (childs_chunk) SYS(munmap, childs_chunk, PAGE);
     stamp();
+    if (exits_after_fork) record_numbers(EXIT, NULL, 0);
     leave();
   }
   if (holds_stdio) _IO_list_unlock();

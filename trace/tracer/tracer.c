@@ -46,6 +46,7 @@
 #include "log.c"
 #include "ranges.c"
 #include "page_states.c"
+#include "pagemap.c"
 #include "looking.c"
 #include "survey.c"
 #include "sampler.c"

@@ -35,6 +35,8 @@ int main(void) {
   for (size_t size = 32 * MiB; size < 64 * MiB; size += 16 * KiB) (buffer = realloc(buffer, size))[size - 1] = 1;
 
   for (int i = 0; i < 1000; i++) memset(malloc(32 * KiB), 3, 5000);
+  for (int i = 0; i < 3000; i++) memset(malloc(100000), 3, 3000);
+  for (int i = 0; i < 2000; i++) memset(malloc(16 * KiB), 3, 16300), write_every(malloc(50000), 50000, 49999);
   write_every(malloc(200 * MiB), 200 * MiB, 64 * KiB);
   volatile char *only_read = calloc(100, MiB);
   for (size_t at = 0; at < 100 * MiB; at += 4096) (void)only_read[at];
