@@ -30,10 +30,10 @@ const TYPES = `KernelOptions KernelUsage SpawnOptions MappingUsage ProcessUsage 
   DeathCause KernelEvent KernelEvents OomCandidate Refusal Region Shortage Signal
   LibcOptions BlockState HeapBlock HeapReport Mallinfo
   Answer Difference ScenarioOptions ScenarioResult ScenarioStep
-  LibrarySupport Fault FaultHandler ProgramOptions FileStatus CgroupUsage FileUsage ResourceUsage ProcessImage Segment
-  LibcProgramOptions LibcSpawnOptions FailurePlan LiveBlock ArenaLayout LibcName Allocator AllocatorClass
-  AllocatorHost HeapWalker ArenaTotals HeapSummary Reservations SystemCalls AllocatorFault WorkloadScore AllocatorVerdict Incident
-  LineResult ScenarioSurvey ScenarioVariable`;
+  LibrarySupport Fault FaultHandler ProgramOptions FileStatus CgroupUsage FileUsage ResourceUsage ProcessImage
+  Segment LibcProgramOptions LibcSpawnOptions FailurePlan LiveBlock ArenaLayout LibcName Allocator AllocatorClass
+  AllocatorHost HeapWalker ArenaTotals HeapSummary Reservations SystemCalls AllocatorFault AllocatorFaultKind
+  WorkloadScore AllocatorVerdict Incident LineResult ScenarioSurvey ScenarioVariable`;
 
 const OTHER_MODULES = {
   trace: "TraceError describeReplay describeTuning isTrace plotReplay replayTrace tuneTrace",
