@@ -14,7 +14,7 @@ import { reshape } from "../mm/reshape.ts";
 import { splitCompound } from "../phys/compound.ts";
 import { giveUp } from "../phys/lazy.ts";
 import { punch } from "../phys/reverse_map.ts";
-import { CLEAN, COMPOUND } from "../phys/run.ts";
+import { CLEAN, COMPOUND, WRITE_PROTECTED } from "../phys/run.ts";
 import { evict } from "../reclaim/evict.ts";
 import { reclaim } from "../reclaim/reclaim.ts";
 import { sweep } from "../tasks/sweep.ts";
@@ -169,7 +169,7 @@ function faultIn(access: number): Action {
   };
 }
 
-/** It works whatever the machine's setting, and stops at the first 2 MiB that has no page in RAM. */
+/** It works whatever the machine's setting, and stops at the first 2 MiB that has no writable page in RAM. */
 function collapseRange(task: Task, mapping: Mapping, start: number, end: number): number {
   if (!allowsHugePages(task, mapping) || mapping.lineage === null) {
     return task.refuseInvalid(EINVAL, "the mapping may have no huge pages, or has never been written");
@@ -180,9 +180,16 @@ function collapseRange(task: Task, mapping: Mapping, start: number, end: number)
   }
   for (let block = alignUp(start, PAGES_PER_TABLE); block + PAGES_PER_TABLE <= end; block += PAGES_PER_TABLE) {
     if (task.pages.huge.at(block) !== null) continue;
-    let hasPages = false;
-    task.pages.forEachRun(block, block + PAGES_PER_TABLE, (run) => hasPages ||= run.isInRam);
-    if (!hasPages) return task.refuseInvalid(EINVAL, `no page of the 2 MiB at ${hex(block * PAGE_SIZE)} is in RAM`);
+    let isWritable = false;
+    task.pages.forEachRun(block, block + PAGES_PER_TABLE, (run) => {
+      isWritable ||= run.isInRam && run.mappers === 1 && !(run.traits & WRITE_PROTECTED);
+    });
+    if (!isWritable || !(mapping.protection & C.PROT_WRITE)) {
+      return task.refuseInvalid(
+        EINVAL,
+        `no page of the 2 MiB at ${hex(block * PAGE_SIZE)} can be written without a fault`,
+      );
+    }
     while (task.group.room() < PAGES_PER_TABLE) {
       const full = task.group.ancestry.find(({ max, current }) => max - current < PAGES_PER_TABLE)!;
       if (reclaim(task.machine, full, full.current + PAGES_PER_TABLE - full.max)) continue;
