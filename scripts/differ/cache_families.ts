@@ -120,7 +120,6 @@ function containers(random: Random, number: number): Episode {
       [hasSwap ? 1 : 0, () => [pod.fork()]],
       [1, () => [`echo 200M > ${pod.group()}/memory.reclaim`]],
       [hasSwap ? 0 : 5, () => [`grep '^(anon|shmem) ' ${pod.group()}/memory.stat`]],
-      [2, () => [COMMITTED]],
     ]));
   }
   return [...episode, ...pod.tearDown()];
