@@ -1,7 +1,7 @@
 // brkmap tune
 import { statSync } from "node:fs";
 import { printable } from "../../scenario/text/printable.ts";
-import { describeTuning } from "../../trace/mod.ts";
+import { describeTuning, type Tuning } from "../../trace/mod.ts";
 import { search } from "../../trace/tune/search.ts";
 import { CliError, withFile } from "../errors.ts";
 import { parseFlags } from "../flags.ts";
@@ -40,8 +40,16 @@ export async function main(args: string[]): Promise<number> {
   const tunings = step.value;
   if (!flags.json) { for (const line of describeTuning(tunings)) stdout.line(line); }
   else {
-    stdout.line(JSON.stringify(tunings, null, 2));
+    stdout.line(JSON.stringify(settingsOf(tunings), null, 2));
     for (const warning of tunings.find(({ traced }) => traced)!.warnings) stderr.line(`warning: ${printable(warning)}`);
   }
   return 0;
+}
+
+/** A script may apply any row's `env`, and no variable switches to musl. So that result goes in the traced row. */
+function settingsOf(tunings: Tuning[]): object[] {
+  const other = tunings.find(({ libc }) => libc === "musl");
+  const musl = other &&
+    { peakAnonymous: other.peakAnonymous, systemCalls: other.systemCalls, pageFaults: other.pageFaults };
+  return tunings.filter((tuning) => tuning !== other).map((tuning) => tuning.traced ? { ...tuning, musl } : tuning);
 }

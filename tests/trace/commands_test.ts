@@ -117,6 +117,9 @@ describe("brkmap replay and tune", () => {
 
   it("tune finds on all cores what the library finds on one", async () => {
     const { out } = await brkmap(["tune", STORED, "--json"]);
-    assertEquals(JSON.parse(out), tuneTrace(Deno.readFileSync(STORED)));
+    const rows = JSON.parse(out);
+    const [withMusl, ...settings] = tuneTrace(Deno.readFileSync(STORED));
+    assertEquals(rows.map(({ musl: _, ...row }) => row), settings);
+    assertEquals(rows.find(({ traced }) => traced).musl.peakAnonymous, withMusl.peakAnonymous);
   });
 });
