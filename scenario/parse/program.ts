@@ -1,5 +1,4 @@
 // The first pass over a scenario: finds every mistake that can be found without running it.
-import { NameMap } from "../text/name_map.ts";
 import { adviceFor, didYouMean } from "../text/suggest.ts";
 import { outlineOf } from "../text/characters.ts";
 import { RECORDING_PREFIX } from "../syntax/comments.ts";
@@ -76,7 +75,7 @@ export function parseProgram(source: string, presets: Iterable<string> = []): Pr
 class FirstPass {
   readonly #program: Program;
   /** Where each variable gets its value. A preset overrides assignments. */
-  readonly #sources = new NameMap<"preset" | "assignment" | "call" | "elements">();
+  readonly #sources = new Map<string, "preset" | "assignment" | "call" | "elements">();
   /** Variables with a setting's name that nothing has read yet, and where they were set. */
   readonly #unread = new Map<string, number>();
   /** Where each variable was first read with no assignment above. In a loop, one below may do. */
@@ -138,7 +137,7 @@ class FirstPass {
     }
     const hint = new RegExp(`#define\\s+${name}\\b`).test(text)
       ? `; '#define' is a comment, so write '${name} = VALUE'`
-      : didYouMean(name, constantNames()) || didYouMean(name, this.#sources.names);
+      : didYouMean(name, constantNames()) || didYouMean(name, this.#sources.keys());
     return new Mistake(`unknown ${/^[A-Z]+_[A-Z_]+$/.test(name) ? "constant" : "variable"} ${quote(name)}${hint}`, at);
   }
 

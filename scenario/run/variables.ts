@@ -1,5 +1,4 @@
 // A run's variables, and the values of expressions over them.
-import { NameMap } from "../text/name_map.ts";
 import { unicodePattern } from "../text/characters.ts";
 import { Mistake, quote } from "../syntax/errors.ts";
 import { calculate, fromBigInt, type Integer, MINUS_ONE } from "../syntax/integers.ts";
@@ -20,7 +19,7 @@ function isWide(value: Integer | undefined): boolean {
 }
 
 export class Variables {
-  readonly #scalars = new NameMap<Integer | undefined>();
+  readonly #scalars = new Map<string, Integer>();
   readonly #arrays = new Map<string, Map<Integer, Integer>>();
   #elementCount = 0;
 
@@ -60,7 +59,7 @@ export class Variables {
   evaluateWith(expression: Expression, target: Reference, value: Integer | undefined): Integer {
     const put = (value: Integer | undefined): void => {
       if (value !== undefined) this.assign(target, value);
-      else if (target.index === undefined) this.#scalars.set(target.name, undefined);
+      else if (target.index === undefined) this.#scalars.delete(target.name);
       else if (this.#arrays.get(target.name)?.delete(this.evaluate(target.index))) this.#elementCount--;
     };
     const now = this.find(target);

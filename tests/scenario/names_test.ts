@@ -1,8 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { NameMap } from "../../scenario/text/name_map.ts";
 import { outlineOf } from "../../scenario/text/characters.ts";
-import fc from "fast-check";
 import { runScenario } from "../../scenario/run_scenario.ts";
 
 function assertKeptApart(names) {
@@ -33,23 +31,6 @@ describe("variables", () => {
     let names = [""];
     for (let i = 0; i < 8; i++) names = names.flatMap((start) => pair.map((part) => start + part));
     assertKeptApart([...pair, ...names.map((name) => name + "00")]);
-  });
-});
-
-describe("a name map", () => {
-  it("holds what a Map holds", () => {
-    const name = fc.string({ unit: fc.constantFrom(..."ak09_é"), minLength: 1, maxLength: 4 });
-    fc.assert(
-      fc.property(fc.array(fc.tuple(name, name), { minLength: 500, maxLength: 500 }), (steps) => {
-        const [ours, plain] = [new NameMap(), new Map()];
-        steps.forEach(([written, read], i) => {
-          for (const map of [ours, plain]) map.set(written, i);
-          assertEquals(ours.get(read), plain.get(read));
-        });
-        assertEquals(ours.names, [...plain.keys()]);
-      }),
-      { seed: 14, numRuns: 20 },
-    );
   });
 });
 
