@@ -60,7 +60,8 @@ function storyOf(name, set = {}) {
 
 describe("the examples", () => {
   it("are all tested here, and all in the recipes", () => {
-    assertEquals(FILES, Object.keys({ ...STORIES, ...PRINTED }).sort());
+    // The Python program is run by scripts/trace_accuracy.ts.
+    assertEquals(FILES, [...Object.keys({ ...STORIES, ...PRINTED }), "indexer.py"].sort());
     const recipes = read("../docs/recipes.md");
     assertEquals(FILES.filter((name) => !recipes.includes(name)), []);
     const named = [...recipes.matchAll(/examples\/([\w.-]+)/g)].map(([, name]) => name);
