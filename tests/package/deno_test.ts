@@ -19,7 +19,10 @@ async function served(use) {
     NO_PROXY: "127.0.0.1",
     DENO_NO_UPDATE_CHECK: "1",
   };
-  const deno = (command, ...args) => run(folder, [Deno.execPath(), command, `--allow-import=${host}`, ...args], env);
+  const deno = (command, ...args) => {
+    const leave = args[0] === "-A" ? [] : [`--allow-import=${host}`];
+    return run(folder, [Deno.execPath(), command, ...leave, ...args], env);
+  };
   try {
     await use({ url: `http://${host}`, folder, deno });
   } finally {
@@ -64,7 +67,7 @@ describe("deno publish --dry-run", () => {
   it("passes, with the shipped code, examples, README and licence only", async () => {
     const clone = await cloneWithTools();
     const { stderr } = await run(clone, [Deno.execPath(), "publish", "--dry-run", "--allow-dirty"]);
-    assert(!/warning/i.test(stderr), stderr);
+    assert(!/warning/i.test(stderr.replace(/^ +file:.*/gm, "")), stderr);
     const files = [...stderr.matchAll(/^ +(file:\S+) \(/gm)].map(([, url]) => relative(clone, fileURLToPath(url)));
     assertEquals(
       [...new Set(files.map((file) => file.split(/[\\/]/)[0]))].sort(),
