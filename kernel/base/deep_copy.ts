@@ -73,9 +73,14 @@ export function uncopiable(value: object): string | null {
     const Class = kind.constructor;
     if ([Object, Array, Map, Set].includes(Class)) return null;
     if (typeof Class !== "function" || /\[native code\]/.test(String(Class))) return `a ${Class?.name || "generator"}`;
-    if (/\bthis\.#\w/.test(String(Class))) return `a ${Class.name}, which has # fields`;
+    if (privateMemberOf(Class) !== undefined) return `a ${Class.name}, which has # fields`;
   }
   return null;
+}
+
+/** A `#` member that a class's own code uses. Only its source can show one. */
+export function privateMemberOf(Class: unknown): string | undefined {
+  return /\bthis\.(#\w+)/.exec(String(Class))?.[1];
 }
 
 function isConstant(value: unknown): boolean {

@@ -1,5 +1,6 @@
 // Puts what went wrong in a user's allocator into words.
 import { describe } from "../../kernel/base/arguments.ts";
+import { privateMemberOf } from "../../kernel/base/deep_copy.ts";
 import { LimitExceeded, ProcessKilled } from "../../kernel/mod.ts";
 import type { Allocator, AllocatorClass, AllocatorHost } from "../allocator.ts";
 
@@ -45,7 +46,7 @@ export function hiddenState(allocator: Allocator): string | null {
   const closure = Object.entries(allocator).find(([, value]) => typeof value === "function");
   if (closure) return `a function in its field ${closure[0]}`;
   for (let part = Object.getPrototypeOf(allocator); part !== null; part = Object.getPrototypeOf(part)) {
-    const member = /\bthis\.(#\w+)/.exec(String(part.constructor))?.[1];
+    const member = privateMemberOf(part.constructor);
     if (member) return `the private member ${member}`;
   }
   return null;
