@@ -1,7 +1,8 @@
 // Figures and lists, as the reports write them.
+import { withCommas as wholeWithCommas } from "../scenario/syntax/limits.ts";
 
 export function withCommas(count: number): string {
-  return String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ",");
+  return wholeWithCommas(Math.round(count));
 }
 
 export function mebibytes(bytes: number): string {
